@@ -36,6 +36,7 @@ mod schemas;
 mod services;
 mod slips;
 mod specimens;
+mod stored;
 mod together;
 mod two_parties;
 mod wallet;

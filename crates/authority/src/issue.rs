@@ -110,7 +110,7 @@ impl Work<'_> {
         self.rules.verifier.check_unsigned_leaf(&chain)?;
         leaf.check_dates(self.now.max(leaf.valid_from))?;
         self.check_new_id(&leaf.id)?;
-        self.check_current(&leaf.subject)?;
+        self.check_recipient(&leaf.subject)?;
         if parent.is_none() {
             self.admit_role(root)?;
         }

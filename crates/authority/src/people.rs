@@ -55,7 +55,13 @@ impl Work<'_> {
         Ok(self.tx.list("SELECT new FROM rebinds WHERE old = ?1", params![did])?.pop())
     }
 
-    /// A DID that was rebound away is given nothing again: no role, delegation, seat or trust.
+    /// Fails unless the DID may be given a role, a delegation, a seat or trust.
+    pub(crate) fn check_recipient(&self, did: &Did) -> Result<(), Error> {
+        did.check_usable()?;
+        self.check_current(did)
+    }
+
+    /// A DID that was rebound away is given nothing again.
     pub(crate) fn check_current(&self, did: &Did) -> Result<(), Error> {
         self.successor(did)?.map_or(Ok(()), |successor| {
             Err(Error::forbidden(format!("{did} was rebound to {successor}"), "Use the new DID."))

@@ -20,7 +20,7 @@ impl Authority {
         self.write(motions, |work| {
             let (trust, change) = (work.rules.verifier.trust(), json!(entry));
             trust.check_entry(entry, work.framework())?;
-            work.check_current(&entry.did)?;
+            work.check_recipient(&entry.did)?;
             if trust.issuers().contains(entry) {
                 return Ok(());
             }

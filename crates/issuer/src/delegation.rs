@@ -1,3 +1,5 @@
+//! Building a delegation that fits beneath its parent.
+
 use std::collections::BTreeMap;
 
 use procura_policy::{Allow, Bound, CONTEXT, Chain, Denial, Framework, Grant, Grants, Limits};
@@ -47,6 +49,7 @@ impl NewDelegation {
         framework: &Framework,
         now: Timestamp,
     ) -> Result<Draft, Denial> {
+        self.to.check_usable()?;
         let (role, above) = (framework.role(&parent.root().role)?, parent.leaf());
         let grants = role.grants_to_delegate(&self.allow, parent.root(), above.grants.as_ref())?;
         let grants = grants.into_iter().map(|grant| self.limited(grant, above.grants.as_ref()));

@@ -1,6 +1,9 @@
+//! Named values: the facts of a resource, and the attributes of a role's holder.
+
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 
+use procura_vc::Did;
 use procura_vc::text::quoted;
 use serde::{Deserialize, Serialize, Serializer};
 use serde_json::Value;
@@ -17,14 +20,15 @@ use crate::request::check_text;
 pub struct Facts(BTreeMap<String, BTreeSet<String>>);
 
 impl Facts {
-    /// Reads `name=value` pairs. A repeated name makes a list.
+    /// Reads `name=value` pairs. A repeated name makes a list, and a pasted DID loses its quotes.
     pub fn from_pairs(pairs: impl IntoIterator<Item = impl AsRef<str>>) -> Result<Self, Denial> {
         let mut facts = Self::default();
         for pair in pairs {
             let (name, value) = pair.as_ref().split_once('=').ok_or_else(|| {
                 Denial::malformed(format!("{} must be written NAME=VALUE", quoted(pair.as_ref())))
             })?;
-            facts.add(name, value)?;
+            let did = Did::from_pasted(value);
+            facts.add(name, did.as_ref().map_or(value, Did::as_str))?;
         }
         Ok(facts)
     }

@@ -38,6 +38,7 @@ mod saved;
 mod schema;
 mod secured;
 mod signer;
+mod slips;
 pub mod status;
 mod suite;
 pub mod text;
@@ -54,6 +55,7 @@ pub use proof::ProofOptions;
 pub use saved::read_document;
 pub use secured::{Secured, Signature};
 pub use signer::Signer;
+pub use slips::is_slip_for;
 pub use suite::Suite;
 pub use time::{CLOCK_SKEW, Term, Timestamp, Validity};
 

@@ -44,7 +44,8 @@ impl Authority {
 
 impl Work<'_> {
     fn check_rebindable(&self, old: &Did, new: &Did) -> Result<(), Error> {
-        [old, new].into_iter().try_for_each(|did| self.check_current(did))?;
+        self.check_current(old)?;
+        self.check_recipient(new)?;
         if old == self.authority.did() {
             return Err(Error::forbidden(
                 "this is the authority's own DID",

@@ -15,7 +15,7 @@ impl Work<'_> {
     /// Fails unless these members could pass a motion.
     pub(crate) fn check_seats(&self, members: &BTreeSet<Did>, quorum: usize) -> Result<(), Error> {
         const MOST_SIGNATURES: usize = 32;
-        members.iter().try_for_each(|did| self.check_current(did))?;
+        members.iter().try_for_each(|did| self.check_recipient(did))?;
         let parties = self.count_parties(members)?;
         if (1..=parties.min(MOST_SIGNATURES)).contains(&quorum) {
             return Ok(());

@@ -1,3 +1,5 @@
+//! `procura board`: the governance board.
+
 use clap::Subcommand;
 use procura_authority::Board;
 use procura_vc::Did;
@@ -15,7 +17,7 @@ pub(crate) enum Command {
     )]
     Set {
         /// A member
-        #[arg(long, required = true, value_name = "DID")]
+        #[arg(long, required = true, value_name = "DID", value_parser = Did::from_pasted)]
         member: Vec<Did>,
         /// How many must sign [default: a majority]
         #[arg(long, value_name = "N")]

@@ -1,3 +1,5 @@
+//! `procura trust`: outside issuers and communities.
+
 use clap::Subcommand;
 use procura_policy::{Facts, TrustedIssuer};
 use procura_vc::Did;
@@ -15,6 +17,7 @@ pub(crate) enum Command {
   procura trust add did:key:z6Mk… --role sovereign --attr territory=awa --attr council=did:key:… (five times)")]
     Add {
         /// The issuer
+        #[arg(value_parser = Did::from_pasted)]
         did: Did,
         /// The role that it may give
         #[arg(long)]
@@ -35,6 +38,7 @@ pub(crate) enum Command {
     )]
     Remove {
         /// The issuer
+        #[arg(value_parser = Did::from_pasted)]
         did: Did,
         /// Only for this role
         #[arg(long)]

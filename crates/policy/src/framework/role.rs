@@ -232,6 +232,10 @@ impl Role {
     /// Fails unless a new credential may state this. Its issuer is not judged.
     pub fn check_at_issue(&self, root: &RoleCredential) -> Result<(), Denial> {
         self.check_terms(root)?;
+        root.link.subject.check_usable()?;
+        for sponsor in self.sponsor.iter().flat_map(|name| root.attributes.values(name)) {
+            sponsor.parse::<Did>()?.check_usable()?;
+        }
         // Not checked when deciding: a later framework may drop an action that a credential names.
         let mut named = root.link.grants.iter().flat_map(Grants::iter).flat_map(Grant::actions);
         match named.find(|action| self.rules_for(action, root).next().is_none()) {

@@ -13,8 +13,9 @@ use serde_json::{Value, json};
 use crate::credentials::select_issued;
 use crate::decide::{Asking, Mode};
 use crate::log::Log;
+use crate::spellings::beneath;
 use crate::viewer::Viewer;
-use crate::work::{Work, beneath};
+use crate::work::Work;
 use crate::{Authority, Error};
 
 /// A page ends at either bound, so that it fits a client's `fetch_bytes` and comes promptly.
@@ -190,7 +191,7 @@ impl Work<'_> {
         }
         let mut rows = match (&filter.resource, &filter.territory, &filter.principal) {
             (Some(resource), ..) => {
-                let (low, high) = beneath(resource);
+                let (low, high) = beneath(resource.as_str());
                 // The index gives a folder's records by path, so each batch sorts them all. In a
                 // busy folder it is quicker to find a whole batch among the next few records.
                 let count = "SELECT COUNT(*) FROM (SELECT 1 FROM records WHERE log = ?1 AND resource > ?2 AND resource < ?3 LIMIT ?4) AS hits";

@@ -8,7 +8,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use procura_audit::{Agents, Entity, Event};
 use procura_policy::framework::NO_TERRITORY;
 use procura_policy::{
-    Chain, Change, Code, ConsentCredential, Denial, Operation, Request, Resource,
+    Chain, Change, Code, ConsentCredential, Denial, Facts, Operation, Request, Resource,
 };
 use procura_store::params;
 use procura_vc::status::Status;
@@ -18,7 +18,8 @@ use serde_json::{Value, json};
 
 use crate::credentials::read_status;
 use crate::error::stored;
-use crate::work::{Work, beneath};
+use crate::spellings::beneath;
+use crate::work::Work;
 use crate::{Authority, Error};
 
 struct Lodged {
@@ -57,7 +58,8 @@ impl Work<'_> {
     ) -> Result<Value, Error> {
         let territory = &consent.territory;
         self.check_sovereign(chain, territory, "consent:grant")?;
-        if self.lodged(territory)?.is_some_and(|it| it.status == Status::Revoked) {
+        let earlier = self.lodged(territory)?;
+        if earlier.as_ref().is_some_and(|it| it.status == Status::Revoked) {
             self.council_approves(territory, "consent:grant", Some(&consent.change()))?;
         }
         let sql = "INSERT INTO consents VALUES (?1, 'good', ?2, ?3) \
@@ -66,12 +68,16 @@ impl Work<'_> {
             .execute(sql, params![territory, &consent.secured.to_json(), &chain.leaf().digest()])?;
         let kept = "INSERT INTO documents VALUES (?1, ?2, NULL) ON CONFLICT DO NOTHING";
         self.tx.execute(kept, params![&consent.secured.digest(), &consent.secured.to_json()])?;
-        self.conclude(
-            chain,
-            territory,
-            "consent:grant",
-            Some(Entity::document("Consent", consent.secured.digest())),
-        )
+        let made = Entity::document("Consent", consent.secured.digest());
+        let mut reply = self.conclude(chain, territory, "consent:grant", Some(made))?;
+        if earlier.and_then(|it| it.credential?.terms).is_some()
+            && consent.terms.is_none()
+            && let Some(members) = reply.as_object_mut()
+        {
+            let warning = "this consent has no terms, so the earlier ones bind nobody now";
+            members.insert("warning".into(), warning.into());
+        }
+        Ok(reply)
     }
 
     pub(crate) fn change_consent(
@@ -159,24 +165,26 @@ impl Work<'_> {
         &self,
         resource: &Resource,
         evidence: &Evidence,
+        twins: &BTreeMap<Resource, Facts>,
         principal: &Did,
     ) -> Result<BTreeMap<String, Option<Consent>>, Error> {
         let Some(rules) = self.framework().consent() else { return Ok(BTreeMap::new()) };
         let (sql, (low, high)) = (
-            "SELECT DISTINCT value FROM facts WHERE name = ?1 AND path > ?2 AND path < ?3",
-            beneath(resource),
+            "SELECT DISTINCT value FROM facts WHERE name = ?1 AND folded > ?2 AND folded < ?3",
+            beneath(&resource.folded()),
         );
         let mut names: BTreeSet<String> =
             self.tx.list(sql, params![&rules.fact, low, high])?.into_iter().collect();
         let of_path = self.framework().facts_of(resource, &[])?;
         names.extend(
             [&of_path, &evidence.register, &evidence.stated]
-                .iter()
+                .into_iter()
+                .chain(twins.values())
                 .flat_map(|it| it.values(&rules.fact))
                 .map(String::from),
         );
         // Each territory is itself a resource, whose fact comes from its path and not the register.
-        if rules.resource.lineage().any(|folder| folder == *resource) {
+        if rules.resource.lineage().any(|folder| folder.folded() == resource.folded()) {
             names.extend(self.tx.list::<String>("SELECT territory FROM councils", &[])?);
         }
         names.remove(NO_TERRITORY);

@@ -6,11 +6,13 @@ use procura_policy::framework::{COUNCIL, ConsentRules, NO_TERRITORY};
 use procura_policy::{Code, Denial, Framework, RoleCredential, TrustedIssuer};
 use procura_store::params;
 use procura_vc::status::Status;
-use procura_vc::{Did, Digest};
+use procura_vc::text::quoted;
+use procura_vc::{Did, Digest, is_slip_for};
 use serde_json::{Value, json};
 
 use crate::credentials::select_issued;
 use crate::error::stored;
+use crate::spellings::{fold, misspelt};
 use crate::status::Asker;
 use crate::work::Work;
 use crate::{Error, Issued};
@@ -51,6 +53,35 @@ impl<'a> Work<'a> {
         self.carry(proposal, &whose, |motion| Ok(motion.check_quorum(&electorate, None, self.now)))
     }
 
+    /// Whether a community was ever recognized for the territory.
+    pub(crate) fn has_community(&self, territory: &str) -> Result<bool, Error> {
+        Ok(self.community(territory)?.is_some())
+    }
+
+    /// Fails if a fact's territory looks like a slip for `none`, or for one that has a community.
+    pub(crate) fn check_territory_name(&self, name: &str) -> Result<(), Error> {
+        let Some(meant) = self.territory_like(name, is_slip_for)? else { return Ok(()) };
+        let next = format!(
+            "Write `{meant}`. If this is another territory, first recognize its community with `procura trust add`."
+        );
+        let why = format!("{} is not a known territory, but `{meant}` is", quoted(name));
+        Err(Denial::malformed(why).advising(next).into())
+    }
+
+    fn territory_like(
+        &self,
+        name: &str,
+        alike: fn(&str, &str) -> bool,
+    ) -> Result<Option<String>, Error> {
+        let mut known: Vec<String> = self.tx.list("SELECT territory FROM councils", &[])?;
+        known.push(NO_TERRITORY.into());
+        if known.iter().any(|it| it == name) {
+            return Ok(None);
+        }
+        let typed = fold(name.trim_matches(['"', '\'']));
+        Ok(known.into_iter().find(|it| alike(&typed, &fold(it))))
+    }
+
     fn community(&self, territory: &str) -> Result<Option<TrustedIssuer>, Error> {
         let entry: Option<String> =
             self.tx.value("SELECT entry FROM councils WHERE territory = ?1", params![territory])?;
@@ -77,6 +108,9 @@ impl<'a> Work<'a> {
         let Some(territory) = self.territory_of(&entry.role, &entry.attributes) else {
             return Ok(None);
         };
+        if let Some(twin) = self.territory_like(territory, |typed, known| typed == known)? {
+            return Err(misspelt(&format!("the territory {territory}"), &twin).into());
+        }
         self.check_seats(&members_of(entry)?, self.consent_rules()?.quorum)?;
         let earlier = self.community(territory)?;
         if let Some(earlier) = &earlier {

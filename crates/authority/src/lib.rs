@@ -57,6 +57,7 @@ mod registry;
 mod rules;
 mod services;
 mod signed;
+mod spellings;
 mod state;
 mod status;
 mod tokens;

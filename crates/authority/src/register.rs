@@ -5,7 +5,8 @@ use procura_policy::{Code, Denial, Facts, Motion, Resource};
 use procura_store::params;
 use serde_json::json;
 
-use crate::work::{Work, beneath};
+use crate::spellings::{Registered, beneath, misspelt};
+use crate::work::Work;
 use crate::{Authority, Error, Service};
 
 impl Authority {
@@ -34,6 +35,8 @@ impl Authority {
                 .map_err(|denial| denial.advising("The path itself sets that fact."))?;
 
             let before = work.registered(path)?;
+            work.guard_spelling(path, facts, &before)?;
+            work.guard_territory_name(facts, &before.facts)?;
             for name in names() {
                 work.tx.execute(
                     "DELETE FROM facts WHERE path = ?1 AND name = ?2",
@@ -41,14 +44,14 @@ impl Authority {
                 )?;
                 for value in facts.values(name) {
                     work.tx.execute(
-                        "INSERT INTO facts VALUES (?1, ?2, ?3)",
-                        params![path, name, value],
+                        "INSERT INTO facts (path, name, value, folded) VALUES (?1, ?2, ?3, ?4)",
+                        params![path, name, value, path.folded()],
                     )?;
                 }
             }
-            let after = work.registered(path)?;
+            let after = work.registered(path)?.facts;
             work.guard_locks(path, names(), &after)?;
-            work.guard_territory(path, &before, &after)?;
+            work.guard_territory(path, &before.facts, &after)?;
 
             let mut record = work.record_change(
                 "resource:set",
@@ -63,23 +66,50 @@ impl Authority {
 
     /// The facts that hold for a path: its own, those inherited, its path's and the defaults.
     pub fn facts(&self, path: &Resource) -> Result<Facts, Error> {
-        self.read(|work| Ok(work.framework().facts_of(path, &[&work.registered(path)?])?))
+        self.read(|work| match work.registered(path)? {
+            Registered { escaped: Some(twin), .. } => Err(misspelt(path, &twin).into()),
+            Registered { facts, .. } => Ok(work.framework().facts_of(path, &[&facts])?),
+        })
     }
 }
 
 impl Work<'_> {
-    pub(crate) fn registered(&self, resource: &Resource) -> Result<Facts, Error> {
-        let mut facts = Facts::default();
-        for path in resource.lineage() {
-            let mut own = Facts::default();
-            for mut row in
-                self.tx.rows("SELECT name, value FROM facts WHERE path = ?1", params![&path])?
-            {
-                own.add(&row.take::<String>()?, &row.take::<String>()?).map_err(Error::damaged)?;
-            }
-            facts.overwrite(own);
+    /// A new spelling becomes a resource of its own only on purpose: by stating each fact that its
+    /// twin has, and leaving it in the same territory.
+    fn guard_spelling(
+        &self,
+        path: &Resource,
+        facts: &Facts,
+        before: &Registered,
+    ) -> Result<(), Error> {
+        let sql = "SELECT name FROM facts WHERE path = ?1 LIMIT 1";
+        if facts.is_empty() || self.tx.row(sql, params![path])?.is_some() {
+            return Ok(());
         }
-        Ok(facts)
+        self.framework().check_spelling(path)?;
+        let folded = path.folded();
+        for (twin, stated) in &before.twins {
+            let territory = self.framework().consent().map(|rules| rules.fact.as_str());
+            let leaves_territory = territory.is_some_and(|fact| {
+                stated.one(fact).is_some_and(|it| it != NO_TERRITORY && facts.one(fact) != Some(it))
+            });
+            let names: Vec<_> = stated.iter().map(|(name, _)| name).collect();
+            let is_whole = names.iter().all(|name| facts.get(name).is_some());
+            let denial = misspelt(path, twin);
+            if twin.folded() != folded {
+                if before.escaped.as_ref() == Some(twin) {
+                    return Err(denial.into());
+                }
+            } else if leaves_territory {
+                return Err(denial.into());
+            } else if !is_whole {
+                let names = names.join(", ");
+                let next =
+                    format!("Spell it {twin}. If it is another resource, give its own {names}.");
+                return Err(denial.advising(next).into());
+            }
+        }
+        Ok(())
     }
 
     fn guard_locks<'n>(
@@ -107,6 +137,31 @@ impl Work<'_> {
         Ok(())
     }
 
+    /// A mistyped territory would block a resource in the name of a community that does not exist.
+    fn guard_territory_name(&self, facts: &Facts, before: &Facts) -> Result<(), Error> {
+        let Some(rules) = self.framework().consent() else { return Ok(()) };
+        for name in facts.values(&rules.fact) {
+            self.check_territory_name(name)?;
+            if self.has_community(name)? {
+                continue;
+            }
+            let sql = "SELECT DISTINCT value FROM facts WHERE name = ?1";
+            let named: Vec<String> = self.tx.list(sql, params![&rules.fact])?;
+            let folded = crate::spellings::fold(name);
+            let is_twin = |it: &&String| {
+                // The name that is being corrected does not count.
+                crate::spellings::fold(it) == folded && before.one(&rules.fact) != Some(it)
+            };
+            if let Some(twin) = named.iter().find(is_twin)
+                && name != NO_TERRITORY
+                && named.iter().all(|it| it != name)
+            {
+                return Err(misspelt(&name, twin).into());
+            }
+        }
+        Ok(())
+    }
+
     /// Clearing, changing and shadowing all show as a change in what the path resolves to.
     fn guard_territory(&self, path: &Resource, before: &Facts, after: &Facts) -> Result<(), Error> {
         let Some(rules) = self.framework().consent() else { return Ok(()) };
@@ -119,8 +174,23 @@ impl Work<'_> {
         let real = |facts: &Facts| {
             facts.one(&rules.fact).filter(|it| *it != NO_TERRITORY).map(String::from)
         };
-        let (old, new) = (real(before), real(after));
+        let (mut old, new) = (real(before), real(after));
         new.iter().try_for_each(|territory| rules.resource_of(territory).map(drop))?;
+        if old == new {
+            return Ok(());
+        }
+        // A name that never had a community has nobody to ask. The territory around it still has.
+        for folder in
+            path.lineage().collect::<Vec<_>>().iter().rev().skip(1).map(Some).chain([None])
+        {
+            match &old {
+                Some(name) if !self.has_community(name)? => {
+                    let above = folder.map(|it| self.registered(it)).transpose()?;
+                    old = above.and_then(|it| real(&it.facts));
+                }
+                _ => break,
+            }
+        }
         match (&old, &new) {
             (Some(territory), _) if old != new => {
                 let change = json!({ "path": path, "territory": after.one(&rules.fact) });
@@ -130,7 +200,7 @@ impl Work<'_> {
             (None, Some(_)) => {
                 let (sql, (low, high)) = (
                     "DELETE FROM facts WHERE name = ?1 AND path > ?2 AND path < ?3 AND value = ?4",
-                    beneath(path),
+                    beneath(path.as_str()),
                 );
                 Ok(self.tx.execute(sql, params![&rules.fact, low, high, NO_TERRITORY]).map(drop)?)
             }

@@ -14,7 +14,8 @@ use serde_json::json;
 
 use crate::Error;
 use crate::error::stored;
-use crate::work::{Work, beneath};
+use crate::spellings::{beneath, lineage};
+use crate::work::Work;
 
 impl Work<'_> {
     pub(crate) fn gather(
@@ -26,12 +27,16 @@ impl Work<'_> {
     ) -> Result<Evidence, Error> {
         let (chain, request) = (verified.chain(), verified.request());
         let mut evidence = Evidence::new(self.status_of(chain, foreign_status)?);
-        evidence.register = self.registered(&request.resource)?;
+        let registered = self.registered(&request.resource)?;
+        evidence.register = registered.facts;
         evidence.stated = stated;
 
         let mut state = State::default();
         state.former_dids = self.former_dids(chain.principal())?;
-        state.territories = self.territories(&request.resource, &evidence, chain.principal())?;
+        state.territories =
+            self.territories(&request.resource, &evidence, &registered.twins, chain.principal())?;
+        state.misspelt =
+            registered.escaped.is_some() || self.has_history_elsewhere(&request.resource)?;
         state.progress = self.progress_of(&request.resource)?;
         if self.framework().separations(&request.action).next().is_some() {
             state.same_people = self.same_people(chain.links().map(|link| &link.subject))?;
@@ -57,11 +62,11 @@ impl Work<'_> {
         let Request { action, resource, .. } = allowance.request();
         if self.framework().separations(action).next().is_some() {
             let (sql, place) = (
-                "INSERT INTO duties VALUES (?1, ?2, ?3) ON CONFLICT DO NOTHING",
+                "INSERT INTO duties (did, resource, action, folded) VALUES (?1, ?2, ?3, ?4) ON CONFLICT DO NOTHING",
                 self.place_of(resource),
             );
             for link in chain.links() {
-                self.tx.execute(sql, params![&link.subject, &place, action])?;
+                self.tx.execute(sql, params![&link.subject, &place, action, place.folded()])?;
             }
         }
         for sequence in self.framework().sequences().iter().filter(|it| it.binds(action)) {
@@ -115,8 +120,11 @@ impl Work<'_> {
             first
         });
         progress.last = sequence.advance(progress.last.as_ref(), action).flatten().cloned();
-        let sql = "INSERT INTO progress VALUES (?1, ?2, ?3) ON CONFLICT (sequence, resource) DO UPDATE SET state = ?3";
-        self.tx.execute(sql, params![&sequence.name, &instance, &json!(progress)])?;
+        let sql = "INSERT INTO progress (sequence, resource, state, folded) VALUES (?1, ?2, ?3, ?4) ON CONFLICT (sequence, resource) DO UPDATE SET state = ?3";
+        self.tx.execute(
+            sql,
+            params![&sequence.name, &instance, &json!(progress), instance.folded()],
+        )?;
         Ok(())
     }
 
@@ -157,13 +165,14 @@ impl Work<'_> {
         people: &BTreeSet<Did>,
         request: &Request,
     ) -> Result<BTreeSet<Action>, Error> {
-        let (place, mut duties) = (self.place_of(&request.resource), BTreeSet::new());
+        let (place, mut duties) = (self.place_of(&request.resource).folded(), BTreeSet::new());
         let (low, high) = beneath(&place);
         for did in people {
-            let sql = "SELECT DISTINCT action FROM duties WHERE did = ?1 AND resource > ?2 AND resource < ?3";
+            let sql =
+                "SELECT DISTINCT action FROM duties WHERE did = ?1 AND folded > ?2 AND folded < ?3";
             duties.extend(self.tx.list::<Action>(sql, params![did, &low, &high])?);
-            for path in place.lineage() {
-                let sql = "SELECT action FROM duties WHERE did = ?1 AND resource = ?2";
+            for path in lineage(&place) {
+                let sql = "SELECT action FROM duties WHERE did = ?1 AND folded = ?2";
                 duties.extend(self.tx.list::<Action>(sql, params![did, &path])?);
             }
         }

@@ -1,3 +1,5 @@
+//! One transaction, and the records that it appends.
+
 use std::cell::RefCell;
 use std::time::Duration;
 
@@ -11,6 +13,7 @@ use serde_json::Value;
 
 use crate::log::Log;
 use crate::rules::{self, Rules};
+use crate::spellings::{fold, misspelt};
 use crate::{Authority, Error};
 
 /// How long a challenge or permit is kept after it lapses. It covers a request that was slow to
@@ -79,6 +82,9 @@ impl<'a> Work<'a> {
     /// Appends a record to its tenant's log, and returns its position.
     pub(crate) fn append_at(&self, record: &Record) -> Result<u64, Error> {
         let position = Log::of(self.tx, record.tenant.as_deref()).append(record)?;
+        if let Some(tenant) = &record.tenant {
+            self.note_tenant(tenant, record.event, position)?;
+        }
         let territories = self
             .framework()
             .consent()
@@ -96,6 +102,23 @@ impl<'a> Work<'a> {
             )?;
         }
         self.enqueue_alerts(record).map(|()| position)
+    }
+
+    /// A tenant keeps the spelling of its first record, and nothing is set up under another.
+    fn note_tenant(&self, tenant: &str, event: Event, position: u64) -> Result<(), Error> {
+        let sets_up = matches!(event, Event::Issuance | Event::Configuration);
+        if position > 0 && !sets_up {
+            return Ok(());
+        }
+        match self.twin_of_tenant(tenant)? {
+            Some(twin) if sets_up => Err(misspelt(&format!("the tenant {tenant}"), &twin).into()),
+            Some(_) => Ok(()),
+            None => {
+                let sql =
+                    "INSERT INTO tenants (name, folded) VALUES (?1, ?2) ON CONFLICT DO NOTHING";
+                Ok(self.tx.execute(sql, params![tenant, fold(tenant)]).map(drop)?)
+            }
+        }
     }
 
     /// Records a change of configuration, which is kept beside the log under its digest.
@@ -124,9 +147,4 @@ impl<'a> Work<'a> {
         rules::touch(self.tx)?;
         self.append(&self.record_change(action, resource, change)?)
     }
-}
-
-/// Bounds that hold exactly the paths beneath `resource`, since `0` is the byte after `/`.
-pub(crate) fn beneath(resource: &Resource) -> (String, String) {
-    (format!("{resource}/"), format!("{resource}0"))
 }

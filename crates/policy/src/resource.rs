@@ -1,8 +1,13 @@
+//! Paths that name resources, and patterns that name sets of them.
+
+mod spelling;
+
 use std::fmt;
 use std::str::FromStr;
 
 use procura_vc::text::{is_disruptive, quoted};
 
+pub(crate) use self::spelling::fold;
 use crate::Denial;
 
 const LONGEST: usize = 1024;

@@ -1,10 +1,10 @@
 //! One connection, to either kind of database.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use crate::address::Address;
 use crate::postgres::{Postgres, patience};
-use crate::{Error, Field, Row, sqlite};
+use crate::{Error, Field, Row, Tx, sqlite};
 
 #[derive(Clone)]
 pub(crate) enum Place {
@@ -29,7 +29,7 @@ impl Place {
     pub(crate) fn connect(&self) -> Result<Connection, Error> {
         match self {
             Self::File(path) => sqlite::connect(path).map(Connection::Sqlite),
-            Self::Backup(path) => sqlite::read_backup(path).map(Connection::Sqlite),
+            Self::Backup(path) => read_backup(path),
             Self::Server(address) => Ok(Connection::Postgres(Postgres::connect(address)?.into())),
         }
     }
@@ -50,6 +50,21 @@ impl Place {
         }
         self.connect().and_then(|connection| connection.begin(intent).map(|()| connection))
     }
+}
+
+/// An older backup is migrated in a temporary copy, which goes with the connection.
+fn read_backup(path: &Path) -> Result<Connection, Error> {
+    let file = Connection::Sqlite(sqlite::read_backup(path)?);
+    if Tx(&file).is_current()? {
+        return Ok(file);
+    }
+    if Tx(&file).version()? == 0 {
+        return Err(Error("it is unfinished, or not one of Procura's".into()));
+    }
+    let copy = Connection::Sqlite(sqlite::temporary_copy(path)?);
+    copy.control("BEGIN")?;
+    Tx(&copy).migrate()?;
+    copy.control("COMMIT").map(|()| copy)
 }
 
 /// One lock orders all writers, as in SQLite, and each statement then sees every earlier commit.

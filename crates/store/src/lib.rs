@@ -67,15 +67,16 @@ impl Store {
         Self::at(Place::Server(address))
     }
 
-    /// Opens what [`back_up`](Self::back_up) wrote, and never changes it.
+    /// Opens what [`back_up`](Self::back_up) wrote in this release or an earlier one, and never
+    /// changes it.
     pub fn open_backup(path: &Path) -> Result<Self, Error> {
         let backup = Self::unopened(Place::Backup(path.into()));
-        let why = match backup.read(|tx| tx.is_current()) {
-            Ok(true) => return Ok(backup),
-            Ok(false) => "it is unfinished, or from another version of Procura".into(),
-            Err(Error(cause)) => cause,
-        };
-        Err(Error(format!("{} cannot be read as a backup: {why}", path.display())))
+        match backup.read(|_| Ok(())) {
+            Ok(()) => Ok(backup),
+            Err(Error(why)) => {
+                Err(Error(format!("{} cannot be read as a backup: {why}", path.display())))
+            }
+        }
     }
 
     /// Writes one snapshot to a new SQLite file while writers go on. Returns how many rows it has.

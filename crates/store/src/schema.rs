@@ -1,14 +1,48 @@
 //! Migrations, and copying one database into another.
 
+use procura_policy::Resource;
+
 use crate::connection::Connection;
 use crate::{Error, Field, Tx, params};
 
 /// Each step takes the schema from one version to the next. A released step never changes.
-/// A backup is opened only at the current version, so a second step must also migrate a copy of it.
-const MIGRATIONS: &[&str] = &[include_str!("../migrations/001.sql")];
+const MIGRATIONS: &[Migration] = &[
+    Migration { script: include_str!("../migrations/001.sql"), finish: |_| Ok(()) },
+    Migration { script: include_str!("../migrations/002.sql"), finish: fold_paths },
+];
+
+struct Migration {
+    script: &'static str,
+    /// What SQL cannot do. It runs after the script, in the same transaction.
+    finish: fn(&Tx<'_>) -> Result<(), Error>,
+}
+
+fn fold_paths(tx: &Tx<'_>) -> Result<(), Error> {
+    // Each table with its path, and with the column that its primary key begins with.
+    for (table, column, key) in [
+        ("facts", "path", "path"),
+        ("duties", "resource", "did"),
+        ("progress", "resource", "sequence"),
+        ("tenants", "name", "name"),
+    ] {
+        let mut changes = Vec::new();
+        tx.0.run(&format!("SELECT DISTINCT {column}, {key} FROM {table}"), &[], &mut |mut row| {
+            let (path, key): (Resource, String) = (row.parse()?, row.take()?);
+            if path.folded() != path.as_str().to_ascii_lowercase() {
+                changes.push((path, key));
+            }
+            Ok(())
+        })?;
+        let sql = format!("UPDATE {table} SET folded = ?3 WHERE {column} = ?1 AND {key} = ?2");
+        for (path, key) in changes {
+            tx.0.run(&sql, params![&path, key, path.folded()], &mut |_| Ok(()))?;
+        }
+    }
+    Ok(())
+}
 
 impl Tx<'_> {
-    fn version(&self) -> Result<usize, Error> {
+    pub(crate) fn version(&self) -> Result<usize, Error> {
         let exists = match self.0 {
             Connection::Sqlite(_) => "SELECT name FROM sqlite_schema WHERE name = 'schema_version'",
             Connection::Postgres(_) => "SELECT 1 WHERE to_regclass('schema_version') IS NOT NULL",
@@ -32,8 +66,9 @@ impl Tx<'_> {
                 MIGRATIONS.len()
             ))
         })?;
+        self.allow_long_work()?;
         self.0.script("CREATE TABLE IF NOT EXISTS schema_version (version BIGINT NOT NULL); DELETE FROM schema_version")?;
-        for step in steps {
+        for Migration { script: step, finish } in steps {
             self.0.script(&match self.0 {
                 Connection::Sqlite(_) => (*step).into(),
                 // Paths and digests are compared byte for byte, whatever the server's locale.
@@ -42,9 +77,19 @@ impl Tx<'_> {
                     .replace(" BLOB", " BYTEA")
                     .replace(" TEXT", " TEXT COLLATE \"C\""),
             })?;
+            finish(self)?;
         }
         self.execute("INSERT INTO schema_version VALUES (?1)", params![MIGRATIONS.len() as i64])
             .map(drop)
+    }
+
+    fn allow_long_work(&self) -> Result<(), Error> {
+        match self.0 {
+            Connection::Sqlite(_) => Ok(()),
+            Connection::Postgres(_) => self.0.script(
+                "SET LOCAL statement_timeout = 0; SET LOCAL idle_in_transaction_session_timeout = 0",
+            ),
+        }
     }
 
     /// Whether no table has a row.
@@ -66,9 +111,7 @@ impl Tx<'_> {
                 "it already holds an authority, which is kept; name an empty one".into(),
             ));
         }
-        if let Connection::Postgres(_) = self.0 {
-            self.0.script("SET LOCAL statement_timeout = 0; SET LOCAL idle_in_transaction_session_timeout = 0")?;
-        }
+        self.allow_long_work()?;
         let mut copied = 0;
         for table in tables() {
             self.0.run(&format!("SELECT * FROM {table}"), &[], &mut |row| {
@@ -90,6 +133,6 @@ impl Tx<'_> {
 }
 
 fn tables() -> impl Iterator<Item = &'static str> {
-    let lines = MIGRATIONS.iter().flat_map(|step| step.lines());
+    let lines = MIGRATIONS.iter().flat_map(|step| step.script.lines());
     lines.filter_map(|line| line.strip_prefix("CREATE TABLE ")?.split(' ').next())
 }

@@ -1,7 +1,10 @@
+//! Opening SQLite files, and running one statement in them.
+
 use std::fs::OpenOptions;
 use std::path::Path;
 use std::time::Duration;
 
+use rusqlite::backup::Backup;
 use rusqlite::types::ValueRef;
 use rusqlite::{Connection, OpenFlags, params_from_iter};
 
@@ -44,6 +47,17 @@ pub(crate) fn write_backup(path: &Path) -> Result<Connection, Error> {
 /// The file may be on read-only media, or be something else that was named by mistake.
 pub(crate) fn read_backup(path: &Path) -> Result<Connection, Error> {
     Ok(Connection::open_with_flags(path, OpenFlags::SQLITE_OPEN_READ_ONLY)?)
+}
+
+/// SQLite keeps a database with no name in a file that nobody else can open.
+pub(crate) fn temporary_copy(path: &Path) -> Result<Connection, Error> {
+    let mut copy = Connection::open("")?;
+    Backup::new(&read_backup(path)?, &mut copy)?.run_to_completion(
+        1 << 16,
+        Duration::ZERO,
+        None,
+    )?;
+    Ok(copy)
 }
 
 fn bound(field: &Field) -> ValueRef<'_> {

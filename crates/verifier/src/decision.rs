@@ -1,3 +1,5 @@
+//! The answer to a request, and the order of the steps that lead to it.
+
 use procura_policy::framework::Role;
 use procura_policy::{Chain, Code, Denial, Facts, Framework, Request};
 use procura_vc::{Did, Timestamp};
@@ -121,6 +123,7 @@ impl VerifiedChain<'_> {
             Case { framework, authority, role, chain, request, evidence, facts, now: self.now };
         consent::check(&case)?;
         rules::check_grants(&case)?;
+        rules::check_spelling(&case)?;
         rules::check_role(&case)?;
         verifier
             .overlay_for(&request.resource)

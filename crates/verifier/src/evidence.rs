@@ -1,3 +1,5 @@
+//! What a decision rests on besides the presentation.
+
 use std::collections::{BTreeMap, BTreeSet};
 
 use procura_policy::{Action, Code, Denial, Facts};
@@ -44,6 +46,9 @@ pub struct State {
     pub uses: Option<crate::uses::Uses>,
     /// The motion has been used before.
     pub motion_spent: bool,
+    /// The resource has facts or history under another spelling, which this one would escape.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub misspelt: bool,
 }
 
 /// A consent that is in force.

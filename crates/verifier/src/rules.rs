@@ -52,6 +52,17 @@ pub(crate) fn check_grants(case: &Case<'_>) -> Result<(), Denial> {
     Ok(())
 }
 
+/// The service may take two spellings as one resource, so neither escapes what holds for the other.
+pub(crate) fn check_spelling(case: &Case<'_>) -> Result<(), Denial> {
+    case.framework.check_spelling(&case.request.resource)?;
+    if case.evidence.state.as_ref().is_some_and(|state| state.misspelt) {
+        let why = "the authority knows this resource under another spelling";
+        return Err(Denial::new(Code::FactConflict, why)
+            .advising("Write its case, accents and percent-encoding as they were first given."));
+    }
+    Ok(())
+}
+
 pub(crate) fn check_role(case: &Case<'_>) -> Result<(), Denial> {
     let (role, action) = (&case.role.name, &case.request.action);
     case.framework.check_action(action)?;

@@ -1,4 +1,8 @@
+//! `procura resource`: the facts about resources.
+
 use clap::Subcommand;
+use procura_authority::Authority;
+use procura_policy::framework::NO_TERRITORY;
 use procura_policy::{Facts, Resource};
 use serde_json::json;
 
@@ -35,13 +39,10 @@ impl Command {
         let authority = session.authority()?;
         match self {
             Self::Set { path, fact, clear } => {
-                let facts = authority.set_facts(
-                    &path,
-                    &Facts::from_pairs(&fact)?,
-                    &clear,
-                    None,
-                    &session.motions()?,
-                )?;
+                let given = Facts::from_pairs(&fact)?;
+                let facts =
+                    authority.set_facts(&path, &given, &clear, None, &session.motions()?)?;
+                warn_of_no_community(authority, &given)?;
                 session
                     .done(json!({ "resource": path, "facts": facts }), format!("{path}: {facts}"))
             }
@@ -56,4 +57,20 @@ impl Command {
             }
         }
     }
+}
+
+fn warn_of_no_community(authority: &Authority, given: &Facts) -> Outcome<()> {
+    let (framework, issuers) = (authority.framework()?, authority.trusted_issuers()?);
+    let Some(rules) = framework.consent() else { return Ok(()) };
+    for name in given.values(&rules.fact).filter(|it| *it != NO_TERRITORY) {
+        if !issuers
+            .iter()
+            .any(|it| it.role == rules.role && it.attributes.one(&rules.fact) == Some(name))
+        {
+            output::note(format!(
+                "Warning: no community is trusted for {name}, so this path is blocked until one is, and consents."
+            ));
+        }
+    }
+    Ok(())
 }

@@ -3,8 +3,9 @@
 use procura_vc::Did;
 use procura_vc::text::quoted;
 
-use super::{Framework, problem};
+use super::{Framework, Sequence, problem};
 use crate::denial::listed;
+use crate::resource::fold;
 use crate::{Code, Denial, Facts, Pattern, Resource};
 
 /// The fact that places a resource in a tenant. Only a path template can set it.
@@ -45,6 +46,19 @@ impl Template {
             }
         }
         Some(found)
+    }
+
+    /// Whether the resource reads in another way once its spelling is set aside.
+    fn is_dodged_by(&self, resource: &Resource, folded: &str) -> bool {
+        let (mut segments, mut values) = (folded.split('/'), Vec::new());
+        for expected in &self.0 {
+            match (expected, segments.next()) {
+                (Segment::Fact(_), Some(value)) => values.push(value),
+                (Segment::Literal(literal), Some(segment)) if fold(literal) == segment => {}
+                _ => return false,
+            }
+        }
+        self.read(resource).is_none_or(|read| read.iter().map(|(_, it)| fold(it)).ne(values))
     }
 }
 
@@ -112,6 +126,24 @@ impl Framework {
         Ok(facts)
     }
 
+    /// Fails if the path is another spelling of one that names a tenant or another fact, or that
+    /// moves through a sequence.
+    pub fn check_spelling(&self, resource: &Resource) -> Result<(), Denial> {
+        let folded = resource.folded();
+        let dodges_sequence = |sequence: &Sequence| {
+            sequence.instance(resource).is_none()
+                && resource.lineage().any(|it| sequence.resource.matches_a_spelling_of(&it))
+        };
+        if self.paths.iter().any(|template| template.is_dodged_by(resource, &folded))
+            || self.sequences().iter().any(dodges_sequence)
+        {
+            let why = format!("{resource} is another spelling of a path that has rules of its own");
+            return Err(Denial::new(Code::FactConflict, why)
+                .advising("Spell its folders as `procura framework show` does."));
+        }
+        Ok(())
+    }
+
     /// The facts among these that records may hold.
     pub fn recorded(&self, facts: &Facts) -> Facts {
         facts.only(|name| self.facts.get(name).is_some_and(|declared| declared.recorded))
@@ -136,7 +168,7 @@ impl Framework {
             }
             for value in values {
                 if declared.did {
-                    value.parse::<Did>()?;
+                    value.parse::<Did>()?.check_usable()?;
                 }
                 if !declared.values.is_empty() && !declared.values.contains(value) {
                     return Err(Denial::malformed(format!(

@@ -1,3 +1,5 @@
+//! A tenant's own restrictions on a framework.
+
 use procura_vc::Digest;
 use serde::Deserialize;
 use toml::Spanned;
@@ -100,8 +102,11 @@ impl Overlay {
 
     /// Whether it takes `action` from the chain on any resource in `pattern`.
     pub fn takes_from(&self, chain: &Chain, action: &Action, pattern: &Pattern) -> bool {
-        self.binding(chain, action)
-            .any(|rule| rule.resource.as_ref().is_none_or(|it| it.intersect(pattern).is_some()))
+        self.binding(chain, action).any(|rule| {
+            rule.resource.as_ref().is_none_or(|it| {
+                it.intersect(pattern).or_else(|| it.folded().intersect(&pattern.folded())).is_some()
+            })
+        })
     }
 
     fn binding(&self, chain: &Chain, action: &Action) -> impl Iterator<Item = &Deny> {
@@ -115,9 +120,9 @@ impl Overlay {
     /// Fails if the tenant has taken this right away.
     pub fn check(&self, chain: &Chain, request: &Request) -> Result<(), Denial> {
         let role = &chain.root().role;
-        let hit = self
-            .binding(chain, &request.action)
-            .find(|rule| rule.resource.as_ref().is_none_or(|it| it.matches(&request.resource)));
+        let hit = self.binding(chain, &request.action).find(|rule| {
+            rule.resource.as_ref().is_none_or(|it| it.matches_a_spelling_of(&request.resource))
+        });
         let Some(rule) = hit else { return Ok(()) };
         let (code, whom) = match rule.agents_only {
             true => (Code::NotDelegable, "agents of the role"),

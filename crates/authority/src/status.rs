@@ -5,6 +5,7 @@ use procura_policy::{Chain, Change, Code, Denial, Motion, Target};
 use procura_store::params;
 use procura_vc::status::Status;
 use procura_vc::{Did, Digest, Timestamp};
+use procura_verifier::uses::Uses;
 use serde_json::{Value, json};
 
 use crate::credentials::{ASSERTION, DELEGATION, Entry, ROLE, read_status, select_issued};
@@ -49,6 +50,11 @@ impl Authority {
         })
     }
 
+    /// How often each of the chain's counted grants has been used. No proof is checked.
+    pub fn chain_uses(&self, chain: &Chain) -> Result<Uses, Error> {
+        self.read(|work| work.check_kept_here(chain).and_then(|()| work.uses_of(chain)))
+    }
+
     /// A credential's own status as it stood at `then`.
     pub fn status_at(&self, issued: &Issued, then: Timestamp) -> Result<Status, Error> {
         let Some(slot) = issued.slot else {
@@ -79,6 +85,9 @@ impl Work<'_> {
     ) -> Result<Vec<String>, Error> {
         if reason.is_some_and(|reason| reason.len() > 1000 || reason.contains('\0')) {
             return Err(Denial::malformed("the reason must be text of 1000 bytes at most").into());
+        }
+        if let Target::Agent(did) | Target::Subject(did) = target {
+            self.check_named(did, change, asker, chain)?;
         }
         let (targets, barred) = match target {
             Target::Credential(id) => (Vec::from_iter(self.named(id, chain, change)?), None),
@@ -111,6 +120,43 @@ impl Work<'_> {
             self.dismiss(did)?;
         }
         Ok(changed)
+    }
+
+    /// A mistyped DID would leave its owner at work while the asker believes that they are stopped.
+    fn check_named(
+        &self,
+        did: &Did,
+        change: Change,
+        asker: &Asker<'_>,
+        chain: Option<&Chain>,
+    ) -> Result<(), Error> {
+        let held = self.by_subject(did)?;
+        if held.iter().any(|it| asker.rank(it).is_some()) {
+            return Ok(());
+        }
+        let in_chain = chain.is_some_and(|it| it.links().any(|link| link.subject == *did));
+        if held.is_empty() && !in_chain {
+            // An asker hears only of DIDs that share a chain with it.
+            let known: Vec<Did> = match asker.0 {
+                None => self.tx.list("SELECT DISTINCT subject FROM credentials", &[])?,
+                Some(asker) => self.tx.list(
+                    "SELECT DISTINCT subject FROM credentials WHERE root IN (SELECT root FROM credentials WHERE subject = ?1 OR issuer = ?1)",
+                    params![asker],
+                )?,
+            };
+            if let Some(meant) = known.iter().find(|it| did.is_near_miss_of(it)) {
+                let why = format!("nothing was done: {did} is not known here, but {meant} is");
+                return Err(Denial::malformed(why).advising("Copy the DID again.").into());
+            }
+            did.check_usable()?;
+        }
+        match change {
+            // Barring needs no credential: one made offline has never been seen here.
+            Change::Revoke => Ok(()),
+            _ => Err(Error::NotFound(format!(
+                "nothing was done: no credential of {did} was found to {change}; check the DID in `procura list`"
+            ))),
+        }
     }
 
     /// Ends, at this authority, what the subject holds under other authorities' lists.

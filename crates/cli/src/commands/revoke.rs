@@ -1,9 +1,13 @@
+//! `procura revoke`, `suspend` and `resume`.
+
 use std::collections::BTreeMap;
 use std::path::Path;
 
 use clap::{ArgGroup, Args};
-use procura_policy::{Chain, Change, Target};
+use procura_authority::Authority;
+use procura_policy::{Audience, Chain, Change, Denial, Target};
 use procura_vc::{Did, Secured, json};
+use procura_wallet::Client;
 use serde_json::json;
 
 use crate::failure::{Failure, Outcome};
@@ -18,10 +22,10 @@ pub(crate) struct Revoke {
     #[arg(group = "target")]
     id: Option<String>,
     /// Every delegation to this agent beneath you, those made offline included
-    #[arg(long, group = "target", value_name = "DID")]
+    #[arg(long, group = "target", value_name = "DID", value_parser = Did::from_pasted)]
     agent: Option<Did>,
     /// Everything that this party holds and has delegated
-    #[arg(long, group = "target", value_name = "DID")]
+    #[arg(long, group = "target", value_name = "DID", value_parser = Did::from_pasted)]
     subject: Option<Did>,
     /// Why; the authority keeps it
     #[arg(long, value_name = "TEXT")]
@@ -35,7 +39,7 @@ pub(crate) struct One {
     #[arg(group = "target")]
     id: Option<String>,
     /// Every credential that this party holds and that has a status entry here
-    #[arg(long, group = "target", value_name = "DID")]
+    #[arg(long, group = "target", value_name = "DID", value_parser = Did::from_pasted)]
     subject: Option<Did>,
     /// Why; the authority keeps it
     #[arg(long, value_name = "TEXT")]
@@ -60,7 +64,7 @@ impl One {
 /// A bundle's file stands for its last link.
 fn credential(named: Option<String>) -> Outcome<Target> {
     let named = named.unwrap_or_default();
-    if named.parse::<Did>().is_ok() {
+    if Did::from_pasted(&named).is_ok() {
         return Err(Failure::usage(
             "that is a party and not a credential; name it with `--subject`, or revoke an agent with `--agent`",
         ));
@@ -78,57 +82,154 @@ fn credential(named: Option<String>) -> Outcome<Target> {
 }
 
 fn apply(session: &Session, change: Change, mut target: Target, reason: Option<String>) -> Outcome {
-    let wallet = session.wallet()?;
+    let (wallet, own) = (session.wallet()?, session.own_authority()?);
     let mut chains: Vec<Chain> = Vec::new();
-    if let Target::Credential(id) = &mut target {
-        chains.extend(wallet.find(id)?);
-        chains.iter().for_each(|chain| *id = chain.leaf().digest().to_string());
-    } else if session.own_authority()?.is_none() {
-        // An agent may have delegations under several authorities, and each must hear of it.
-        let by_authority: BTreeMap<_, _> = wallet
-            .chains()?
-            .into_iter()
-            .rev()
-            .map(|it| (it.root().status_service.endpoint.clone(), it))
-            .collect();
-        let meant = |url: &_| session.options.authority.as_ref().is_none_or(|it| it == url);
-        chains
-            .extend(by_authority.into_iter().filter(|(url, _)| meant(url)).map(|(_, chain)| chain));
+    match &mut target {
+        Target::Credential(id) => {
+            chains.extend(wallet.find(id)?);
+            chains.iter().for_each(|chain| *id = chain.leaf().digest().to_string());
+        }
+        Target::Subject(_) if own.is_some() => {}
+        Target::Agent(did) | Target::Subject(did) => chains = chains_about(did, wallet.chains()?)?,
+        _ => {}
+    }
+    let names_credential = matches!(target, Target::Credential(_));
+    let request = Asked { session, change, target: &target, reason };
+
+    // An agent may have delegations under several authorities, and each must hear of it.
+    let mut by_authority = BTreeMap::<Audience, Vec<Chain>>::new();
+    for chain in chains {
+        let url = &chain.root().status_service.endpoint;
+        if names_credential || session.options.authority.as_ref().is_none_or(|it| it == url) {
+            by_authority.entry(url.clone()).or_default().push(chain);
+        }
+    }
+    let mut outcomes = Vec::new();
+    match own {
+        Some(authority) if !names_credential || by_authority.is_empty() => {
+            by_authority.remove(authority.url());
+            outcomes.push(request.as_operator(authority));
+        }
+        None if by_authority.is_empty() => {
+            outcomes.push(request.send(&session.client(None)?, None))
+        }
+        _ => {}
+    }
+    outcomes.extend(by_authority.values().map(|chains| request.send_under_any(chains)));
+    report(session, change, &target, outcomes)
+}
+
+/// Every chain in the wallet, first those that name the party. Fails if the DID looks mistyped:
+/// only this wallet knows the agents that it made offline.
+fn chains_about(did: &Did, mut chains: Vec<Chain>) -> Outcome<Vec<Chain>> {
+    let names_it = |chain: &Chain| chain.links().any(|link| link.subject == *did);
+    let known: Vec<_> = chains.iter().flat_map(Chain::links).map(|link| &link.subject).collect();
+    if !known.contains(&did)
+        && let Some(meant) = known.iter().find(|it| did.is_near_miss_of(it))
+    {
+        let why = format!("nothing was done: {did} is not known here, but {meant} is");
+        return Err(Denial::malformed(why).advising("Copy the DID again.").into());
+    }
+    chains.sort_by_key(|chain| !names_it(chain));
+    Ok(chains)
+}
+
+/// One change of status, to be put to each authority that it concerns.
+struct Asked<'a> {
+    session: &'a Session,
+    change: Change,
+    target: &'a Target,
+    reason: Option<String>,
+}
+
+/// The credentials that changed, or that the authority has nothing to change.
+enum Reply {
+    Changed(Vec<String>),
+    NotFound(String),
+}
+
+impl Asked<'_> {
+    fn as_operator(&self, authority: &Authority) -> Outcome<Reply> {
+        let (reason, motions) = (self.reason.as_deref(), self.session.motions()?);
+        match authority.change_status(self.change, self.target, reason, &motions) {
+            Err(procura_authority::Error::NotFound(why)) => Ok(Reply::NotFound(why)),
+            changed => Ok(Reply::Changed(changed?)),
+        }
     }
 
-    let ask = |chain: Option<&Chain>| -> Outcome<Vec<String>> {
-        let (client, signer) = (session.client(chain)?, session.signer()?);
-        Ok(client
-            .change_status(change, target.clone(), reason.clone(), chain, signer, session.now())?
-            .changed)
-    };
-    let outcomes: Vec<_> = match session.own_authority()? {
-        _ if !chains.is_empty() => chains.iter().map(|chain| ask(Some(chain))).collect(),
-        Some(authority) => vec![Ok(authority.change_status(
-            change,
-            &target,
-            reason.as_deref(),
-            &session.motions()?,
-        )?)],
-        None => vec![ask(None)],
-    };
+    fn send(&self, client: &Client<'_>, chain: Option<&Chain>) -> Outcome<Reply> {
+        let (target, reason, session) = (self.target.clone(), self.reason.clone(), self.session);
+        match client.change_status(
+            self.change,
+            target,
+            reason,
+            chain,
+            session.signer()?,
+            session.now(),
+        ) {
+            Err(procura_wallet::Error::NotFound(why)) => Ok(Reply::NotFound(why)),
+            changed => Ok(Reply::Changed(changed?.changed)),
+        }
+    }
+
+    /// This is the emergency stop, so a chain that the authority no longer believes must not end
+    /// the attempt. Last comes no chain at all, since the authority may know the signer anyway.
+    fn send_under_any(&self, chains: &[Chain]) -> Outcome<Reply> {
+        let (client, mut refusal) = (self.session.client(chains.first())?, None);
+        for chain in chains {
+            match self.send(&client, Some(chain)) {
+                Err(Failure::Refused(denial)) if denial.link().is_some() => {
+                    refusal.get_or_insert(denial);
+                }
+                answered => return answered,
+            }
+        }
+        match (self.send(&client, None), refusal) {
+            (Ok(Reply::NotFound(_)), Some(denial)) => Err(denial.into()),
+            (answered, _) => answered,
+        }
+    }
+}
+
+fn report(
+    session: &Session,
+    change: Change,
+    target: &Target,
+    replies: Vec<Outcome<Reply>>,
+) -> Outcome {
+    let (mut changed, mut heard, mut missing, mut failures) = (Vec::new(), false, None, Vec::new());
+    for reply in replies {
+        match reply {
+            Ok(Reply::Changed(ids)) => {
+                changed.extend(ids);
+                heard = true;
+            }
+            Ok(Reply::NotFound(why)) => missing = Some(why),
+            Err(failure) => failures.push(failure),
+        }
+    }
     let done = match change {
         Change::Revoke => "Revoked",
         Change::Suspend => "Suspended",
         _ => "Resumed",
     };
-    outcomes.iter().flatten().flatten().for_each(|id| note(format!("{done} {id}")));
-    let changed = outcomes.into_iter().collect::<Outcome<Vec<_>>>()?.concat();
-    match &target {
-        Target::Agent(did) | Target::Subject(did) => {
+    changed.iter().for_each(|id| note(format!("{done} {id}")));
+    if let Some(last) = failures.pop() {
+        failures.iter().for_each(|failure| note(format!("procura: {failure}")));
+        if heard {
+            note("This was done at some authorities, but not at all of them.");
+        }
+        return Err(last);
+    }
+    match (target, missing) {
+        (_, Some(why)) if !heard => return Err(Failure::usage(why)),
+        (Target::Agent(did) | Target::Subject(did), _) if change == Change::Revoke => {
             if changed.is_empty() {
                 note(format!(
-                    "No credential of {did} was found to {change}. Check the DID in `procura list`."
+                    "No credential of {did} was found in force, so none was revoked. Check the DID in `procura list`."
                 ));
             }
-            if change == Change::Revoke {
-                note(format!("Delegations made offline to {did} are barred."));
-            }
+            note(format!("Delegations made offline to {did} are barred."));
         }
         _ if changed.is_empty() => note("It was so already."),
         _ => {}

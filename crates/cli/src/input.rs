@@ -34,14 +34,28 @@ pub(crate) fn bytes(path: &Path) -> Outcome<Vec<u8>> {
 
 /// Text with Unix line ends, so that a file has one digest however it was saved.
 pub(crate) fn text(path: &Path) -> Outcome<String> {
-    let bytes = bytes(path)?;
-    let text = text::decode(&bytes).map_err(|cause| unreadable(path, cause))?;
+    text_of(path, &bytes(path)?)
+}
+
+/// The same, for a file that has been read.
+pub(crate) fn text_of(path: &Path, bytes: &[u8]) -> Outcome<String> {
+    let text = text::decode(bytes).map_err(|cause| unreadable(path, cause))?;
     Ok(text.replace("\r\n", "\n").replace('\r', "\n"))
 }
 
 /// A JSON document, or a JWT as a string.
 pub(crate) fn document(path: &Path) -> Outcome<Value> {
     procura_vc::read_document(&bytes(path)?).map_err(|cause| unreadable(path, cause))
+}
+
+/// The purposes in repeated options, each of which may hold several with commas between.
+pub(crate) fn purposes(options: &[String]) -> Outcome<Vec<String>> {
+    let named = options.iter().flat_map(|it| it.split(',')).map(str::trim);
+    let purposes: Vec<_> = named.filter(|it| !it.is_empty()).map(String::from).collect();
+    if purposes.is_empty() && !options.is_empty() {
+        return Err(Failure::usage("`--purpose` is empty; name one, such as eudr"));
+    }
+    Ok(purposes)
 }
 
 /// A built-in framework by name, or a TOML file.

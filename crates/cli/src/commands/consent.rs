@@ -1,4 +1,6 @@
-use std::path::PathBuf;
+//! `procura consent`: a territory's consent, and its terms.
+
+use std::path::{Path, PathBuf};
 
 use clap::{Args, Subcommand};
 use procura_issuer::NewConsent;
@@ -11,6 +13,9 @@ use crate::input;
 use crate::output::{self, note};
 use crate::session::Session;
 
+/// Signatures cover these words, so they never change.
+const PDF_TERMS: &str = "The terms are the PDF file whose SHA-256 digest is ";
+
 #[derive(Subcommand)]
 pub(crate) enum Command {
     /// Consent to these purposes, in place of any before
@@ -20,12 +25,15 @@ pub(crate) enum Command {
     Grant {
         #[command(flatten)]
         about: About,
-        /// A purpose for which the territory's data may be used
+        /// A purpose for which the territory's data may be used. Commas separate several
         #[arg(long, required = true)]
         purpose: Vec<String>,
-        /// Benefit-sharing terms, as text, which validators must sign first
+        /// Benefit-sharing terms, as text or a PDF, which validators must sign first [default: the present terms]
         #[arg(long, value_name = "FILE")]
         terms: Option<PathBuf>,
+        /// Drop the present terms
+        #[arg(long, conflicts_with = "terms")]
+        no_terms: bool,
         /// How long it lasts [default: as long as your credential]
         #[arg(long, value_name = "TERM")]
         valid_for: Option<Term>,
@@ -74,10 +82,16 @@ impl Command {
             )
         };
         let state = match self {
-            Self::Grant { about, purpose, terms, valid_for } => {
-                let mut consent = NewConsent::new(&about.territory, purpose);
-                (consent.terms, consent.valid_for) =
-                    (terms.as_deref().map(input::text).transpose()?, valid_for);
+            Self::Grant { about, purpose, terms, no_terms, valid_for } => {
+                let mut consent = NewConsent::new(&about.territory, input::purposes(&purpose)?);
+                consent.valid_for = valid_for;
+                consent.terms = match terms {
+                    Some(file) => Some(read_terms(&file)?),
+                    None if no_terms => None,
+                    None => about.present_terms(session)?.inspect(|_| {
+                        note("The present terms are kept. `--no-terms` would drop them.");
+                    }),
+                };
                 let signed =
                     consent.sign(session.signer()?, &about.chain(session)?, session.now())?;
                 about.send(
@@ -90,7 +104,7 @@ impl Command {
             Self::Revoke(about) => change(about, Change::Revoke)?,
             Self::Show(about) => about.show(session)?,
             Self::Accept { about, terms } => {
-                about.accept(session, terms.as_deref().map(input::text).transpose()?)?
+                about.accept(session, terms.as_deref().map(read_terms).transpose()?)?
             }
         };
         let text = |name| state.get(name).and_then(Value::as_str);
@@ -118,6 +132,24 @@ impl Command {
     }
 }
 
+/// Terms as a consent states them. A PDF is named by its digest, and its owner hands it round.
+fn read_terms(file: &Path) -> Outcome<String> {
+    let bytes = input::bytes(file)?;
+    // Readers of PDFs allow a few stray bytes before the mark.
+    if bytes.windows(7).take(8).any(|it| it.starts_with(b"%PDF-")) {
+        let digest = Digest::of(&bytes);
+        let digits: String = digest.as_bytes().iter().map(|byte| format!("{byte:02x}")).collect();
+        return Ok(format!("{PDF_TERMS}{digits}."));
+    }
+    if bytes.starts_with(b"PK\x03\x04") || bytes.starts_with(b"\xD0\xCF\x11\xE0") {
+        return Err(input::unreadable(
+            file,
+            "it is an office document; save it as a PDF or as text",
+        ));
+    }
+    input::text_of(file, &bytes)
+}
+
 impl About {
     /// The credential that names this territory, or else any held in person.
     fn chain(&self, session: &Session) -> Outcome<Chain> {
@@ -143,16 +175,25 @@ impl About {
         self.send(session, &Operation::ShowConsent { territory: self.territory.clone() })
     }
 
+    fn present_terms(&self, session: &Session) -> Outcome<Option<String>> {
+        Ok(self.show(session)?.get("terms").and_then(Value::as_str).map(String::from))
+    }
+
     fn accept(&self, session: &Session, read: Option<String>) -> Outcome<Value> {
-        let present = || {
-            Ok::<_, Failure>(
-                self.show(session)?.get("terms").and_then(Value::as_str).map(String::from),
-            )
+        let terms = match read {
+            Some(read) => read,
+            None => match self.present_terms(session)? {
+                Some(terms) if terms.starts_with(PDF_TERMS) => {
+                    let why = "the terms are a PDF; get it from the community, read it, and name it with `--terms FILE`";
+                    return Err(Failure::usage(why));
+                }
+                Some(terms) => terms,
+                None => {
+                    let why = format!("{} has no terms to sign", self.territory);
+                    return Err(Failure::Other(Exit::No, why));
+                }
+            },
         };
-        let terms = read.map_or_else(present, |read| Ok(Some(read)))?;
-        let terms = terms.ok_or_else(|| {
-            Failure::Other(Exit::No, format!("{} has no terms to sign", self.territory))
-        })?;
         let state = self.send(
             session,
             &Operation::AcceptTerms { territory: self.territory.clone(), terms: Digest::of(terms) },

@@ -39,7 +39,9 @@ pub(crate) async fn list(call: Call) -> Result<impl IntoResponse, Problem> {
 pub(crate) async fn chain(call: Call) -> Result<Json<Value>, Problem> {
     call.run(|call| {
         let chain = Chain::from_document(call.json()?, &call.authority.config().limits)?;
-        Ok(Json(json!({ "links": call.authority.chain_status(&chain)? })))
+        let (links, uses) =
+            (call.authority.chain_status(&chain)?, call.authority.chain_uses(&chain)?);
+        Ok(Json(json!({ "links": links, "uses": uses })))
     })
     .await
 }

@@ -12,7 +12,7 @@ impl Wallet {
     ///
     /// If none does, the newest one, so that the authority explains and records the denial.
     pub fn chain_for(&self, request: &Request, now: Timestamp) -> Result<Chain, Error> {
-        self.choose(now, |chain, framework| covers(chain, framework, request))
+        self.choose_for(Some(request), now, |chain, framework| covers(chain, framework, request))
     }
 
     /// The newest held chain under which this finding can be signed, or else the newest one.
@@ -46,6 +46,15 @@ impl Wallet {
         now: Timestamp,
         fits: impl Fn(&Chain, Option<&Framework>) -> bool,
     ) -> Result<Chain, Error> {
+        self.choose_for(None, now, fits)
+    }
+
+    fn choose_for(
+        &self,
+        request: Option<&Request>,
+        now: Timestamp,
+        fits: impl Fn(&Chain, Option<&Framework>) -> bool,
+    ) -> Result<Chain, Error> {
         let held = self.held()?;
         let current =
             || held.iter().filter(|chain| chain.links().all(|link| link.check_dates(now).is_ok()));
@@ -55,6 +64,7 @@ impl Wallet {
                 fitting.push(chain);
             }
         }
+        let fitting = self.living(fitting, request);
         if fitting.iter().zip(fitting.iter().skip(1)).any(|(a, b)| standing(a) != standing(b)) {
             let choices = fitting.iter().map(|it| {
                 format!(
@@ -75,6 +85,19 @@ impl Wallet {
                 .advising("Ask for one made out to `procura did`, and run `procura add FILE`.")
                 .into()
         })
+    }
+
+    /// The newest living chain of each role and principal. If all are dead, the newest of them,
+    /// so that its authority explains and records the denial.
+    fn living<'c>(&self, fitting: Vec<&'c Chain>, request: Option<&Request>) -> Vec<&'c Chain> {
+        let mut living: Vec<&Chain> = Vec::new();
+        for chain in &fitting {
+            let is_passed_over = living.iter().any(|newer| standing(newer) == standing(chain));
+            if fitting.len() == 1 || !is_passed_over && !self.is_dead(chain, request) {
+                living.push(chain);
+            }
+        }
+        if living.is_empty() { fitting.into_iter().take(1).collect() } else { living }
     }
 
     /// The held chain with this `id`.

@@ -22,6 +22,7 @@ mod client;
 mod error;
 mod files;
 mod identity;
+mod liveness;
 mod pins;
 mod wallet;
 

@@ -1,3 +1,5 @@
+//! A party's home folder: its key, its chains and its copies of frameworks.
+
 use std::fs;
 use std::path::{Path, PathBuf};
 
@@ -10,6 +12,7 @@ use serde_json::{Value, json};
 
 use crate::files::{self, FORMAT};
 use crate::identity::FILE as IDENTITY;
+use crate::liveness::Authorities;
 use crate::{Error, Identity};
 
 /// One party's home directory.
@@ -17,6 +20,7 @@ use crate::{Error, Identity};
 pub struct Wallet {
     home: PathBuf,
     identity: Identity,
+    pub(crate) authorities: Option<Authorities>,
 }
 
 impl Wallet {
@@ -35,7 +39,7 @@ impl Wallet {
             return Err(Error::Home(why));
         }
         files::write_new(&home.join(IDENTITY), format!("{:#}\n", json!(identity)).as_bytes())?;
-        Ok(Self { home: home.into(), identity })
+        Ok(Self { home: home.into(), identity, authorities: None })
     }
 
     /// Opens a wallet. Its key stays encrypted.
@@ -48,7 +52,7 @@ impl Wallet {
             ))
         })?;
         let identity = Identity::from_json(&file).map_err(|cause| files::damaged(&path, cause))?;
-        Ok(Self { home: home.into(), identity })
+        Ok(Self { home: home.into(), identity, authorities: None })
     }
 
     /// The DID and its encrypted key.

@@ -33,6 +33,7 @@ mod resource;
 mod routes;
 mod template;
 mod trust;
+mod urls;
 
 pub use action::{Action, ActionSet};
 pub use answer::Answer;
@@ -49,9 +50,10 @@ pub use motion::{Motion, Proposal};
 pub use operation::{Change, Operation, Target};
 pub use request::{Audience, Request};
 pub use resource::{Pattern, Resource};
-pub use routes::{Proxy, Routes, path_segments, query_arguments};
+pub use routes::{Proxy, Routes};
 pub use template::Template;
 pub use trust::{Trust, TrustedIssuer};
+pub use urls::{UrlPrefix, path_segments, query_arguments};
 
 /// The `@context` of every document that carries authority.
 pub const CONTEXT: [&str; 2] = [procura_vc::CREDENTIALS_V2, procura_contexts::PROCURA_V1_URL];

@@ -1,14 +1,16 @@
 //! From an HTTP request to the action and resource that it is.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 use std::fmt;
 
 use procura_vc::text::quoted;
 use serde::Deserialize;
+use unicode_normalization::UnicodeNormalization;
 use url::form_urlencoded;
 
 use crate::framework::{FrameworkError, read_toml};
-use crate::{Action, Argument, Code, Denial, Framework, Pattern, Request, Resource, Template};
+use crate::urls::{path_segments, query_arguments};
+use crate::{Action, Code, Denial, Framework, Pattern, Request, Template};
 
 /// Which proxy asks. Only that one's headers are read, since a client can send the others'.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Deserialize)]
@@ -72,7 +74,7 @@ impl TryFrom<String> for Method {
 #[serde(try_from = "String")]
 struct Path {
     text: String,
-    /// As written and in lower case. `None` for `/`.
+    /// As written and [`folded`]. `None` for `/`.
     templates: Option<(Template, Template)>,
 }
 
@@ -88,7 +90,7 @@ impl TryFrom<String> for Path {
                 quoted(&text)
             ))
         })?;
-        let both = || Ok::<_, Denial>((rest.parse()?, rest.to_lowercase().parse()?));
+        let both = || Ok::<_, Denial>((rest.parse()?, folded(rest).parse()?));
         Ok(Self { templates: (!rest.is_empty()).then(both).transpose()?, text })
     }
 }
@@ -101,8 +103,8 @@ impl Path {
         }
     }
 
-    fn resembles(&self, lowered: &[String]) -> bool {
-        self.templates.as_ref().map_or(lowered.is_empty(), |it| it.1.capture(lowered).is_some())
+    fn resembles(&self, folded: &[String]) -> bool {
+        self.templates.as_ref().map_or(folded.is_empty(), |it| it.1.capture(folded).is_some())
     }
 
     fn covers(&self, other: &Self) -> bool {
@@ -184,9 +186,9 @@ impl Routes {
                 .advising("Use the method itself."));
         }
         // Some servers ignore case, so /A/EXPORT must not slip past /a/export to a later /a/{id}.
-        let lowered: Vec<_> = segments.iter().map(|it| it.to_lowercase()).collect();
+        let loosely: Vec<_> = segments.iter().map(|it| folded(it)).collect();
         let first =
-            self.0.routes.iter().find(|it| it.method.0 == method && it.path.resembles(&lowered));
+            self.0.routes.iter().find(|it| it.method.0 == method && it.path.resembles(&loosely));
         let (route, values) =
             first.and_then(|it| Some((it, it.path.capture(&segments)?))).ok_or_else(|| {
                 let asked = quoted(&format!("{method} {path}"));
@@ -200,49 +202,7 @@ impl Routes {
     }
 }
 
-/// The decoded segments of a URL's path. Whatever a server might read another way is refused.
-pub fn path_segments(path: &str) -> Result<Vec<String>, Denial> {
-    let rest = path.strip_prefix('/').filter(|rest| !rest.contains([';', '#']));
-    let rest = rest.ok_or_else(|| {
-        Denial::malformed(format!("the path {} has a `;` or `#`, or no first `/`", quoted(path)))
-    })?;
-    if rest.is_empty() {
-        return Ok(Vec::new());
-    }
-    let decode = |segment: &str| {
-        let text = percent_encoding::percent_decode_str(segment).decode_utf8();
-        text.map(String::from).map_err(|_| Denial::malformed("the path is not UTF-8"))
-    };
-    rest.parse::<Resource>()?.segments().map(decode).collect()
-}
-
-/// The named parameters of a query string. Whatever servers read in different ways is refused:
-/// a repeated name, another spelling of one, and a value in quotes or with an exponent.
-pub fn query_arguments(
-    query: &str,
-    names: &BTreeSet<String>,
-) -> Result<BTreeMap<String, Argument>, Denial> {
-    if !names.is_empty() && query.contains([';', '#']) {
-        return Err(Denial::malformed("some servers split a query at `;` or `#`; escape it"));
-    }
-    let letters =
-        |name: &str| name.replace(|c: char| !c.is_alphanumeric(), "").to_ascii_lowercase();
-    let mut arguments = BTreeMap::new();
-    for (name, value) in form_urlencoded::parse(query.as_bytes()) {
-        let spellings = [letters(&name), letters(name.split('[').next().unwrap_or_default())];
-        let alike = || names.iter().find(|wanted| spellings.contains(&letters(wanted)));
-        let Some(wanted) = names.get(name.as_ref()).or_else(alike) else { continue };
-        // JavaScript's parseInt reads 1000e-3 as 1000.
-        let exponent = value.contains(['e', 'E']) && value.parse::<serde_json::Number>().is_ok();
-        if *wanted != name
-            || exponent
-            || value.starts_with('"')
-            || arguments.insert(wanted.clone(), value.parse()?).is_some()
-        {
-            return Err(Denial::malformed(format!(
-                "the parameter `{wanted}` must be given once, plainly"
-            )));
-        }
-    }
-    Ok(arguments)
+/// A name as a server that ignores case and Unicode form sees it.
+fn folded(name: &str) -> String {
+    name.to_lowercase().nfc().collect()
 }

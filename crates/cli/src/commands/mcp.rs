@@ -1,3 +1,5 @@
+//! Running the MCP signer and gate.
+
 use std::ffi::OsString;
 use std::net::TcpListener;
 use std::path::PathBuf;
@@ -56,7 +58,7 @@ pub(crate) struct Onward {
     /// The file that maps calls to actions and resources
     #[arg(long, value_name = "FILE")]
     map: PathBuf,
-    /// The folder that path arguments lie in, in place of the file's `root`
+    /// The folder or URL that path arguments lie in, in place of the file's `root`
     #[arg(long, value_name = "DIR")]
     root: Option<String>,
     /// Pass calls on to this streamable HTTP endpoint

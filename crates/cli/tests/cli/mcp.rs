@@ -8,6 +8,7 @@ mod mapping;
 mod office;
 mod paths;
 mod streamable;
+mod urls;
 
 use serde_json::json;
 

@@ -1,3 +1,5 @@
+//! The mapping file, which says what requests an MCP call is.
+
 use std::collections::{BTreeMap, BTreeSet};
 
 use procura_policy::framework::{FrameworkError, read_toml};
@@ -222,7 +224,7 @@ impl Mapping {
                     Err(Denial::malformed(format!("{} has a `..` segment", quoted(text)))
                         .advising("Give the path without it."))
                 }
-                (Value::String(path), Some(root)) if is_path => root.beneath(path).map(Into::into),
+                (Value::String(path), Some(root)) if is_path => root.beneath(path),
                 (Value::String(path), None) if is_path && path.starts_with('/') => {
                     Err(Denial::malformed("the mapping has no `root` for a whole path to lie in")
                         .advising("Ask the operator to set one, for both signer and gate."))

@@ -1,41 +1,48 @@
-//! The folder that a server's path arguments lie in.
+//! The folder or URL that a server's path arguments lie in.
 
 use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
 
-use procura_policy::{Code, Denial};
+use procura_policy::{Code, Denial, UrlPrefix};
 use procura_vc::text::quoted;
+use reqwest::Url;
 use serde::Deserialize;
 use unicode_normalization::UnicodeNormalization;
 
-/// A whole path or the start of a URL, with no final `/`.
+/// A whole path or the start of a URL.
 #[derive(Debug, Clone, Deserialize)]
 #[serde(try_from = "String")]
-pub(super) struct Root(String);
+pub(super) struct Root {
+    /// As written, less a final `/`.
+    text: String,
+    /// `None` for a whole path, whose arguments have no escapes.
+    url: Option<UrlPrefix>,
+}
 
 impl TryFrom<String> for Root {
     type Error = Denial;
 
     fn try_from(text: String) -> Result<Self, Denial> {
-        let whole = text.starts_with('/') || text.contains("://") || Path::new(&text).is_absolute();
-        if !whole || text.trim() != text {
+        let is_path = text.starts_with('/') || Path::new(&text).is_absolute();
+        if !(is_path || text.contains("://")) || text.trim() != text {
             return Err(Denial::malformed(format!(
                 "the root {} must be a whole path, like /srv/files",
                 quoted(&text)
             )));
         }
-        Ok(Self(text.strip_suffix('/').unwrap_or(&text).into()))
+        let url = if is_path { None } else { Some(text.parse()?) };
+        Ok(Self { text: text.strip_suffix('/').unwrap_or(&text).into(), url })
     }
 }
 
 impl Root {
     /// What follows the root. A relative path is refused, since only the server knows what it is
     /// relative to.
-    pub(super) fn beneath<'p>(&self, path: &'p str) -> Result<&'p str, Denial> {
-        let root = &self.0;
-        let rest = match path.strip_suffix('/').unwrap_or(path).strip_prefix(root) {
-            Some("") if !path.is_empty() => Some(""),
-            rest => rest.and_then(|it| it.strip_prefix('/')).filter(|it| !it.is_empty()),
+    pub(super) fn beneath(&self, path: &str) -> Result<String, Denial> {
+        let root = &self.text;
+        let rest = match &self.url {
+            Some(prefix) => prefix.beneath(path)?,
+            None => beneath_folder(root, path).map(String::from),
         };
         rest.ok_or_else(|| {
             Denial::new(Code::ScopeExceeded, format!("{} is not inside {root}", quoted(path)))
@@ -43,9 +50,14 @@ impl Root {
         })
     }
 
-    /// `None` for the start of a URL.
+    /// `None` for the start of any URL but a `file:` one on this machine.
     pub(super) fn folder(&self) -> Option<PathBuf> {
-        (!self.0.contains("://")).then(|| format!("{}/", self.0).into())
+        let whole = format!("{}/", self.text);
+        if self.url.is_none() {
+            return Some(whole.into());
+        }
+        let url = Url::parse(&whole).ok().filter(|url| url.scheme() == "file")?;
+        url.to_file_path().ok()
     }
 
     /// Refuses a path by which the server would reach a file of another name. This can be seen
@@ -58,6 +70,13 @@ impl Root {
         };
         Err(Denial::new(Code::ScopeExceeded, format!("the path {} {why}", quoted(beneath)))
             .advising("Give the file's real path."))
+    }
+}
+
+fn beneath_folder<'p>(root: &str, path: &'p str) -> Option<&'p str> {
+    match path.strip_suffix('/').unwrap_or(path).strip_prefix(root)? {
+        "" if !path.is_empty() => Some(""),
+        rest => rest.strip_prefix('/').filter(|it| !it.is_empty()),
     }
 }
 

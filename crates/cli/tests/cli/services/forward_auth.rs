@@ -179,6 +179,19 @@ fn a_uri_that_servers_read_in_different_ways_maps_to_no_request() {
 }
 
 #[test]
+fn a_route_in_another_unicode_form_does_not_slip_past_to_a_later_route() {
+    let routes = [
+        route("GET", "/p/a\u{F1}o", "compliance:export", "parcels"),
+        route("GET", "/p/{id}", "data:read", "parcels/{id}"),
+    ];
+    let routes = Routes::parse(&file("nginx", &routes)).unwrap();
+    let map = |uri: &str| routes.request("GET", uri).map(|it| it.to_string()).ok();
+    assert_eq!(map("/p/a%C3%B1o").unwrap(), "compliance:export on parcels");
+    assert_eq!(map("/p/an%CC%83o"), None);
+    assert_eq!(map("/p/ano").unwrap(), "data:read on parcels/ano");
+}
+
+#[test]
 fn a_header_that_unpacks_past_the_body_limit_or_has_a_tail_is_refused() {
     let (small, limits) = (json!({ "a": "b" }), Limits::default());
     let decode =

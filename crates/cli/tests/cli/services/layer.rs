@@ -77,6 +77,8 @@ fn the_layer_hands_the_handler_the_principal_and_actor_and_keeps_every_other_req
         ("GET /v1/parcels/8", vec![fresh()], "403 request_mismatch"),
         ("PUT /v1/parcels/7", vec![fresh()], "403 request_mismatch"),
         ("GET /v1/parcels/7%2F8", vec![to_read(&agent, "parcels/7/8")], "400 malformed"),
+        ("GET /v1/parcels/%37", vec![fresh()], "200"),
+        ("GET /v1/parcels/%u0037", vec![to_read(&agent, "parcels/%u0037")], "400 malformed"),
         ("GET /v1/parcels/..", vec![fresh()], "400 malformed"),
     ] {
         let headers: Vec<_> = headers.iter().map(String::as_str).collect();

@@ -1,3 +1,5 @@
+//! Where the passphrase comes from.
+
 use std::io::IsTerminal;
 use std::path::Path;
 
@@ -11,7 +13,9 @@ use crate::input;
 pub(crate) fn read(file: Option<&Path>, new: bool) -> Outcome<Passphrase> {
     if let Some(file) = file {
         let text = Zeroizing::new(input::text(file)?);
-        return Ok(Passphrase::new(text.lines().next().unwrap_or_default())?);
+        return Ok(Passphrase::new(
+            text.lines().find(|line| !line.is_empty()).unwrap_or_default(),
+        )?);
     }
     if let Some(value) = std::env::var_os("PROCURA_PASSPHRASE") {
         let text =

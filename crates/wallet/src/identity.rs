@@ -1,3 +1,5 @@
+//! A key at rest, encrypted under a passphrase.
+
 use std::fmt;
 
 use argon2::{Algorithm, Argon2, Params, Version};
@@ -8,6 +10,7 @@ use chacha20poly1305::{KeyInit, XChaCha20Poly1305};
 use procura_vc::{Did, DidDocument, PublicKey, Purpose, SecretKey, Signer, json, random};
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
+use unicode_normalization::UnicodeNormalization;
 use zeroize::Zeroizing;
 
 use crate::Error;
@@ -16,6 +19,9 @@ use crate::files::{FORMAT, check_format};
 pub(crate) const FILE: &str = "identity.json";
 
 /// The secret that a key is encrypted under. It is wiped when dropped and never printed.
+///
+/// Keyboards type one letter in different Unicode forms, and any of them opens the key. Spaces at
+/// the ends, which a shell or an editor may add, do not keep it shut.
 #[derive(Clone, PartialEq, Eq)]
 pub struct Passphrase(Zeroizing<String>);
 
@@ -28,6 +34,37 @@ impl Passphrase {
         }
         Ok(Self(text))
     }
+
+    /// The form that a key is encrypted under: NFKC, less any spaces at the ends.
+    fn normalized(&self) -> Zeroizing<String> {
+        secret_text(|| self.0.trim().nfkc())
+    }
+
+    /// Each form to try. Older key files are encrypted under the passphrase just as it was typed.
+    fn forms(&self) -> Vec<Zeroizing<String>> {
+        let mut forms = vec![self.normalized()];
+        for text in [self.0.as_str(), self.0.trim()] {
+            for form in [
+                secret_text(|| text.chars()),
+                secret_text(|| text.nfc()),
+                secret_text(|| text.nfd()),
+                secret_text(|| text.nfkc()),
+                secret_text(|| text.nfkd()),
+            ] {
+                if !forms.contains(&form) {
+                    forms.push(form);
+                }
+            }
+        }
+        forms
+    }
+}
+
+/// Sized first, since a string that grows leaves copies behind that are not wiped.
+fn secret_text<I: Iterator<Item = char>>(letters: impl Fn() -> I) -> Zeroizing<String> {
+    let mut text = Zeroizing::new(String::with_capacity(letters().map(char::len_utf8).sum()));
+    text.extend(letters());
+    text
 }
 
 impl fmt::Debug for Passphrase {
@@ -60,7 +97,7 @@ struct Kdf {
 }
 
 impl Kdf {
-    fn cipher(&self, passphrase: &Passphrase) -> Result<XChaCha20Poly1305, Error> {
+    fn cipher(&self, passphrase: &str) -> Result<XChaCha20Poly1305, Error> {
         let damaged = |cause: &dyn fmt::Display| {
             Error::Home(format!("the key file is damaged ({cause}); restore it from a backup"))
         };
@@ -72,7 +109,7 @@ impl Kdf {
         let salt = BASE64.decode(&self.salt).map_err(|it| damaged(&it))?;
         let mut key = Zeroizing::new([0; 32]);
         Argon2::new(Algorithm::Argon2id, Version::V0x13, params)
-            .hash_password_into(passphrase.0.as_bytes(), &salt, &mut *key)
+            .hash_password_into(passphrase.as_bytes(), &salt, &mut *key)
             .map_err(|it| damaged(&it))?;
         Ok(XChaCha20Poly1305::new((&*key).into()))
     }
@@ -111,7 +148,8 @@ impl Identity {
             msg: &Zeroizing::new(key.to_multibase().as_bytes().to_vec()),
             aad: &sealed.public_part()?,
         };
-        let ciphertext = sealed.kdf.cipher(passphrase)?.encrypt(&nonce.into(), payload);
+        let ciphertext =
+            sealed.kdf.cipher(&passphrase.normalized())?.encrypt(&nonce.into(), payload);
         sealed.ciphertext = BASE64
             .encode(ciphertext.map_err(|_| Error::Home("the key could not be encrypted".into()))?);
         Ok(sealed)
@@ -184,14 +222,17 @@ impl Identity {
         let wrong = || Error::Home("the passphrase is wrong, or the key file was altered".into());
         let nonce: [u8; 24] =
             BASE64.decode(&self.nonce).ok().and_then(|it| it.try_into().ok()).ok_or_else(wrong)?;
-        let payload = Payload {
-            msg: &BASE64.decode(&self.ciphertext).map_err(|_| wrong())?,
-            aad: &self.public_part()?,
-        };
-        let secret = Zeroizing::new(
-            self.kdf.cipher(passphrase)?.decrypt(&nonce.into(), payload).map_err(|_| wrong())?,
-        );
-        Ok(SecretKey::from_multibase(std::str::from_utf8(&secret).map_err(|_| wrong())?)?)
+        let ciphertext = BASE64.decode(&self.ciphertext).map_err(|_| wrong())?;
+        let public_part = self.public_part()?;
+        for form in passphrase.forms() {
+            let payload = Payload { msg: &ciphertext, aad: &public_part };
+            if let Ok(secret) = self.kdf.cipher(&form)?.decrypt(&nonce.into(), payload) {
+                let secret = Zeroizing::new(secret);
+                let secret = std::str::from_utf8(&secret).map_err(|_| wrong())?;
+                return Ok(SecretKey::from_multibase(secret)?);
+            }
+        }
+        Err(wrong())
     }
 
     /// Authenticated with the secret, so that nobody can slip a key into the DID document.

@@ -259,3 +259,72 @@ fn control_characters_never_reach_the_terminal() {
         assert!(!said.contains(['\u{1b}', '\u{9b}', '\u{202e}']), "{ran:?}");
     }
 }
+
+const COMPOSED: &str = "contrase\u{F1}a n\u{BA} 1";
+const DECOMPOSED: &str = "contrasen\u{303}a n\u{BA} 1";
+
+/// Throwaway keys that version 0.1.0 encrypted under those very bytes.
+const UNDER_COMPOSED: &str = r#"{
+    "ciphertext": "zfFEM3HG1XCa11HNPkfXg0r5W7V0u9cFObDuppFqrZO2AmlaxXE9RS6RFQjmJ7b5Sx2fkjxzbYH7SldYoDqFsg",
+    "did": "did:key:z6MkufGQjGvGu7dZU932ePPpT7Xo8ztjGXrzgEj5duL1EvBV",
+    "format": 1,
+    "kdf": {
+        "memoryKib": 47104,
+        "passes": 1,
+        "salt": "ifjiUEJ_AvY02aqqW73sRg"
+    },
+    "key": "z6MkufGQjGvGu7dZU932ePPpT7Xo8ztjGXrzgEj5duL1EvBV",
+    "nonce": "BRBOBk9zexfkoQR1pOubiwm_T6NNW51Y",
+    "retiredKeys": []
+}"#;
+const UNDER_DECOMPOSED: &str = r#"{
+    "ciphertext": "hWi4vVB8hHLdW4xBR_6adctxCbnXGUN51bFQZmIR7xTbiTUBoeoNcc0Bl8qvIqfqEUpZUZBBTLkeBl_QP3lRsA",
+    "did": "did:key:z6MkgJxfejXtg5hUeBgM3DnqxnV54Ci84R25iSyXiD34jM34",
+    "format": 1,
+    "kdf": {
+        "memoryKib": 47104,
+        "passes": 1,
+        "salt": "ASiirAcf-YGA4CAUt7L3yQ"
+    },
+    "key": "z6MkgJxfejXtg5hUeBgM3DnqxnV54Ci84R25iSyXiD34jM34",
+    "nonce": "xl5LrlGcJZgTq1CgTJ4MovOSI80nCLaO",
+    "retiredKeys": []
+}"#;
+
+#[test]
+fn a_released_wallet_or_backup_opens_with_its_passphrase_in_either_unicode_form() {
+    for file in [UNDER_COMPOSED, UNDER_DECOMPOSED] {
+        for (typed, code) in [
+            (COMPOSED, 0),
+            (DECOMPOSED, 0),
+            (&format!("{COMPOSED} "), 0),
+            ("contrasena n\u{BA} 1", 2),
+        ] {
+            let world = World::new();
+            fs::create_dir(world.path("old")).unwrap();
+            world.write("old/identity.json", file);
+            for (home, line) in [("old", "key export"), ("new", "key import old/identity.json")] {
+                let ran = world.home(home).run_with(line, |it| it.env("PROCURA_PASSPHRASE", typed));
+                ran.exits(code).says(if code == 0 { "did:key:" } else { "passphrase is wrong" });
+            }
+        }
+    }
+}
+
+#[test]
+fn a_new_wallet_opens_with_any_unicode_form_of_its_passphrase_however_the_file_was_saved() {
+    let forms = [COMPOSED, DECOMPOSED, "contrase\u{F1}a\u{A0}n\u{BA} \u{FF11}"];
+    for chosen in forms {
+        let party = World::new().home("party");
+        party.run_with("init", |it| it.env("PROCURA_PASSPHRASE", chosen)).ok();
+        let open = |saved: &[u8]| {
+            party.world.write("passphrase", saved);
+            party.run("key export --passphrase-file passphrase")
+        };
+        forms.iter().for_each(|typed| drop(open(typed.as_bytes()).ok()));
+        let windows = format!("\u{FEFF}\r\n{DECOMPOSED}\r\n");
+        open(&windows.encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<_>>()).ok();
+        open(format!("{chosen} \r\n").as_bytes()).ok();
+        open(chosen.to_uppercase().as_bytes()).exits(2).says("passphrase is wrong");
+    }
+}

@@ -57,7 +57,7 @@ pub use secured::{Secured, Signature};
 pub use signer::Signer;
 pub use slips::is_slip_for;
 pub use suite::Suite;
-pub use time::{CLOCK_SKEW, Term, Timestamp, Validity};
+pub use time::{CLOCK_SKEW, Term, Timestamp, TypedTime, Validity};
 
 /// The context that every VC 2.0 document names first.
 pub const CREDENTIALS_V2: &str = "https://www.w3.org/ns/credentials/v2";

@@ -1,3 +1,7 @@
+//! Instants, lengths of time and periods of validity, as signed documents state them.
+
+mod typed;
+
 use std::fmt;
 use std::ops::{Add, Sub};
 use std::str::FromStr;
@@ -9,6 +13,8 @@ use time::{Date, OffsetDateTime};
 
 use crate::text::quoted;
 use crate::{Error, json};
+
+pub use typed::TypedTime;
 
 /// How far two honest clocks may differ.
 pub const CLOCK_SKEW: Duration = Duration::from_secs(30);

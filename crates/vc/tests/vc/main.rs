@@ -12,4 +12,5 @@ mod outside;
 
 mod canonical;
 mod canonical_rdf;
+mod typed_time;
 mod vectors;

@@ -1,8 +1,9 @@
 //! Questions about a log, as they go to an authority.
 
 use procura_policy::Resource;
-use procura_vc::{Did, Timestamp};
-use serde::{Deserialize, Serialize};
+use procura_vc::{Did, Timestamp, TypedTime};
+use serde::de::Error;
+use serde::{Deserialize, Deserializer, Serialize};
 use serde_json::Value;
 
 use crate::Entry;
@@ -61,12 +62,29 @@ pub struct Filter {
     pub events: Vec<String>,
     /// `GRANTED`, `DENIED` or `ELEVATED`.
     pub outcome: Option<String>,
-    /// From this time on.
+    /// From this time on. In JSON, a date alone is the start of that day.
+    #[serde(deserialize_with = "start")]
     pub since: Option<Timestamp>,
-    /// Up to this time.
+    /// Up to this time. In JSON, a date alone is the end of that day.
+    #[serde(deserialize_with = "end")]
     pub until: Option<Timestamp>,
     /// Start at the end of the log.
     pub newest_first: bool,
+}
+
+fn start<'de, D: Deserializer<'de>>(from: D) -> Result<Option<Timestamp>, D::Error> {
+    Ok(typed(from)?.map(TypedTime::start))
+}
+
+fn end<'de, D: Deserializer<'de>>(from: D) -> Result<Option<Timestamp>, D::Error> {
+    Ok(typed(from)?.map(TypedTime::end))
+}
+
+fn typed<'de, D: Deserializer<'de>>(from: D) -> Result<Option<TypedTime>, D::Error> {
+    match Option::<String>::deserialize(from)? {
+        Some(text) => text.parse().map(Some).map_err(D::Error::custom),
+        None => Ok(None),
+    }
 }
 
 /// Part of an answer.

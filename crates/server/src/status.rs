@@ -4,6 +4,7 @@ use axum::Json;
 use axum::http::header::{ACCESS_CONTROL_ALLOW_ORIGIN, CACHE_CONTROL, CONTENT_TYPE};
 use axum::response::IntoResponse;
 use procura_policy::{Chain, Denial, Operation};
+use procura_vc::TypedTime;
 use procura_verifier::SignedRequest;
 use serde::Deserialize;
 use serde_json::{Value, json};
@@ -16,14 +17,22 @@ struct When {
     timestamp: Option<String>,
 }
 
+/// The `+` of a zone arrives as a space when the caller has not escaped it.
+fn typed_time(text: &str) -> Result<TypedTime, Denial> {
+    let with_plus = || {
+        let (time, zone) = text.rsplit_once(' ')?;
+        format!("{time}+{zone}").parse().ok()
+    };
+    text.parse::<TypedTime>().or_else(|fault| with_plus().ok_or(fault.into()))
+}
+
 pub(crate) async fn list(call: Call) -> Result<impl IntoResponse, Problem> {
     call.run(|call| {
-        // The `+` of a zone arrives as a space when the caller has not escaped it.
-        let then =
-            call.query::<When>()?.timestamp.map(|text| text.replace(' ', "+").parse()).transpose();
-        let list = call
-            .authority
-            .status_list(&call.path_after("/status/")?, then.map_err(Denial::from)?)?;
+        let then = match call.query::<When>()?.timestamp {
+            Some(text) => typed_time(&text)?.as_of(call.authority.now()),
+            None => None,
+        };
+        let list = call.authority.status_list(&call.path_after("/status/")?, then)?;
         // `private`, since a shared cache's time would add to the reader's own.
         let caching = format!("private, max-age={}", call.authority.config().status_ttl_ms / 1000);
         let headers = [

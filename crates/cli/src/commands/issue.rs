@@ -1,12 +1,13 @@
+//! Giving a role, renewing it, and moving it to a new key.
+
 use clap::Args;
 use procura_issuer::NewRole;
 use procura_policy::{Allow, Chain, Facts, Kind, Limits};
-use procura_vc::{Did, Term, Timestamp};
+use procura_vc::{Did, Term, TypedTime};
 use serde_json::Value;
 
 use super::holdings::not_here;
 use crate::failure::{Exit, Outcome};
-use crate::input;
 use crate::output::{self, note};
 use crate::session::Session;
 
@@ -36,9 +37,9 @@ pub(crate) struct Issue {
     /// How long it lasts, such as 90d [default: the role's longest term]
     #[arg(long, value_name = "TERM")]
     valid_for: Option<Term>,
-    /// When it begins [default: now]
-    #[arg(long, value_name = "TIME", value_parser = input::time)]
-    valid_from: Option<Timestamp>,
+    /// The time or day on which it begins. UTC, unless it has a zone [default: now]
+    #[arg(long, value_name = "TIME")]
+    valid_from: Option<TypedTime>,
 }
 
 impl Issue {
@@ -46,7 +47,7 @@ impl Issue {
         let mut role = NewRole::new(self.role, self.to);
         (role.kind, role.tenant, role.allow) = (self.kind, self.tenant, self.allow);
         (role.attributes, role.valid_for, role.valid_from) =
-            (Facts::from_pairs(&self.attr)?, self.valid_for, self.valid_from);
+            (Facts::from_pairs(&self.attr)?, self.valid_for, self.valid_from.map(TypedTime::start));
         hand_over(&match session.own_authority()? {
             Some(authority) => authority.issue(&role, &session.motions()?)?,
             None => issue_as_outsider(session, &role, None)?,
@@ -72,9 +73,10 @@ fn hand_over(credentials: &Value) -> Outcome {
     for credential in procura_vc::json::one_or_many(Some(credentials)) {
         let chain = Chain::read(vec![credential.clone()], &Limits::for_stored())?;
         note(format!(
-            "Issued {} as {}, until {}.",
+            "Issued {} as {}, from {} until {}.",
             chain.root().role,
             chain.leaf().id,
+            chain.leaf().valid_from,
             chain.leaf().valid_until
         ));
     }

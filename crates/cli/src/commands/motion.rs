@@ -1,3 +1,5 @@
+//! Writing, signing and showing motions.
+
 use std::path::{Path, PathBuf};
 
 use clap::Subcommand;
@@ -63,6 +65,9 @@ impl Command {
                 let mut proposal = Proposal::new(authority_did(session)?, action, resource, &body);
                 proposal.arguments = procura_policy::parse_arguments(&arg)?;
                 let motion = new_motion(&proposal, valid_for.unwrap_or(A_WEEK), session.now())?;
+                if let Some(until) = motion.validity.until {
+                    note(format!("It can be signed and used until {until}."));
+                }
                 output::document(motion.secured.document()).map(|()| Exit::Yes)
             }
             Self::Sign { file } => sign(session, &file),

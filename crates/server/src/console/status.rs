@@ -14,12 +14,12 @@ use super::visit::{Shown, Visit};
 
 pub(super) fn show(visit: &Visit<'_>) -> Shown {
     let (t, now) = (visit.frame.language, visit.authority.now());
-    let (start, end) = (visit.date("on", "00:00:00")?, visit.date("on", "23:59:59.999")?);
-    let then = end.filter(|end| *end < now);
+    let on = visit.time("on")?;
+    let then = on.and_then(|on| on.as_of(now));
     let refuse = |status, words: &str| (status, Tone::Doubt.notice(words));
     let (status, answer) = match visit.param("id").map(|id| standing(visit.authority, id, then)) {
         None => (StatusCode::OK, html! {}),
-        Some(_) if start > Some(now) => refuse(StatusCode::BAD_REQUEST, t.say(
+        Some(_) if then > Some(now) => refuse(StatusCode::BAD_REQUEST, t.say(
             "That day has not come yet. Choose today or an earlier day.",
             "Ese día aún no llega. Elija hoy o un día anterior.",
         )),
@@ -49,7 +49,7 @@ pub(super) fn show(visit: &Visit<'_>) -> Shown {
             }
             label {
                 (t.say("Day (optional)", "Día (opcional)"))
-                input type="date" name="on" value=[visit.param("on")];
+                input type="date" name="on" value=[visit.day("on")];
             }
             button.primary { (t.say("Look up", "Consultar")) }
         }

@@ -7,8 +7,8 @@ use axum::response::{IntoResponse, Redirect, Response};
 use procura_authority::console::Session;
 use procura_authority::{Authority, Error};
 use procura_policy::{Audience, Denial, Framework};
-use procura_vc::text::{is_disruptive, quoted};
-use procura_vc::{Digest, Timestamp};
+use procura_vc::text::is_disruptive;
+use procura_vc::{Digest, TypedTime};
 use serde_json::json;
 
 use super::frame::{self, Frame, Who};
@@ -106,14 +106,15 @@ impl<'a> Visit<'a> {
         self.call.form_field(name).map(|it| it.trim().to_owned()).filter(|it| !it.is_empty())
     }
 
-    /// A date from the address, at this time of day in UTC.
-    pub(super) fn date(&self, name: &str, time: &str) -> Result<Option<Timestamp>, Denial> {
-        let read = |day: &str| {
-            let wrong =
-                |_| Denial::malformed(format!("{} is not a date like 2030-01-31", quoted(day)));
-            format!("{day}T{time}Z").parse().map_err(wrong)
-        };
-        self.param(name).map(read).transpose()
+    /// A date or time from the address, unless it is blank.
+    pub(super) fn time(&self, name: &str) -> Result<Option<TypedTime>, Denial> {
+        Ok(self.param(name).map(str::parse).transpose()?)
+    }
+
+    /// The day of that value, in the one form that a date field shows.
+    pub(super) fn day(&self, name: &str) -> Option<String> {
+        let start = self.time(name).ok()??.start().to_string();
+        start.split_once('T').map(|(day, _)| day.into())
     }
 
     pub(super) fn go_to(&self, page: &str, query: &[(&str, &str)]) -> Response {

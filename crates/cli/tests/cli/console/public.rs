@@ -65,6 +65,8 @@ fn a_status_is_shown_as_it_stood_on_each_past_day_and_without_its_holder() {
     let shown = days.map(|day| on(day).omits(&farmer).omits("a secret").between("<h2>", "<"));
     assert_eq!(shown, ["Not yet in force", "In force", "Suspended", "In force", "Revoked"]);
     on("9999-01-01").is(400).says("has not come yet");
+    on("31 Jan 2020").is(200).says("31 Jan 2020, 23:59").says("value=\"2020-01-31\"");
+    on("03/04/2020").is(400).says("3 April 2020 or 4 March 2020");
     on("31/01/2020").is(400).says("is not a date");
 
     let named = |name: &str| visitor.get(&format!("/status?id={name}"));
@@ -73,6 +75,20 @@ fn a_status_is_shown_as_it_stood_on_each_past_day_and_without_its_holder() {
     named(&id[9..17]).is(400);
     named(&id[..17]).is(400);
     named("urn:uuid:00000000-0000-4000-8000-000000000000").is(404);
+}
+
+#[test]
+fn the_decisions_of_a_day_are_listed_with_the_instants_that_bound_it() {
+    let coop = Cooperative::new();
+    assert_eq!(coop.member.evaluate(crate::cooperative::READ), "allow");
+    let record = coop.authority.records("").pop().unwrap();
+    let day = &record["prov:endedAtTime"]["@value"].as_str().unwrap()[..10];
+    let visitor = Visitor::signed_in(&coop.member, "");
+    let listed = visitor.get(&format!("/decisions?since={day}&until={day}"));
+    assert_eq!(listed.says(&format!("{day}T23:59:59.999Z")).rows(), 1);
+    let earlier = visitor.get("/decisions?until=31 ene 2020").says("2020-01-31T23:59:59.999Z");
+    assert_eq!(earlier.rows(), 0);
+    visitor.get("/decisions?since=03/04/2020").is(400).says("is ambiguous");
 }
 
 #[test]

@@ -1,3 +1,7 @@
+//! A log's signed size and root.
+
+mod mailed;
+
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
@@ -5,6 +9,8 @@ use procura_policy::{Audience, Code, Denial};
 use procura_vc::{Curve, DidDocument, Digest, PublicKey, Purpose, Signer};
 
 use crate::merkle::Hash;
+
+const MOST_SIGNATURES: usize = 100;
 
 /// A log's size and root at one moment, in the C2SP `tlog-checkpoint` format.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -33,9 +39,13 @@ impl Checkpoint {
         format!("{place}/audit{}", tenant.unwrap_or_default())
     }
 
+    fn text(&self) -> String {
+        format!("{}\n{}\n{}\n", self.origin, self.size, self.root)
+    }
+
     /// The signed note.
     pub fn sign(&self, signer: &Signer) -> String {
-        let text = format!("{}\n{}\n{}\n", self.origin, self.size, self.root);
+        let text = self.text();
         let signature =
             [key_id(&self.origin, &signer.public_key()), signer.sign_bytes(text.as_bytes())]
                 .concat();
@@ -44,40 +54,56 @@ impl Checkpoint {
 
     /// Reads a signed note, and checks that one of the DID's keys signed it. Other signatures, such
     /// as a witness's, are passed over.
+    ///
+    /// The note may have been through mail or an editor, which change its dash, line ends and
+    /// spaces and put words around it. The signature must still be on the origin, size and root.
     pub fn verify(note: &str, signer: &DidDocument) -> Result<Self, Denial> {
-        let malformed = || {
-            Denial::malformed(
-                "a checkpoint is an origin, a size and a root, a blank line, and a signature",
-            )
-            .advising("Use the file as `procura audit checkpoint` printed it.")
+        let mailed = match Note::exact(note) {
+            Some(exact) if exact.is_signed_by(signer) => return Ok(exact.checkpoint),
+            _ => mailed::read(note)?,
         };
-        let (body, signatures) = note.split_once("\n\n").ok_or_else(malformed)?;
-        let mut lines = body.split('\n');
-        let mut next = || lines.next().ok_or_else(malformed);
-        let checkpoint = Self::new(
-            next()?,
-            next()?.parse().map_err(|_| malformed())?,
-            next()?.parse().map_err(|_| malformed())?,
-        );
-
-        let text = format!("{body}\n");
-        let by_signer = |line: &str| {
-            let (name, encoded) = line.trim_end().strip_prefix("— ")?.split_once(' ')?;
-            let bytes =
-                BASE64_STANDARD.decode(encoded).ok().filter(|_| name == checkpoint.origin)?;
-            let mut keys =
-                signer.keys().filter(|(id, _)| signer.key(id, Purpose::Assertion).is_ok());
-            keys.find(|(_, key)| {
-                bytes
-                    .strip_prefix(&*key_id(name, key))
-                    .is_some_and(|it| key.verifies(text.as_bytes(), it))
-            })
-        };
-        if signatures.lines().take(100).find_map(by_signer).is_some() {
-            return Ok(checkpoint);
+        if mailed.is_signed_by(signer) {
+            return Ok(mailed.checkpoint);
         }
         Err(Denial::new(Code::BadProof, format!("the checkpoint is not signed by {}", signer.id()))
             .advising("It was changed, or `--signer` is not the authority's DID."))
+    }
+}
+
+/// A note that has been read, and not yet verified.
+struct Note {
+    checkpoint: Checkpoint,
+    /// What the signatures are on.
+    text: String,
+    /// Each is a key's id and then its signature.
+    signatures: Vec<Vec<u8>>,
+}
+
+impl Note {
+    /// Reads the format to the letter, with any further lines that were signed.
+    fn exact(note: &str) -> Option<Self> {
+        let (body, signatures) = note.split_once("\n\n")?;
+        let mut lines = body.split('\n');
+        let checkpoint = Checkpoint::new(
+            lines.next()?,
+            lines.next()?.parse().ok()?,
+            lines.next()?.parse().ok()?,
+        );
+        let signature = |line: &str| {
+            let (name, encoded) = line.trim_end().strip_prefix("— ")?.split_once(' ')?;
+            BASE64_STANDARD.decode(encoded).ok().filter(|_| name == checkpoint.origin)
+        };
+        let signatures = signatures.lines().take(MOST_SIGNATURES).filter_map(signature).collect();
+        Some(Self { checkpoint, text: format!("{body}\n"), signatures })
+    }
+
+    fn is_signed_by(&self, signer: &DidDocument) -> bool {
+        let mut keys = signer.keys().filter(|(id, _)| signer.key(id, Purpose::Assertion).is_ok());
+        keys.any(|(_, key)| {
+            let id = key_id(&self.checkpoint.origin, key);
+            let mut own = self.signatures.iter().filter_map(|it| it.strip_prefix(id.as_slice()));
+            own.any(|signature| key.verifies(self.text.as_bytes(), signature))
+        })
     }
 }
 

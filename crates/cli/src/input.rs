@@ -1,5 +1,7 @@
 //! Files and values that users hand us.
 
+mod lines;
+
 use std::fs::File;
 use std::io::{self, Read};
 use std::path::Path;
@@ -10,7 +12,9 @@ use serde_json::Value;
 
 use crate::failure::{Failure, Outcome};
 
-const LARGEST: u64 = 64 << 20;
+pub(crate) use lines::each_line;
+
+pub(crate) const LARGEST: u64 = 64 << 20;
 
 /// A file, or standard input for `-`.
 pub(crate) fn open(path: &Path) -> Outcome<Box<dyn Read>> {
@@ -75,5 +79,5 @@ pub(crate) fn unreadable(path: &Path, cause: impl std::fmt::Display) -> Failure 
 
 /// A time with a zone, or a date alone for its start in UTC.
 pub(crate) fn time(text: &str) -> Result<Timestamp, procura_vc::Error> {
-    text.parse().or_else(|fault| format!("{text}T00:00:00Z").parse().map_err(|_| fault))
+    text.parse().map(procura_vc::TypedTime::start)
 }

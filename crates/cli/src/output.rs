@@ -52,6 +52,11 @@ pub(crate) fn table(rows: &[Vec<String>]) -> Outcome<()> {
     })
 }
 
+/// What CSV starts with. Without a byte-order mark, Excel reads it in a legacy code page.
+pub(crate) fn csv_start(with_mark: bool) -> &'static str {
+    if with_mark { "\u{FEFF}" } else { "" }
+}
+
 /// Text that its producer has already made safe.
 pub(crate) fn raw(text: &str) -> Outcome<()> {
     io::stdout().write_all(text.as_bytes()).map_err(|cause| match cause.kind() {

@@ -3,18 +3,18 @@
 mod check;
 mod reader;
 mod review;
+mod saved;
 
 use std::path::PathBuf;
 
 use clap::{Args, Subcommand};
 use procura_audit::{Ask, Entry, Export, Filter, Format};
 use procura_policy::Resource;
-use procura_vc::{Did, Timestamp};
+use procura_vc::{Did, TypedTime};
 use reader::Which;
 use serde_json::json;
 
-use crate::failure::{Exit, Outcome};
-use crate::input;
+use crate::failure::{Exit, Failure, Outcome};
 use crate::output::{self, note};
 use crate::session::Session;
 
@@ -117,6 +117,9 @@ pub(crate) struct Listing {
     /// jsonl, jsonld, turtle or csv [default: jsonl for export and with --json, else a table]
     #[arg(long)]
     format: Option<Format>,
+    /// Start the CSV with a byte-order mark, which Excel needs to show letters such as Ñ
+    #[arg(long)]
+    bom: bool,
     /// Only on this resource and beneath it
     #[arg(long)]
     resource: Option<Resource>,
@@ -129,12 +132,12 @@ pub(crate) struct Listing {
     /// Only this outcome
     #[arg(long, value_parser = ["granted", "denied", "elevated"], ignore_case = true)]
     outcome: Option<String>,
-    /// From this time or date on
-    #[arg(long, value_name = "TIME", value_parser = input::time)]
-    since: Option<Timestamp>,
-    /// Up to this time or date
-    #[arg(long, value_name = "TIME", value_parser = input::time)]
-    until: Option<Timestamp>,
+    /// From this time on, or from the start of this day. UTC, unless it has a zone
+    #[arg(long, value_name = "TIME")]
+    since: Option<TypedTime>,
+    /// Up to this time, or to the end of this day. UTC, unless it has a zone
+    #[arg(long, value_name = "TIME")]
+    until: Option<TypedTime>,
     #[command(flatten)]
     which: Which,
 }
@@ -198,14 +201,23 @@ impl Listing {
         ask: fn(Filter) -> Ask,
         narrow: impl FnOnce(&mut Filter),
     ) -> Outcome {
+        if self.bom && self.format != Some(Format::Csv) {
+            return Err(Failure::usage("`--bom` is for CSV; add `--format csv`, or leave it out"));
+        }
         let mut filter = Filter::default();
         (filter.resource, filter.principal, filter.action) =
             (self.resource, self.principal, self.action);
-        (filter.outcome, filter.since, filter.until) = (self.outcome, self.since, self.until);
+        filter.outcome = self.outcome;
+        filter.since = self.since.map(TypedTime::start);
+        filter.until = self.until.map(TypedTime::end);
+        tell_period(&filter);
         narrow(&mut filter);
         let reader = self.which.reader(session, filter.resource.as_ref())?;
         let mut export =
             self.format.or(session.options.json.then_some(Format::JsonLines)).map(Export::begin);
+        if let Some((_, head)) = &mut export {
+            head.insert_str(0, output::csv_start(self.bom));
+        }
         let mut count = 0;
         reader.each(ask(filter), |line| {
             count += 1;
@@ -223,6 +235,19 @@ impl Listing {
             note("No record matches.");
         }
         Ok(Exit::Yes)
+    }
+}
+
+/// Says which instants the typed dates were taken for.
+fn tell_period(filter: &Filter) {
+    match (filter.since, filter.until) {
+        (Some(since), Some(until)) if until < since => note(format!(
+            "The period starts at {since}, after its end at {until}; swap `--since` and `--until`."
+        )),
+        (Some(since), Some(until)) => note(format!("Records from {since} up to {until}.")),
+        (Some(since), None) => note(format!("Records from {since} on.")),
+        (None, Some(until)) => note(format!("Records up to {until}.")),
+        (None, None) => {}
     }
 }
 

@@ -1,11 +1,13 @@
 //! The log, as an auditor meets it.
 
 mod alerts;
+mod dates;
 mod mandates;
 mod proofs;
 mod provenance;
 mod questions;
 mod replay;
+mod saved;
 mod status;
 mod tampering;
 

@@ -1,14 +1,11 @@
 //! Checks that take nothing on the authority's word.
 
-use std::io::{BufRead, BufReader, Read};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use clap::Args;
 use procura_audit::merkle::{self, Hash};
-use procura_audit::{
-    Ask, Checked, Checkpoint, Entry, Export, Format, Inclusion, LogCheck, Tampering,
-};
+use procura_audit::{Ask, Checked, Checkpoint, Entry, Export, Format, LogCheck, Tampering};
 use procura_policy::Denial;
 use procura_vc::{Did, DidDocument, Resolve, json};
 use procura_verifier::{Replay, Replayed};
@@ -16,12 +13,11 @@ use serde::Deserialize;
 use serde_json::{Value, json};
 
 use super::reader::Which;
+use super::saved;
 use crate::failure::{Exit, Failure, Outcome};
 use crate::input;
 use crate::output::{self, note};
 use crate::session::Session;
-
-const LONGEST_LINE: u64 = 16 << 20;
 
 #[derive(Args)]
 struct Signed {
@@ -53,8 +49,9 @@ impl Signed {
     }
 
     fn checkpoints(&self, session: &Session) -> Outcome<Vec<Checkpoint>> {
-        let read =
-            |path: &PathBuf| Ok(Checkpoint::verify(&input::text(path)?, &*self.keys(session)?)?);
+        let read = |path: &PathBuf| {
+            Ok(Checkpoint::verify(&saved::checkpoint(path)?, &*self.keys(session)?)?)
+        };
         let all: Vec<Checkpoint> = self.checkpoint.iter().map(read).collect::<Outcome<_>>()?;
         match all.iter().zip(all.iter().skip(1)).find(|(a, b)| a.origin != b.origin) {
             Some((a, b)) => Err(Failure::Other(
@@ -76,38 +73,26 @@ fn keys_of(session: &Session, did: &Did) -> Outcome<Arc<DidDocument>> {
     }
 }
 
-/// Hands over each line that is not blank, without its line end, holding only one at a time.
-fn each_line(path: &Path, mut take: impl FnMut(&[u8]) -> Outcome<()>) -> Outcome<()> {
-    let (mut reader, mut line, failed) =
-        (BufReader::with_capacity(1 << 16, input::open(path)?), Vec::new(), |cause| {
-            input::unreadable(path, cause)
-        });
-    match reader.fill_buf().map_err(failed)? {
-        [0xEF, 0xBB, 0xBF, ..] => reader.consume(3),
-        [0xFF, 0xFE, ..] | [0xFE, 0xFF, ..] | [_, 0, ..] | [0, ..] => {
-            return Err(input::unreadable(path, "it is UTF-16; save it as UTF-8"));
-        }
-        _ => {}
-    }
-    while (&mut reader).take(LONGEST_LINE).read_until(b'\n', &mut line).map_err(failed)? > 0 {
-        Some(line.trim_ascii()).filter(|line| !line.is_empty()).map(&mut take).transpose()?;
-        line.clear();
-    }
-    Ok(())
-}
-
 fn tampered(tampering: Tampering) -> Failure {
-    Failure::Other(Exit::No, format!("the log does not verify: {tampering}"))
+    let hint = match tampering {
+        Tampering::Edited(_) => ". A tool that reformats JSON or re-encodes accents edits it too",
+        _ => "",
+    };
+    Failure::Other(Exit::No, format!("the log does not verify: {tampering}{hint}"))
 }
 
 /// What to tell someone whose file starts with this line, if it is another export than the log.
-fn other_export(line: &[u8]) -> Option<&'static str> {
+fn other_export(line: &str) -> Option<&'static str> {
     let heads = [Format::Csv, Format::Turtle, Format::JsonLd].map(|it| Export::begin(it).1);
     let first_lines = || heads.iter().filter_map(|head| head.lines().next());
-    if first_lines().any(|head| line.starts_with(head.trim().as_bytes())) {
+    if first_lines().any(|head| line.starts_with(head.trim())) {
         return Some("only the JSON Lines export can be verified; leave out `--format`");
     }
-    let bundle = json::parse(line).is_ok_and(|head| json::has_type(&head, "EvidenceBundle"));
+    if !line.starts_with('{') {
+        return Some("it does not start with a record; remove what was added to the export");
+    }
+    let bundle =
+        json::parse(line.as_bytes()).is_ok_and(|head| json::has_type(&head, "EvidenceBundle"));
     bundle.then_some("it is an evidence bundle; check it with `procura audit replay`")
 }
 
@@ -152,11 +137,7 @@ impl Verify {
         // A pipe can be read only once, so it is taken for a proof only when it cannot be a log.
         let small = self.file.metadata().is_ok_and(|it| it.is_file() && it.len() < 1 << 20)
             || checkpoints.is_empty();
-        let proof = small
-            .then(|| input::document(&self.file).ok())
-            .flatten()
-            .and_then(|it| Inclusion::deserialize(it).ok());
-        if let Some(proof) = proof {
+        if small && let Some(proof) = saved::proof(&self.file)? {
             let checkpoint = proof.verify(&*self.signed.keys(session)?)?;
             if checkpoints.iter().any(|given| *given != checkpoint) {
                 return Err(Failure::usage(
@@ -178,10 +159,12 @@ impl Verify {
             ));
         }
         let (origin, mut check) = (origin(&checkpoints), LogCheck::new(checkpoints));
-        each_line(&self.file, |line| {
-            check.push(line).map_err(|tampering| match (&tampering, other_export(line)) {
-                (Tampering::Unreadable(0), Some(what)) => input::unreadable(&self.file, what),
-                _ => tampered(tampering),
+        input::each_line(&self.file, |_, line| {
+            check.push(line.as_bytes()).map_err(|tampering| {
+                match (&tampering, other_export(line)) {
+                    (Tampering::Unreadable(0), Some(what)) => input::unreadable(&self.file, what),
+                    _ => tampered(tampering),
+                }
             })
         })?;
         let checked = finish(check)?;
@@ -194,7 +177,7 @@ impl Verify {
 
 pub(super) fn consistency(session: &Session, earlier: &Path, which: &Which) -> Outcome {
     let keys = keys_of(session, &session.client(None)?.describe()?.0.id)?;
-    let earlier = Checkpoint::verify(&input::text(earlier)?, &keys)?;
+    let earlier = Checkpoint::verify(&saved::checkpoint(earlier)?, &keys)?;
     which.reader(session, None)?.each(Ask::Consistency(earlier.size), |reply| {
         let later =
             Checkpoint::verify(&Denial::read_member::<String>(&reply, "checkpoint")?, &keys)?;
@@ -246,16 +229,20 @@ impl ReplayBundle {
         let mut log = (!checkpoints.is_empty()).then(|| LogCheck::new(checkpoints));
         let (mut replay, mut begun) = (Replay::default(), false);
         let (mut same, mut missing, mut differing) = (0u64, 0u64, Vec::new());
-        each_line(&self.file, |line| {
+        input::each_line(&self.file, |number, line| {
             if !std::mem::replace(&mut begun, true) {
                 let header =
-                    serde_json::from_slice::<Value>(line).ok().filter(|it| *it == bundle_header());
+                    serde_json::from_str::<Value>(line).ok().filter(|it| *it == bundle_header());
                 return header.map(drop).ok_or_else(|| {
                     input::unreadable(&self.file, "it is not an evidence bundle of format 1")
                 });
             }
-            let line: BundleLine = serde_json::from_slice(line)
-                .map_err(|cause| input::unreadable(&self.file, cause))?;
+            let line: BundleLine = serde_json::from_str(line).map_err(|cause| {
+                input::unreadable(
+                    &self.file,
+                    format!("line {number} is damaged (within it: {cause})"),
+                )
+            })?;
             line.document.into_iter().for_each(|text| replay.add_document(text));
             let Some(record) = line.record else { return Ok(()) };
             log.iter_mut().try_for_each(|log| log.push(record.as_bytes())).map_err(tampered)?;

@@ -53,6 +53,9 @@ pub(crate) struct Access {
     /// Print CSV
     #[arg(long, conflicts_with = "json")]
     csv: bool,
+    /// Start the CSV with a byte-order mark, which Excel needs to show letters such as Ñ
+    #[arg(long, requires = "csv")]
+    bom: bool,
     #[command(flatten)]
     which: Which,
 }
@@ -66,6 +69,7 @@ impl Access {
             })
         };
         if self.csv {
+            output::raw(output::csv_start(self.bom))?;
             output::raw(&csv_line([
                 "principal",
                 "role",

@@ -1,3 +1,5 @@
+//! Each way to change a log, and what the check says of it.
+
 use procura_audit::Checkpoint;
 use procura_audit::merkle::{Frontier, Hash};
 use serde_json::{Value, json};
@@ -110,7 +112,7 @@ fn an_export_verifies_with_crlf_or_a_byte_order_mark_and_from_a_pipe() {
     verify(&registry, lines.join("\r\n") + "\r\n\r\n", "saved.txt").ok();
     verify(&registry, format!("\u{FEFF}{}", lines.join("\n")), "kept.txt").ok();
     let wide: Vec<u8> = lines.join("\n").encode_utf16().flat_map(u16::to_le_bytes).collect();
-    verify(&registry, wide, "kept.txt").exits(2).says("save it as UTF-8");
+    verify(&registry, wide, "kept.txt").ok().says("6 records");
     for pipe in ["-", "/dev/stdin"].into_iter().filter(|it| cfg!(unix) || *it == "-") {
         let line = format!("audit verify {pipe} --checkpoint kept.txt --signer {}", registry.did);
         registry.world.stranger().feed(&line, lines.join("\n")).ok().says("6 records");

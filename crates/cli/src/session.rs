@@ -77,6 +77,11 @@ impl Session {
         once(&self.wallet, || Ok(Wallet::open(&self.home()?)?))
     }
 
+    /// The wallet, for choosing a chain to act under: it passes over those that have been withdrawn.
+    pub(crate) fn chooser(&self) -> Outcome<Wallet> {
+        Ok(self.wallet()?.clone().asking(Arc::clone(self.transport()?)))
+    }
+
     /// Checking a document takes no wallet, but uses one that is there.
     pub(crate) fn wallet_if_any(&self) -> Outcome<Option<&Wallet>> {
         self.home().is_ok_and(|home| Wallet::exists(&home)).then(|| self.wallet()).transpose()

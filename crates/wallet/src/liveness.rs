@@ -61,7 +61,12 @@ impl Wallet {
 impl Authorities {
     fn ask(&self, chain: &Chain) -> Result<(Vec<Status>, Uses), Error> {
         let client = Client::new(&*self.transport, chain.root().status_service.endpoint.clone());
-        let reply = client.call("status/chains", Some(&chain.to_bundle()))?;
+        // On a thread of its own, since a blocking client may not run on an async one.
+        let call = || client.call("status/chains", Some(&chain.to_bundle()));
+        let reply = std::thread::scope(|scope| {
+            std::thread::Builder::new().spawn_scoped(scope, call).ok()?.join().ok()
+        });
+        let reply = reply.ok_or_else(|| Error::Unreachable("no thread could ask".into()))??;
         // An authority of the first release does not say what was used.
         let used = Denial::read_member(&reply, "uses").unwrap_or_default();
         Ok((Denial::read_member(&reply, "links")?, used))

@@ -55,6 +55,7 @@ pub(crate) enum Command {
     #[command(after_help = "Example:\n  procura audit agent \"$AGENT\" --for \"$MEMBER\"")]
     Agent {
         /// The agent
+        #[arg(value_parser = Did::from_pasted)]
         did: Did,
         #[command(flatten)]
         listing: Listing,
@@ -107,7 +108,7 @@ pub(crate) enum Command {
     #[command(after_help = "Example:\n  procura audit erase --subject did:key:z6Mk…")]
     Erase {
         /// The party
-        #[arg(long, value_name = "DID")]
+        #[arg(long, value_name = "DID", value_parser = Did::from_pasted)]
         subject: Did,
     },
 }
@@ -124,7 +125,7 @@ pub(crate) struct Listing {
     #[arg(long)]
     resource: Option<Resource>,
     /// Only for this principal
-    #[arg(long = "for", visible_alias = "principal", value_name = "DID")]
+    #[arg(long = "for", visible_alias = "principal", value_name = "DID", value_parser = Did::from_pasted)]
     principal: Option<Did>,
     /// Only this action
     #[arg(long)]

@@ -94,10 +94,10 @@ impl Command {
                 };
                 let signed =
                     consent.sign(session.signer()?, &about.chain(session)?, session.now())?;
-                about.send(
-                    session,
-                    &Operation::GrantConsent { credential: signed.secured.to_json() },
-                )?
+                let grant = Operation::GrantConsent { credential: signed.secured.to_json() };
+                let state = about.send(session, &grant)?;
+                signed.validity.until.iter().for_each(|end| note(format!("Granted until {end}.")));
+                state
             }
             Self::Suspend(about) => change(about, Change::Suspend)?,
             Self::Resume(about) => change(about, Change::Resume)?,
@@ -153,7 +153,7 @@ fn read_terms(file: &Path) -> Outcome<String> {
 impl About {
     /// The credential that names this territory, or else any held in person.
     fn chain(&self, session: &Session) -> Outcome<Chain> {
-        let wallet = session.wallet()?;
+        let wallet = session.chooser()?;
         if let Some(id) = &self.using {
             return Ok(wallet.using(id)?);
         }

@@ -24,7 +24,7 @@ pub(crate) struct Console {
 
 impl Console {
     pub(crate) fn run(self, session: &Session) -> Outcome {
-        let wallet = session.wallet()?;
+        let wallet = session.chooser()?;
         let chain = self
             .using
             .map_or_else(|| wallet.choose(session.now(), |_, _| true), |id| wallet.using(&id))?;

@@ -1,9 +1,12 @@
+//! `procura delegate`: passing part of a held chain to an agent.
+
 use clap::Args;
 use procura_issuer::NewDelegation;
 use procura_policy::{Allow, Limits, OFFLINE_LIFETIME};
 use procura_vc::{Did, Term};
 
 use crate::failure::{Exit, Failure, Outcome};
+use crate::input;
 use crate::output::{self, note};
 use crate::session::Session;
 
@@ -12,12 +15,12 @@ use crate::session::Session;
   procura delegate --to did:key:z6Mk… --allow 'data:submit,data:read=parcels/huila/**' --purpose eudr > agent.json")]
 pub(crate) struct Delegate {
     /// The agent's DID
-    #[arg(long, value_name = "DID")]
+    #[arg(long, value_name = "DID", value_parser = Did::from_pasted)]
     to: Did,
     /// What it may do. In the pattern, `*` is one segment and a last `**` is all beneath
     #[arg(long, required = true, value_name = "ACTIONS=PATTERN")]
     allow: Vec<Allow>,
-    /// Only for this purpose
+    /// Only for this purpose. Commas separate several
     #[arg(long)]
     purpose: Vec<String>,
     /// Only with this argument: one of a set (currency=COP,USD) or in a range (amount=0..500)
@@ -39,9 +42,9 @@ pub(crate) struct Delegate {
 
 impl Delegate {
     pub(crate) fn run(self, session: &Session) -> Outcome {
-        let (wallet, offline) = (session.wallet()?, session.options.offline);
+        let (wallet, offline) = (session.chooser()?, session.options.offline);
         let mut new = NewDelegation::new(self.to, self.allow);
-        (new.purposes, new.depth) = (self.purpose, self.depth);
+        (new.purposes, new.depth) = (input::purposes(&self.purpose)?, self.depth);
         (new.arguments, new.uses) = (procura_policy::parse_arguments(&self.arg)?, self.uses);
         new.valid_for =
             self.valid_for.or(offline.then_some(Term::minutes(15))).unwrap_or(new.valid_for);

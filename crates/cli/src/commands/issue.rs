@@ -20,7 +20,7 @@ pub(crate) struct Issue {
     #[arg(long)]
     role: String,
     /// Who gets it
-    #[arg(long, value_name = "DID")]
+    #[arg(long, value_name = "DID", value_parser = Did::from_pasted)]
     to: Did,
     /// human, organization or service [default: human, where the role allows it]
     #[arg(long)]
@@ -123,10 +123,10 @@ impl Renew {
 #[derive(Args)]
 pub(crate) struct Rebind {
     /// The DID whose key is lost or stolen
-    #[arg(value_name = "OLD-DID")]
+    #[arg(value_name = "OLD-DID", value_parser = Did::from_pasted)]
     old: Did,
     /// The same party's new DID
-    #[arg(value_name = "NEW-DID")]
+    #[arg(value_name = "NEW-DID", value_parser = Did::from_pasted)]
     new: Did,
 }
 

@@ -81,7 +81,7 @@ impl Command {
             Self::Sign { audience, purpose, using, onward } => {
                 let mut signer = Signer::new(
                     onward.mapping()?,
-                    session.wallet()?.clone(),
+                    session.chooser()?,
                     session.signer()?.clone(),
                     audience,
                 );

@@ -78,7 +78,7 @@ impl Header {
 }
 
 fn chain_for(session: &Session, request: &Request, using: Option<&str>) -> Outcome<Chain> {
-    let wallet = session.wallet()?;
+    let wallet = session.chooser()?;
     Ok(using.map_or_else(|| wallet.chain_for(request, session.now()), |id| wallet.using(id))?)
 }
 

@@ -25,7 +25,7 @@ pub(crate) struct Token {
 
 impl Token {
     pub(crate) fn run(self, session: &Session) -> Outcome {
-        let wallet = session.wallet()?;
+        let wallet = session.chooser()?;
         let chain = self
             .using
             .map_or_else(|| wallet.choose(session.now(), |_, _| true), |id| wallet.using(&id))?;

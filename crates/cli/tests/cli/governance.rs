@@ -9,7 +9,9 @@ mod guide;
 mod language;
 mod motions;
 mod rebind;
+mod spellings;
 mod tenants;
+mod terms;
 mod territory;
 
 use std::sync::atomic::{AtomicUsize, Ordering};

@@ -19,6 +19,7 @@ mod world;
 
 mod audit;
 mod board;
+mod choosing;
 mod console;
 mod cooperative;
 mod demo;
@@ -28,6 +29,7 @@ mod interop;
 mod issuing;
 mod manual;
 mod mcp;
+mod naming;
 mod peers;
 mod postgres;
 mod production;

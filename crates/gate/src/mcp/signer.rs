@@ -1,3 +1,5 @@
+//! The agent's side of MCP: signing each call under a held chain.
+
 use std::collections::BTreeSet;
 use std::time::SystemTime;
 
@@ -16,7 +18,8 @@ use super::{META_KEY, MOST_CHAINS, Mapping};
 pub struct Signer {
     /// The purpose of every call. By default the one that the chain is limited to, if it has one.
     pub purpose: Option<String>,
-    /// The held chain to act under. By default the newest that fits each call.
+    /// The held chain to act under. By default the newest that fits each call, and that
+    /// still stands if the wallet is [asking](Wallet::asking).
     pub using: Option<String>,
     mapping: Mapping,
     wallet: Wallet,
@@ -75,7 +78,9 @@ impl Signer {
             tracing::warn!("no delegation in date names a mapped action; see `procura list`");
         }
         let sign = |chain| procura_issuer::present(&self.key, chain, &request, &self.audience, now);
-        relevant.take(MOST_CHAINS).map(sign).collect()
+        let crowded = relevant.clone().count() > MOST_CHAINS;
+        let living = relevant.filter(|chain| !(crowded && self.wallet.is_dead(chain, None)));
+        living.take(MOST_CHAINS).map(sign).collect()
     }
 
     fn present(&self, request: Request, now: Timestamp) -> Result<Value, Denial> {
@@ -84,8 +89,17 @@ impl Signer {
             Some(purpose) => request.with_purpose(purpose)?,
             None => {
                 let each = || chains.iter().map(|chain| (chain, purposed(chain, &request)));
-                let fitting = each().find(|(chain, request)| grants(chain, request));
-                fitting.or_else(|| each().next()).map_or_else(|| request.clone(), |it| it.1)
+                let fitting: Vec<_> = each().filter(|(chain, it)| grants(chain, it)).collect();
+                // The purpose must be that of a chain which still stands.
+                let differ = fitting.iter().zip(fitting.iter().skip(1)).any(|(a, b)| a.1 != b.1);
+                let living = fitting
+                    .iter()
+                    .find(|(chain, it)| !(differ && self.wallet.is_dead(chain, Some(it))));
+                living
+                    .or(fitting.first())
+                    .cloned()
+                    .or_else(|| each().next())
+                    .map_or_else(|| request.clone(), |it| it.1)
             }
         };
         let chain = match chains.into_iter().next().filter(|_| self.using.is_some()) {

@@ -46,7 +46,8 @@ pub(super) fn show(visit: &Visit<'_>) -> Shown {
 
 pub(super) fn revoke(visit: &Visit<'_>) -> Shown {
     let session = visit.session()?;
-    let agent: Did = visit.field("agent").unwrap_or_default().parse().map_err(Denial::from)?;
+    let agent: Did =
+        Did::from_pasted(&visit.field("agent").unwrap_or_default()).map_err(Denial::from)?;
     session.revoke(&agent, visit.field("reason").as_deref())?;
     Ok(visit.go_to("/agents", &[("revoked", agent.as_str())]))
 }

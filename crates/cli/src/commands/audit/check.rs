@@ -25,7 +25,7 @@ struct Signed {
     #[arg(long, value_name = "FILE", requires = "signer")]
     checkpoint: Vec<PathBuf>,
     /// The authority's DID
-    #[arg(long, value_name = "DID")]
+    #[arg(long, value_name = "DID", value_parser = Did::from_pasted)]
     signer: Option<Did>,
     /// Use this copy of a did:web's document, and do not fetch it
     #[arg(long, value_name = "FILE")]

@@ -54,7 +54,7 @@ impl Which {
             }
             return Ok(Reader { tenant, page: Box::new(|query| Ok(authority.audit(query)?)) });
         }
-        let (wallet, own) = (session.wallet()?, self.own);
+        let (wallet, own) = (session.chooser()?, self.own);
         let chain = match &self.using {
             Some(id) => wallet.using(id)?,
             None => wallet.choose(session.now(), |chain, framework| {

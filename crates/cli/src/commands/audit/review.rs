@@ -117,7 +117,7 @@ impl Access {
 #[derive(Args)]
 pub(crate) struct Unused {
     /// Only this agent
-    #[arg(long, value_name = "DID")]
+    #[arg(long, value_name = "DID", value_parser = Did::from_pasted)]
     agent: Option<Did>,
     #[command(flatten)]
     which: Which,

@@ -176,3 +176,22 @@ fn fifty_racing_questions_to_two_servers_allow_exactly_ten_on_sqlite_and_on_post
     office.authority.run(&format!("db move {}", cluster.database("files"))).ok();
     race_on_two_servers(&mut office);
 }
+
+#[test]
+fn the_signer_passes_over_a_spent_or_revoked_delegation_and_its_purpose() {
+    let allow = "--allow file:read=files/**";
+    let Some(office) = Office::with_peers(&format!("{allow} --uses 2 --purpose audit")) else {
+        return;
+    };
+    let (person, agent) = (&office.person, &office.agent);
+    person.delegate(agent, &format!("{allow} --uses 1 --purpose audit"));
+    let newest = person.delegate(agent, &format!("{allow} --purpose sales"));
+    let (mut client, path) = (office.connect(agent), office.file("reports/q1.txt"));
+    assert_eq!(client.read(path.clone()).text(), super::office::REPORT);
+
+    person.run(&format!("revoke {}", crate::cooperative::id_of(&newest))).ok();
+    for _ in 0..3 {
+        assert_eq!(client.read(path.clone()).text(), super::office::REPORT);
+    }
+    client.read(path).denied("revoked");
+}

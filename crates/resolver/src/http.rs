@@ -1,3 +1,5 @@
+//! HTTP behind the guard, within the limits on size and time.
+
 use std::io::Read;
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
@@ -103,7 +105,7 @@ impl Transport for Http {
             unavailable(format!("cannot reach {}: {cause}{limit}", quoted(text)))
         };
         let request = request
-            .header(ACCEPT, "application/json, */*;q=0.5")
+            .header(ACCEPT, "application/json, application/statuslist+jwt, */*;q=0.5")
             .timeout(Duration::from_secs(fetch_seconds));
         let response = request.send().map_err(|cause| failed(&cause))?;
         let (status, mut body) = (response.status().as_u16(), Vec::new());

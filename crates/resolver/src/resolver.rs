@@ -1,17 +1,21 @@
+//! Fetches DID documents and status lists, and judges them by the clock.
+
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, SystemTime};
 
 use procura_policy::Limits;
 use procura_vc::status::{ListSource, StatusList};
 use procura_vc::text::quoted;
 use procura_vc::{
-    Did, DidDocument, Error, ErrorKind, KnownDids, Resolve, Secured, Timestamp, json,
+    Did, DidDocument, DidsAsOf, Error, ErrorKind, KnownDids, Resolve, Secured, Timestamp, json,
 };
 
 use crate::cache::{Cache, Fetched};
 use crate::{InMemory, Memory, Transport, is_loopback, memory, unavailable};
 
 /// Fetches and caches `did:web` documents and status lists.
+///
+/// A document comes [as of](DidDocument::as_of) the system's time.
 pub struct Resolver {
     transport: Arc<dyn Transport>,
     limits: Limits,
@@ -56,27 +60,44 @@ impl Resolver {
 
     /// Fetches the list at `url`, now or as it stood, and checks it against its own issuer.
     pub fn list_at(&self, url: &str, then: Option<Timestamp>) -> Result<StatusList, Error> {
-        self.fetch_list(url, None, then)
+        match then {
+            Some(then) => self.fetch_past_list(url, &format!("timestamp={then}"), None, then),
+            None => self.fetch_list(url, None, SystemTime::now().into()),
+        }
     }
 
+    fn fetch_past_list(
+        &self,
+        url: &str,
+        query: &str,
+        signer: Option<&Did>,
+        then: Timestamp,
+    ) -> Result<StatusList, Error> {
+        let joint = if url.contains('?') { '&' } else { '?' };
+        let list = self.fetch_list(&format!("{url}{joint}{query}"), signer, then)?;
+        list.check_speaks_for(then, SystemTime::now().into()).map_err(|it| at_address(url, &it))?;
+        Ok(list)
+    }
+
+    /// With no `signer`, the list is checked against the issuer that it names.
     fn fetch_list(
         &self,
         url: &str,
         signer: Option<&Did>,
-        then: Option<Timestamp>,
+        now: Timestamp,
     ) -> Result<StatusList, Error> {
-        let joint = if url.contains('?') { '&' } else { '?' };
-        let body =
-            self.get(&then.map_or(url.into(), |then| format!("{url}{joint}timestamp={then}")))?;
+        let body = self.get(url)?;
         let read = || {
             let list = Secured::new(procura_vc::read_document(&body)?)?;
-            let issuer = list.document().get("issuer").and_then(json::id_of).unwrap_or_default();
-            let signer = signer.cloned().map_or_else(|| issuer.parse(), Ok)?;
-            StatusList::verify(list, &signer, self, self.limits.status_list_bytes)
+            let signer = signer.cloned().map_or_else(|| StatusList::claimed_issuer(&list), Ok)?;
+            StatusList::verify(
+                list,
+                &signer,
+                &DidsAsOf::new(self, now),
+                self.limits.status_list_bytes,
+            )
         };
-        read().map_err(|fault| {
-            Error::new(fault.kind(), format!("the list at {}: {fault}", quoted(url)))
-        })
+        read().map_err(|fault| at_address(url, &fault))
     }
 
     fn fetch_document(&self, did: &Did) -> Result<Fetched<DidDocument>, Error> {
@@ -112,11 +133,18 @@ impl Resolver {
     }
 }
 
+fn at_address(url: &str, fault: &Error) -> Error {
+    Error::new(fault.kind(), format!("the list at {}: {fault}", quoted(url)))
+}
+
 impl Resolve for Resolver {
     fn resolve(&self, did: &Did) -> Result<Arc<DidDocument>, Error> {
         match did.method() {
             "key" | "jwk" => self.implied.resolve(did),
-            "web" => self.documents.get(did.as_str(), || self.fetch_document(did)),
+            "web" => {
+                let document = self.documents.get(did.as_str(), || self.fetch_document(did))?;
+                Ok(document.as_of(SystemTime::now().into()))
+            }
             _ => Err(Error::new(
                 ErrorKind::Unsupported,
                 format!("{did} is not a did:key, did:jwk or did:web"),
@@ -134,7 +162,7 @@ impl ListSource for Resolver {
     ) -> Result<Arc<StatusList>, Error> {
         let name = format!("{signer} {url}");
         self.lists.get(&name, || {
-            let mut list = self.fetch_list(url, Some(signer), None)?;
+            let mut list = self.fetch_list(url, Some(signer), now)?;
             // First, so that a list dated far ahead cannot make every later one look old.
             list.check_in_force(now)?;
             // Another list, served at this address by mistake, must not be remembered or cached.
@@ -155,7 +183,7 @@ impl ListSource for Resolver {
     }
 }
 
-/// Asks for each list as it stood. See [`Resolver::past`].
+/// Asks for each list as it stood, and refuses a later one. See [`Resolver::past`].
 pub struct PastLists<'a>(&'a Resolver);
 
 impl ListSource for PastLists<'_> {
@@ -165,6 +193,16 @@ impl ListSource for PastLists<'_> {
         signer: &Did,
         then: Timestamp,
     ) -> Result<Arc<StatusList>, Error> {
-        self.0.fetch_list(url, Some(signer), Some(then)).map(Arc::new)
+        self.0.fetch_past_list(url, &format!("timestamp={then}"), Some(signer), then).map(Arc::new)
+    }
+
+    fn token_list(
+        &self,
+        url: &str,
+        signer: &Did,
+        then: Timestamp,
+    ) -> Result<Arc<StatusList>, Error> {
+        let query = format!("time={}", then.seconds());
+        self.0.fetch_past_list(url, &query, Some(signer), then).map(Arc::new)
     }
 }

@@ -1,3 +1,7 @@
+//! DID documents: which keys a DID controls, for what, and until when.
+
+mod lifetime;
+
 use std::borrow::Cow;
 use std::collections::HashMap;
 use std::fmt;
@@ -5,10 +9,11 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use base64::Engine;
 use base64::prelude::BASE64_URL_SAFE_NO_PAD;
+use lifetime::Lifetime;
 use serde_json::{Value, json};
 
 use crate::text::quoted;
-use crate::{Curve, Did, Error, PublicKey, json};
+use crate::{Curve, Did, Error, PublicKey, Timestamp, json};
 
 /// What a signature is for. A DID document lists its keys by purpose.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -43,6 +48,8 @@ impl fmt::Display for Purpose {
 pub struct DidDocument {
     id: Did,
     methods: Vec<Method>,
+    /// The time at which its keys are judged, once someone with a clock has said.
+    as_of: Option<Timestamp>,
 }
 
 #[derive(Debug, Clone)]
@@ -51,6 +58,16 @@ struct Method {
     purpose: Purpose,
     /// A key of a type that we cannot use spoils only the proofs that name it.
     key: Result<PublicKey, Error>,
+    lifetime: Lifetime,
+}
+
+impl Method {
+    fn read(id: String, purpose: Purpose, written: &Value, owner: &Did) -> Self {
+        match check_controller(written, owner).and_then(|()| Lifetime::of(written)) {
+            Ok(lifetime) => Self { id, purpose, key: method_key(written), lifetime },
+            Err(fault) => Self { id, purpose, key: Err(fault), lifetime: Lifetime::default() },
+        }
+    }
 }
 
 impl DidDocument {
@@ -58,14 +75,19 @@ impl DidDocument {
 
     /// A document with no keys yet.
     pub fn new(id: Did) -> Self {
-        Self { id, methods: Vec::new() }
+        Self { id, methods: Vec::new(), as_of: None }
     }
 
     /// Adds a key under `#fragment` for the given purposes.
     #[must_use]
     pub fn with_key(mut self, fragment: &str, key: &PublicKey, purposes: &[Purpose]) -> Self {
         let id = format!("{}#{fragment}", self.id);
-        let method = |&purpose| Method { id: id.clone(), purpose, key: Ok(key.clone()) };
+        let method = |&purpose| Method {
+            id: id.clone(),
+            purpose,
+            key: Ok(key.clone()),
+            lifetime: Lifetime::default(),
+        };
         self.methods.extend(purposes.iter().map(method));
         self
     }
@@ -96,7 +118,7 @@ impl DidDocument {
                     |it: &&Value| json::id_of(it).is_some_and(|it| parsed.absolute(it) == id);
                 let method = Some(entry).filter(|it| it.is_object());
                 if let Some(method) = method.or_else(|| declared.iter().find(named)) {
-                    parsed.methods.push(Method { id: id.into(), purpose, key: method_key(method) });
+                    parsed.methods.push(Method::read(id.into(), purpose, method, &parsed.id));
                 }
             }
         }
@@ -106,9 +128,9 @@ impl DidDocument {
     /// The document as JSON, with each key as a Multikey.
     pub fn to_json(&self) -> Value {
         let methods: Vec<Value> = self
-            .keys()
-            .map(|(id, key)| {
-                json!({ "id": id, "type": "Multikey", "controller": self.id, "publicKeyMultibase": key })
+            .readable()
+            .map(|(Method { id, lifetime, .. }, key)| {
+                lifetime.added_to(json!({ "id": id, "type": "Multikey", "controller": self.id, "publicKeyMultibase": key }))
             })
             .collect();
         let ids = |purpose| self.serving(purpose).map(|method| &method.id).collect::<Vec<_>>();
@@ -126,27 +148,56 @@ impl DidDocument {
         &self.id
     }
 
+    /// This document with its keys judged at `now`: from its `expires` or `revoked` time on, a
+    /// key is refused.
+    ///
+    /// Until it is given a time, a document refuses every key that has a `revoked` time, and
+    /// leaves `expires` to the [`Signature`](crate::Signature)'s `validity`.
+    #[must_use]
+    pub fn as_of(self: Arc<Self>, now: Timestamp) -> Arc<Self> {
+        if self.methods.iter().all(|method| method.lifetime.end().is_none()) {
+            return self;
+        }
+        Arc::new(Self { as_of: Some(now), ..Arc::unwrap_or_clone(self) })
+    }
+
     /// Each usable key once, with its full identifier.
     pub fn keys(&self) -> impl Iterator<Item = (&str, &PublicKey)> {
-        let mut seen = std::collections::HashSet::new();
-        let first = self.methods.iter().filter(move |method| seen.insert(&method.id));
-        first.filter_map(|method| Some((method.id.as_str(), method.key.as_ref().ok()?)))
+        let in_force = self.readable().filter(|(it, _)| it.lifetime.check(self.as_of).is_ok());
+        in_force.map(|(method, key)| (method.id.as_str(), key))
     }
 
     /// The key named by `reference`, if this DID controls it for `purpose`.
     ///
     /// The reference is a full DID URL, a `#fragment`, or the bare DID when it has just one key.
     pub fn key(&self, reference: &str, purpose: Purpose) -> Result<&PublicKey, Error> {
+        self.key_with_end(reference, purpose).map(|(key, _)| key)
+    }
+
+    /// Like [`key`](Self::key), with the time from which the key no longer counts.
+    pub(crate) fn key_with_end(
+        &self,
+        reference: &str,
+        purpose: Purpose,
+    ) -> Result<(&PublicKey, Option<Timestamp>), Error> {
         let id = self.absolute(reference);
         let bare = id == self.id.as_str() && self.serving(purpose).count() == 1;
-        match self.serving(purpose).find(|method| bare || method.id == id) {
-            Some(method) => method.key.as_ref().map_err(Clone::clone),
-            None => Err(Error::bad_proof(format!(
+        let Some(method) = self.serving(purpose).find(|method| bare || method.id == id) else {
+            return Err(Error::bad_proof(format!(
                 "{} does not list the key {} for {purpose}",
                 self.id,
                 quoted(reference)
-            ))),
-        }
+            )));
+        };
+        method.lifetime.check(self.as_of)?;
+        Ok((method.key.as_ref().map_err(Clone::clone)?, method.lifetime.end()))
+    }
+
+    /// Each key that could be read once, whatever its dates.
+    fn readable(&self) -> impl Iterator<Item = (&Method, &PublicKey)> {
+        let mut seen = std::collections::HashSet::new();
+        let first = self.methods.iter().filter(move |method| seen.insert(&method.id));
+        first.filter_map(|method| Some((method, method.key.as_ref().ok()?)))
     }
 
     fn serving(&self, purpose: Purpose) -> impl Iterator<Item = &Method> {
@@ -175,10 +226,24 @@ fn jwk_key(encoded: &str) -> Result<PublicKey, Error> {
 const IN_BASE58: [(&str, Curve); 2] =
     [("Ed25519VerificationKey2018", Curve::Ed25519), ("P256Key2021", Curve::P256)];
 
+/// A document may list a key that another DID controls. What that key signs is not the owner's word.
+fn check_controller(method: &Value, owner: &Did) -> Result<(), Error> {
+    let controllers = json::one_or_many(method.get("controller").filter(|it| !it.is_null()));
+    let is_owner = |controller: &Value| {
+        let did = controller.as_str().and_then(|url| url.split('#').next());
+        did.is_some_and(|did| did.is_empty() || did == owner.as_str())
+    };
+    match controllers.first() {
+        Some(other) if !controllers.iter().any(is_owner) => Err(Error::bad_proof(format!(
+            "the key's controller is {}, and not {owner}",
+            quoted(other.as_str().unwrap_or(&other.to_string()))
+        ))),
+        _ => Ok(()),
+    }
+}
+
 fn method_key(method: &Value) -> Result<PublicKey, Error> {
-    if method.get("revoked").is_some() {
-        Err(Error::bad_proof("the DID document marks the key as revoked"))
-    } else if let Some(multikey) = json::optional_string(method, "publicKeyMultibase")? {
+    if let Some(multikey) = json::optional_string(method, "publicKeyMultibase")? {
         multikey.parse()
     } else if let Some(jwk) = method.get("publicKeyJwk") {
         PublicKey::from_jwk(jwk)
@@ -196,6 +261,26 @@ fn method_key(method: &Value) -> Result<PublicKey, Error> {
 pub trait Resolve {
     /// The current document of `did`.
     fn resolve(&self, did: &Did) -> Result<Arc<DidDocument>, Error>;
+}
+
+/// Another source's documents, each [as of](DidDocument::as_of) one time.
+#[derive(Clone, Copy)]
+pub struct DidsAsOf<'a> {
+    dids: &'a dyn Resolve,
+    now: Timestamp,
+}
+
+impl<'a> DidsAsOf<'a> {
+    /// Judges the keys of `dids` at `now`.
+    pub fn new(dids: &'a dyn Resolve, now: Timestamp) -> Self {
+        Self { dids, now }
+    }
+}
+
+impl Resolve for DidsAsOf<'_> {
+    fn resolve(&self, did: &Did) -> Result<Arc<DidDocument>, Error> {
+        Ok(self.dids.resolve(did)?.as_of(self.now))
+    }
 }
 
 /// Resolves without the network: `did:key`, `did:jwk`, and documents handed in beforehand.

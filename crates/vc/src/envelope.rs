@@ -34,6 +34,7 @@ impl Envelope {
             .into_iter()
             .find(|it| json::has_type(json, it))?;
         let open = || {
+            check_context(json)?;
             let url =
                 json::string(json, "id")?.strip_prefix("data:").and_then(|url| url.split_once(','));
             let (media, token) =
@@ -102,6 +103,20 @@ impl Envelope {
             false => ("EnvelopedVerifiableCredential", "vc+jwt"),
         }
     }
+}
+
+/// The context gives the envelope's own terms their meaning. It is outside the signature, so it
+/// may only name contexts, and say nothing itself.
+fn check_context(envelope: &Value) -> Result<(), Error> {
+    let contexts = json::one_or_many(envelope.get("@context"));
+    if contexts.iter().any(|it| it == CREDENTIALS_V2)
+        && contexts.iter().all(|it| it.as_str().is_some_and(crate::model::is_url))
+    {
+        return Ok(());
+    }
+    Err(Error::malformed(format!(
+        "an envelope's `@context` must be {CREDENTIALS_V2}, alone or among other URLs"
+    )))
 }
 
 /// A time claim. Its fraction counts, and milliseconds by mistake are a time far ahead.

@@ -4,10 +4,14 @@
 //! and an integer too large for a double is read as the double that the signature covers.
 
 mod canonical;
+mod names;
+mod numbers;
 
 use std::cell::Cell;
 use std::fmt;
 
+pub use names::check_names;
+pub use numbers::{ambiguous_number, check_numbers, check_rounding};
 use serde::de::{self, DeserializeSeed, MapAccess, SeqAccess, Visitor};
 use serde_json::map::Entry;
 use serde_json::value::RawValue;

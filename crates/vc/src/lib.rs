@@ -34,6 +34,7 @@ pub mod model;
 mod pinned;
 mod proof;
 pub mod random;
+mod related_resource;
 mod saved;
 mod schema;
 mod secured;
@@ -45,7 +46,7 @@ pub mod text;
 mod time;
 
 pub use did::Did;
-pub use did_document::{DidDocument, KnownDids, Purpose, Resolve};
+pub use did_document::{DidDocument, DidsAsOf, KnownDids, Purpose, Resolve};
 pub use digest::Digest;
 pub use error::{Error, ErrorKind};
 pub use jose::Jws;

@@ -1,3 +1,5 @@
+//! The contexts and schemas that can be used without a fetch.
+
 use std::collections::BTreeMap;
 use std::sync::{Arc, LazyLock};
 
@@ -84,14 +86,17 @@ impl Pinned {
         self.documents.contains_key(url) || Self::bundled_urls().any(|bundled| bundled == url)
     }
 
+    /// The file that is bundled or pinned for `url`.
     pub(crate) fn bytes(&self, url: &str) -> Option<&[u8]> {
-        self.documents.get(url).map(|bytes| &**bytes)
+        match BUNDLED.iter().find(|(bundled, _)| *bundled == url) {
+            Some((_, text)) => Some(text.as_bytes()),
+            None => self.documents.get(url).map(|bytes| &**bytes),
+        }
     }
 
     pub(crate) fn document(&self, url: &str) -> Result<Value, Error> {
-        let bundled = BUNDLED.iter().find(|it| it.0 == url).map(|it| it.1.as_bytes());
-        let bytes = bundled
-            .or(self.bytes(url))
+        let bytes = self
+            .bytes(url)
             .ok_or_else(|| Error::new(ErrorKind::NotPinned, Self::how_to_pin(url)))?;
         // Some published contexts repeat a key, and every processor takes the last.
         serde_json::from_str(&text::decode(bytes)?).map_err(Error::malformed)

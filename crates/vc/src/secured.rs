@@ -1,3 +1,5 @@
+//! A received document, and the checking of its signatures.
+
 use std::sync::OnceLock;
 
 use serde_json::Value;
@@ -6,7 +8,8 @@ use crate::envelope::{Envelope, time_claim};
 use crate::proof::Proved;
 use crate::text::quoted;
 use crate::{
-    Did, Digest, Error, Jws, Pinned, PublicKey, Purpose, Resolve, Suite, Timestamp, Validity, json,
+    Did, Digest, Error, ErrorKind, Jws, Pinned, PublicKey, Purpose, Resolve, Suite, Timestamp,
+    Validity, json,
 };
 
 /// A credential or presentation as it was received, with its proofs not yet checked.
@@ -37,12 +40,27 @@ pub struct Signature {
     pub suite: Option<Suite>,
     /// When it was made, by the signer's clock.
     pub created: Option<Timestamp>,
-    /// The period that the signature sets for itself, apart from the document's own.
+    /// The period that the signature and its key set, apart from the document's own.
     pub validity: Validity,
     /// The proof's `challenge`, or the JWT's `nonce`.
     pub challenge: Option<String>,
     /// The proof's `domain`, or the JWT's `aud`.
     pub domains: Vec<String>,
+}
+
+impl Signature {
+    /// A signature lasts no longer than its key, and counts for nothing if it was made afterwards.
+    fn ending_with_key(self, key_end: Option<Timestamp>) -> Result<Self, Error> {
+        match (self.created, key_end) {
+            (Some(created), Some(end)) if created >= end => Err(Error::bad_proof(format!(
+                "it was signed at {created}, with a key that had expired or been revoked at {end}"
+            ))),
+            _ => Ok(Self {
+                validity: self.validity.within(Validity { from: None, until: key_end }),
+                ..self
+            }),
+        }
+    }
 }
 
 /// Each proof costs a signature check, and an RDF one a canonicalization too.
@@ -193,14 +211,15 @@ impl Secured {
             }
             return Ok(vec![verify_jwt(envelope, &controller(signer)?, terms)?]);
         }
-        let keys = self
-            .proofs()
-            .iter()
-            .map(|proof| json::string(proof, "verificationMethod"))
-            .collect::<Result<Vec<_>, _>>()?;
+        let keys = all_or_worst(self.proofs().iter().map(key_id_of))?;
         let first = keys.first().ok_or_else(unsigned)?;
-        if party.is_some_and(|party| !keys.iter().any(|key| ["", party].contains(&key_owner(key))))
+        if let Some(party) = party
+            && !keys.iter().any(|key| ["", party].contains(&key_owner(key)))
         {
+            // Whose key lies at a web address is for a controller document to say, and we read none.
+            if !party.starts_with("did:") && !keys.iter().all(|key| key.starts_with("did:")) {
+                controller(party)?;
+            }
             return Err(stranger(first));
         }
         let mut signatures = self.verify_proofs(party, terms)?;
@@ -233,11 +252,10 @@ impl Secured {
             )));
         }
         let verify = |proof| {
-            let owner = Some(key_owner(json::string(proof, "verificationMethod")?))
-                .filter(|it| !it.is_empty());
+            let owner = Some(key_owner(key_id_of(proof)?)).filter(|it| !it.is_empty());
             self.verify_proof(proof, &controller(owner.or(base).unwrap_or_default())?, terms)
         };
-        self.proofs().iter().map(verify).collect()
+        all_or_worst(self.proofs().iter().map(verify))
     }
 
     fn verify_proof(
@@ -258,7 +276,7 @@ impl Secured {
                 quoted(stated)
             )));
         }
-        let key = key_of(signer, json::string(proof, "verificationMethod")?, terms)?;
+        let (key, key_end) = key_of(signer, json::string(proof, "verificationMethod")?, terms)?;
         // With more proofs, or over a graph, the key alone would not say what had been checked.
         let sole = terms.pinned.is_none() && self.proofs().len() == 1;
         if sole && proof.get("previousProof").is_some() {
@@ -277,14 +295,15 @@ impl Secured {
             }
         }
         let time = |name| json::optional_string(proof, name)?.map(str::parse).transpose();
-        Ok(Signature {
+        Signature {
             signer: signer.clone(),
             suite: Some(suite),
             created: time("created")?,
             validity: Validity { from: None, until: time("expires")? },
             challenge: json::optional_string(proof, "challenge")?.map(String::from),
             domains: strings(proof, "domain")?,
-        })
+        }
+        .ending_with_key(key_end)
     }
 }
 
@@ -296,12 +315,27 @@ fn verify_jwt(envelope: &Envelope, signer: &Did, terms: Terms<'_>) -> Result<Sig
     {
         return Err(Error::bad_proof(format!("the JWT's `iss` is not {signer}")));
     }
+    jwt_signature(jws, signer, terms)
+}
+
+/// Checks that one of `signer`'s keys for stating things signed a JWT that is no credential.
+pub(crate) fn verify_token(
+    jws: &Jws,
+    signer: &Did,
+    dids: &dyn Resolve,
+) -> Result<Signature, Error> {
+    jwt_signature(jws, signer, Terms { purpose: Some(Purpose::Assertion), dids, pinned: None })
+}
+
+fn jwt_signature(jws: &Jws, signer: &Did, terms: Terms<'_>) -> Result<Signature, Error> {
+    let claims = jws.payload();
     let key_id = match jws.key_id() {
         Some(fragment) if !fragment.contains([':', '#']) => format!("#{fragment}"),
         other => other.unwrap_or(signer.as_str()).into(),
     };
-    jws.verify(&key_of(signer, &key_id, terms)?)?;
-    Ok(Signature {
+    let (key, key_end) = key_of(signer, &key_id, terms)?;
+    jws.verify(&key)?;
+    Signature {
         signer: signer.clone(),
         suite: None,
         // It sets no bound, and some issuers write it as a date.
@@ -309,11 +343,16 @@ fn verify_jwt(envelope: &Envelope, signer: &Did, terms: Terms<'_>) -> Result<Sig
         validity: Validity { from: time_claim(claims, "nbf")?, until: time_claim(claims, "exp")? },
         challenge: json::optional_string(claims, "nonce")?.map(String::from),
         domains: strings(claims, "aud")?,
-    })
+    }
+    .ending_with_key(key_end)
 }
 
-/// Refuses another DID's key before anything is resolved.
-fn key_of(signer: &Did, key_id: &str, terms: Terms<'_>) -> Result<PublicKey, Error> {
+/// The key, and when it ends. Another DID's key is refused before anything is resolved.
+fn key_of(
+    signer: &Did,
+    key_id: &str,
+    terms: Terms<'_>,
+) -> Result<(PublicKey, Option<Timestamp>), Error> {
     if !["", signer.as_str()].contains(&key_owner(key_id)) {
         return Err(Error::bad_proof(format!(
             "the key {} does not belong to {signer}",
@@ -321,12 +360,34 @@ fn key_of(signer: &Did, key_id: &str, terms: Terms<'_>) -> Result<PublicKey, Err
         )));
     }
     let document = terms.dids.resolve(signer)?;
-    let any = || {
-        document
-            .key(key_id, Purpose::Assertion)
-            .or_else(|_| document.key(key_id, Purpose::Authentication))
-    };
-    terms.purpose.map_or_else(any, |purpose| document.key(key_id, purpose)).cloned()
+    let (key, end) = match terms.purpose {
+        Some(purpose) => document.key_with_end(key_id, purpose),
+        None => document
+            .key_with_end(key_id, Purpose::Assertion)
+            .or_else(|_| document.key_with_end(key_id, Purpose::Authentication)),
+    }?;
+    Ok((key.clone(), end))
+}
+
+/// A suite that we do not know may name its key in some other way.
+fn key_id_of(proof: &Value) -> Result<&str, Error> {
+    json::string(proof, "verificationMethod")
+        .map_err(|fault| Suite::of(proof).err().unwrap_or(fault))
+}
+
+/// Every value, or else a fault. A proof that is wrong outranks one that cannot be checked.
+fn all_or_worst<T>(outcomes: impl Iterator<Item = Result<T, Error>>) -> Result<Vec<T>, Error> {
+    let (mut values, mut unchecked) = (Vec::new(), None);
+    for outcome in outcomes {
+        match outcome {
+            Ok(value) => values.push(value),
+            Err(fault) if fault.kind() == ErrorKind::Unsupported => {
+                unchecked = unchecked.or(Some(fault));
+            }
+            Err(fault) => return Err(fault),
+        }
+    }
+    unchecked.map_or(Ok(values), Err)
 }
 
 fn key_owner(key_id: &str) -> &str {

@@ -1,14 +1,16 @@
-//! Bitstring Status Lists: the entry in a credential, the list, and the bits.
+//! Status lists, the W3C's and the IETF's: the entry in a credential, the list, and the bits.
 
 mod bitstring;
 mod entry;
 mod list;
+mod token;
 
 use std::fmt;
 
 pub use bitstring::Bitstring;
 pub use entry::{StatusEntry, StatusPurpose};
 pub use list::{KnownLists, ListSource, StatusList};
+pub use token::TokenEntry;
 
 /// Where a credential stands with its issuer.
 #[derive(Debug, Clone, PartialEq, Eq, serde::Serialize, serde::Deserialize)]

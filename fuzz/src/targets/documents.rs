@@ -1,6 +1,10 @@
+//! DIDs, tokens and status lists, from any bytes.
+
 use base64::Engine;
 use base64::prelude::BASE64_URL_SAFE_NO_PAD;
-use procura_vc::status::{Bitstring, KnownLists, StatusEntry, StatusList, StatusPurpose};
+use procura_vc::status::{
+    Bitstring, KnownLists, StatusEntry, StatusList, StatusPurpose, TokenEntry,
+};
 use procura_vc::{Did, DidDocument, Jws, KnownDids, ProofOptions, PublicKey, Secured, json};
 use procura_verifier::Inspector;
 
@@ -41,6 +45,7 @@ pub(super) fn jose(input: &[u8]) {
         inspect(document);
     }
     let text = String::from_utf8_lossy(input).replace("$DID", signer.did().as_str());
+    assert!(json::check_rounding(&text).is_ok() || json::check_numbers(&text).is_err());
     let Some((header, payload)) = text.split_once('\n') else { return };
     let signed = [header, payload].map(|it| BASE64_URL_SAFE_NO_PAD.encode(it)).join(".");
     let signature = BASE64_URL_SAFE_NO_PAD.encode(signer.sign_bytes(signed.as_bytes()));
@@ -61,6 +66,14 @@ pub(super) fn status_lists(input: &[u8]) {
         assert_eq!(Bitstring::decode(&bits.encode().unwrap(), MOST_BYTES).unwrap(), bits);
     }
     let (Ok(mut document), signer) = (json::parse(input), &SIGNERS[0]) else { return };
+    let token = Secured::new(signer.sign_jwt("statuslist+jwt", &document).into());
+    if let Ok(token) = token {
+        let entries = TokenEntry::all_in(&token);
+        let list = StatusList::verify(token, signer.did(), &KnownDids::default(), MOST_BYTES);
+        for (entry, list) in entries.iter().flatten().zip(list.iter().cycle()) {
+            assert!(entry.read(list, now()).is_err() || entry.index < list.bits().bits());
+        }
+    }
     let mut entries = StatusEntry::all_in(&document).unwrap_or_default();
     entries.push(StatusEntry::new(StatusPurpose::Revocation, "https://a.example/1", 7));
     let Some(members) = document.as_object_mut() else { return };

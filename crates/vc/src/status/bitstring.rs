@@ -1,9 +1,11 @@
+//! The bits of a status list, packed and unpacked.
+
 use std::io::{Read, Write};
 
 use base64::Engine;
 use base64::prelude::BASE64_URL_SAFE_NO_PAD;
 use flate2::Compression;
-use flate2::read::GzDecoder;
+use flate2::read::{GzDecoder, ZlibDecoder};
 use flate2::write::GzEncoder;
 
 use crate::Error;
@@ -41,11 +43,26 @@ impl Bitstring {
         let packed = BASE64_URL_SAFE_NO_PAD
             .decode(base64url)
             .map_err(|_| Error::malformed("`encodedList` is not base64url"))?;
+        Self::inflate(GzDecoder::new(packed.as_slice()), "`encodedList` is not gzip", most_bytes)
+    }
+
+    /// Reads a Token Status List's `lst`. Its index 0 is the low bit, so each byte is turned round.
+    pub(super) fn unpack_token(lst: &str, most_bytes: usize) -> Result<Self, Error> {
+        let packed = BASE64_URL_SAFE_NO_PAD
+            .decode(lst)
+            .map_err(|_| Error::malformed("`lst` is not base64url"))?;
+        let mut bits =
+            Self::inflate(ZlibDecoder::new(packed.as_slice()), "`lst` is not zlib", most_bytes)?;
+        bits.0.iter_mut().for_each(|byte| *byte = byte.reverse_bits());
+        Ok(bits)
+    }
+
+    fn inflate(packed: impl Read, broken: &str, most_bytes: usize) -> Result<Self, Error> {
         let mut bytes = Vec::new();
-        GzDecoder::new(packed.as_slice())
+        packed
             .take((most_bytes as u64).saturating_add(1))
             .read_to_end(&mut bytes)
-            .map_err(|fault| Error::malformed(format!("`encodedList` is not gzip: {fault}")))?;
+            .map_err(|fault| Error::malformed(format!("{broken}: {fault}")))?;
         if bytes.len() > most_bytes {
             return Err(Error::limit(format!(
                 "the list unpacks to more than the limit `status_list_bytes` ({most_bytes})"

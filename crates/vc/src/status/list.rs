@@ -1,11 +1,17 @@
+//! A verified status list, and sources of them.
+
 use std::sync::Arc;
 use std::time::Duration;
 
 use serde_json::Value;
 
-use super::{Bitstring, Status, StatusEntry, StatusPurpose};
+use super::{Bitstring, Status, StatusEntry, StatusPurpose, token};
+use crate::envelope::time_claim;
+use crate::secured::verify_token;
 use crate::text::quoted;
-use crate::{Did, Digest, Error, Pinned, Purpose, Resolve, Secured, Timestamp, Validity, json};
+use crate::{
+    Did, Digest, Error, Jws, Pinned, Purpose, Resolve, Secured, Timestamp, Validity, json,
+};
 
 /// A status list whose signature has verified.
 #[derive(Debug, Clone)]
@@ -16,16 +22,27 @@ pub struct StatusList {
     validity: Validity,
     ttl: Option<Duration>,
     bits: Bitstring,
+    /// Bits per entry, if this is a Token Status List.
+    token_size: Option<u8>,
+    /// When it was signed, if it says.
+    signed: Option<Timestamp>,
+    /// The end that the list sets itself. Its key may end sooner.
+    lapses: Option<Timestamp>,
 }
 
 impl StatusList {
     /// Checks that `issuer` signed the list, and then unpacks at most `most_bytes` of it.
+    ///
+    /// It may be a Bitstring Status List, a `StatusList2021` or a Token Status List.
     pub fn verify(
         credential: Secured,
         issuer: &Did,
         dids: &dyn Resolve,
         most_bytes: usize,
     ) -> Result<Self, Error> {
+        if Self::is_token_list(&credential) {
+            return Self::verify_token_list(credential, issuer, dids, most_bytes);
+        }
         let document = credential.document();
         let named = document.get("issuer").and_then(json::id_of).unwrap_or_default();
         if named != issuer.as_str() {
@@ -50,22 +67,80 @@ impl StatusList {
             return Err(Error::malformed("the document is not a status list"));
         };
         let purposes = json::one_or_many(subject.get("statusPurpose")).iter();
+        let stated = Validity::of(document)?;
+        let expires = credential.jwt().map(|jwt| time_claim(jwt.payload(), "exp")).transpose()?;
         Ok(Self {
             issuer: issuer.clone(),
             purposes: purposes.filter_map(|purpose| purpose.as_str()?.parse().ok()).collect(),
-            validity: signatures
-                .iter()
-                .map(|it| it.validity)
-                .fold(Validity::of(document)?, Validity::within),
+            validity: signatures.iter().map(|it| it.validity).fold(stated, Validity::within),
             ttl: subject.get("ttl").and_then(Value::as_u64).map(Duration::from_millis),
             bits,
+            token_size: None,
+            signed: signatures.iter().filter_map(|it| it.created).max(),
+            lapses: stated.until.into_iter().chain(expires.flatten()).min(),
             credential,
         })
     }
 
-    /// The list's `id`.
+    /// The DID that a list names as its issuer, before any check.
+    pub fn claimed_issuer(list: &Secured) -> Result<Did, Error> {
+        let named = match list.jwt().filter(|_| Self::is_token_list(list)) {
+            Some(jwt) => {
+                let owner = jwt.key_id().and_then(|id| id.split('#').next());
+                let iss = jwt.payload().get("iss").and_then(Value::as_str);
+                owner.filter(|it| it.starts_with("did:")).or(iss)
+            }
+            None => list.document().get("issuer").and_then(json::id_of),
+        };
+        let did = named.and_then(|named| named.parse().ok());
+        did.ok_or_else(|| Error::unsupported("the list names no DID as its issuer"))
+    }
+
+    /// Whether a document calls itself a Token Status List, which need not name its issuer.
+    pub fn is_token_list(document: &Secured) -> bool {
+        document.jwt().and_then(Jws::kind) == Some(token::LIST_TYPE)
+    }
+
+    fn verify_token_list(
+        credential: Secured,
+        issuer: &Did,
+        dids: &dyn Resolve,
+        most_bytes: usize,
+    ) -> Result<Self, Error> {
+        let jwt = credential.jwt().ok_or_else(|| Error::malformed("the list is not a JWT"))?;
+        let (signature, claims) = (verify_token(jwt, issuer, dids)?, jwt.payload());
+        let (bits, size) = token::unpack(claims, most_bytes)?;
+        let ttl = claims.get("ttl").and_then(Value::as_f64);
+        Ok(Self {
+            issuer: issuer.clone(),
+            purposes: Vec::new(),
+            validity: signature.validity.within(Validity { from: signature.created, until: None }),
+            ttl: ttl.map(|seconds| Duration::from_millis((seconds * 1000.0) as u64)),
+            bits,
+            token_size: Some(size),
+            signed: signature.created,
+            lapses: time_claim(claims, "exp")?,
+            credential,
+        })
+    }
+
+    /// The list's `id`, or a Token Status List's `sub`.
     pub fn id(&self) -> Option<&str> {
-        self.credential.document().get("id")?.as_str()
+        let name = if self.token_size.is_some() { "sub" } else { "id" };
+        self.credential.document().get(name)?.as_str()
+    }
+
+    /// Bits per entry, if this is a Token Status List.
+    pub fn token_size(&self) -> Option<u8> {
+        self.token_size
+    }
+
+    /// The value of an entry of a Token Status List. `None` past the end, and for any other list.
+    pub fn token_value(&self, index: u64) -> Option<u8> {
+        let size = u64::from(self.token_size?);
+        let first = index.checked_mul(size)?;
+        (0..size)
+            .try_fold(0, |value, bit| Some(value | u8::from(self.bits.get(first + bit)?) << bit))
     }
 
     /// Who signed the list.
@@ -121,6 +196,26 @@ impl StatusList {
         }
     }
 
+    /// Fails unless the list, which was obtained `now`, shows how things stood at the earlier time
+    /// `then`. A host that keeps no history answers every question with its latest list.
+    ///
+    /// It must have been signed by then, or be its issuer's later word on a period that had ended.
+    pub fn check_speaks_for(&self, then: Timestamp, now: Timestamp) -> Result<(), Error> {
+        self.check_in_force(then)?;
+        let signed = self.signed.unwrap_or(now);
+        if signed <= then || self.lapses.is_some_and(|lapses| lapses < signed) {
+            return Ok(());
+        }
+        let dated = match self.signed {
+            Some(signed) => format!("was signed at {signed}"),
+            None => "does not say when it was signed".into(),
+        };
+        Err(Error::unavailable(format!(
+            "the list {dated}, so its bits may be later than {then}; supply a copy from that time \
+             with `--status-list`"
+        )))
+    }
+
     /// How many entries the list has, at the size of `entry`.
     pub fn entries(&self, entry: &StatusEntry) -> u64 {
         self.bits.bits() / u64::from(entry.size.max(1))
@@ -165,6 +260,16 @@ pub trait ListSource {
         signer: &Did,
         now: Timestamp,
     ) -> Result<Arc<StatusList>, Error>;
+
+    /// The same for a Token Status List, whose host is asked about the past in another way.
+    fn token_list(
+        &self,
+        url: &str,
+        signer: &Did,
+        now: Timestamp,
+    ) -> Result<Arc<StatusList>, Error> {
+        self.status_list(url, signer, now)
+    }
 }
 
 /// Lists handed in beforehand, each found by its `id`. The caller keeps them fresh.

@@ -36,6 +36,7 @@ impl Authority {
     pub(crate) fn signer_for(&self, document: &DidDocument) -> Result<Signer, Error> {
         use procura_vc::Purpose::{Assertion, Authentication};
 
+        let document = Arc::new(document.clone()).as_of(self.now());
         let lists = |signer: &Signer, purpose| {
             signer.did() == document.id() && document.key(signer.key_id(), purpose).is_ok()
         };

@@ -1,3 +1,5 @@
+//! A validator's finding, from its draft to the signed assertion.
+
 use procura_policy::{
     CONTEXT, Chain, Code, Denial, Framework, Request, Resource, assertion_digest,
 };
@@ -61,6 +63,7 @@ impl NewAssertion {
         framework: &Framework,
         now: Timestamp,
     ) -> Result<UnsignedAssertion, Denial> {
+        json::check_numbers(&self.finding.to_string())?;
         let ([w3c, ours], id, signer) = (CONTEXT, random::urn()?, chain.holder());
         UnsignedAssertion::from_json(match self.format {
             AssertionFormat::Credential => json!({

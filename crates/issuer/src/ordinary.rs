@@ -1,7 +1,10 @@
+//! Signing credentials and presentations that carry no authority.
+
 use procura_policy::{CONTEXT, Code, Denial};
 use procura_vc::text::quoted;
 use procura_vc::{
-    Curve, Pinned, ProofOptions, Purpose, Secured, Signer, Suite, json, linked_data, model,
+    Curve, ErrorKind, Pinned, ProofOptions, Purpose, Secured, Signer, Suite, json, linked_data,
+    model,
 };
 use serde_json::Value;
 
@@ -62,6 +65,7 @@ impl Ordinary {
         let presentation = json::has_type(&self.document, "VerifiablePresentation");
         self.options.purpose =
             if presentation { Purpose::Authentication } else { Purpose::Assertion };
+        json::check_numbers(&self.document.to_string())?;
         self.check_model(signer, presentation, pinned)?;
         let contexts = self.document.get("@context").cloned();
         self.add_suite_context();
@@ -106,7 +110,10 @@ impl Ordinary {
             model::check_presentation(&self.document)?;
         } else {
             model::check_credential(&self.document)?;
-            pinned.check_references(&self.document)?;
+            pinned.check_references(&self.document).map_err(|fault| match fault.kind() {
+                ErrorKind::Unsupported => Denial::malformed(fault),
+                _ => fault.into(),
+            })?;
         }
         let party = if presentation { "holder" } else { "issuer" };
         let named = self.document.get(party).and_then(json::id_of);

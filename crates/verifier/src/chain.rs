@@ -3,7 +3,7 @@
 use procura_policy::framework::Role;
 use procura_policy::{Audience, Chain, Code, Delegation, Denial, Link, Request};
 use procura_vc::text::quoted;
-use procura_vc::{Did, Purpose, Resolve, Signature, Timestamp, Validity};
+use procura_vc::{Did, Error, Purpose, Resolve, Signature, Timestamp, Validity};
 
 use crate::holder::{self, Challenge};
 use crate::{Presentation, Verifier};
@@ -113,12 +113,12 @@ impl<'a> VerifiedChain<'a> {
 pub(crate) fn check_proofs(chain: &Chain, dids: &dyn Resolve) -> Result<Vec<Validity>, Denial> {
     let check = |(position, link): (usize, &Link)| {
         check_place(chain, position)?;
-        check_proof(link, dids).map_err(|denial| denial.at(position))
+        check_proof(link, dids).map_err(|fault| Denial::from(fault).at(position))
     };
     chain.links().enumerate().map(check).collect()
 }
 
-pub(crate) fn check_proof(link: &Link, dids: &dyn Resolve) -> Result<Validity, Denial> {
+pub(crate) fn check_proof(link: &Link, dids: &dyn Resolve) -> Result<Validity, Error> {
     Ok(link.secured.verify(&link.issuer, Purpose::Assertion, dids)?.validity)
 }
 

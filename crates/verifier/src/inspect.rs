@@ -5,10 +5,11 @@ mod chain;
 mod ordinary;
 mod presentation;
 mod report;
+mod status;
 
 use procura_policy::{Chain, Denial, Limits};
 use procura_vc::status::{ListSource, Status};
-use procura_vc::{Pinned, Resolve, Secured, Timestamp, json};
+use procura_vc::{DidsAsOf, Pinned, Resolve, Secured, Timestamp, json};
 pub use report::{Check, Finding, LinkSummary, Report, Validness};
 use serde_json::Value;
 
@@ -68,6 +69,11 @@ impl<'a> Inspector<'a> {
         report
     }
 
+    /// The DID documents, with their keys judged at the time of this inspection.
+    fn keys(&self) -> DidsAsOf<'_> {
+        DidsAsOf::new(self.dids, self.now)
+    }
+
     fn examine(&self, secured: &Secured, report: &mut Report) -> Result<(), Denial> {
         let document = secured.document();
         if json::has_type(document, "VerifiablePresentation") {
@@ -84,6 +90,7 @@ impl<'a> Inspector<'a> {
 
     /// Our own types are held to our own rules, wherever they turn up.
     fn credential(&self, secured: &Secured, part: &str, report: &mut Report) -> Result<(), Denial> {
+        report.warn_of_numbers(part, secured);
         let is = |kind| chain::is_ours(secured.document(), kind);
         if is("AssertionCredential") {
             self.assertion(secured, report)

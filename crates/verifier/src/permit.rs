@@ -1,3 +1,5 @@
+//! Permits, as a relying service checks them.
+
 use procura_policy::{Audience, Code, Denial, Request};
 use procura_vc::{Did, Jws, Purpose, Resolve, Timestamp};
 
@@ -28,7 +30,9 @@ impl Permit {
             return Err(Denial::malformed("the token is not a permit"));
         }
         jws.verify(
-            dids.resolve(authority)?.key(jws.key_id().unwrap_or_default(), Purpose::Assertion)?,
+            dids.resolve(authority)?
+                .as_of(now)
+                .key(jws.key_id().unwrap_or_default(), Purpose::Assertion)?,
         )?;
         let claims = jws.payload();
         let meant_for: Audience = Denial::read_member(claims, "aud")?;

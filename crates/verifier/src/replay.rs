@@ -6,7 +6,7 @@ use procura_audit::Entry;
 use procura_policy::framework::Overlay;
 use procura_policy::{Audience, Code, Denial, Facts, Framework, Limits, Motion, Request, Trust};
 use procura_vc::status::{KnownLists, Status, StatusList};
-use procura_vc::{DidDocument, Digest, KnownDids, Secured, Timestamp, json};
+use procura_vc::{DidDocument, DidsAsOf, Digest, KnownDids, Secured, Timestamp, json};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
@@ -261,6 +261,7 @@ impl Replay {
         for digest in &dossier.did_documents {
             dids.insert(DidDocument::from_json(&document(digest)?)?);
         }
+        let dids = DidsAsOf::new(&dids, now);
         let service = &presentation.claimed_chain().root().status_service;
         for digest in &dossier.status_lists {
             lists.insert(StatusList::verify(

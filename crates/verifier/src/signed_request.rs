@@ -1,5 +1,7 @@
+//! Requests that a party signs and sends to an authority.
+
 use procura_policy::{Audience, Chain, Denial, Limits, Motion, Operation, expect_document};
-use procura_vc::{Did, Purpose, Resolve, Secured, Timestamp, json};
+use procura_vc::{Did, DidsAsOf, Purpose, Resolve, Secured, Timestamp, json};
 use serde_json::Value;
 
 use crate::holder::{self, Challenge};
@@ -46,7 +48,8 @@ impl SignedRequest {
         dids: &dyn Resolve,
         now: Timestamp,
     ) -> Result<Challenge, Denial> {
-        let signature = self.secured.verify(&self.holder, Purpose::Authentication, dids)?;
+        let dids = DidsAsOf::new(dids, now);
+        let signature = self.secured.verify(&self.holder, Purpose::Authentication, &dids)?;
         holder::check_audience(&signature, authority)?;
         holder::check_fresh(&signature, now)
     }

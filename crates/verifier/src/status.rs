@@ -3,9 +3,9 @@
 use std::sync::Arc;
 
 use procura_policy::{Chain, Code, Denial, StatusService};
-use procura_vc::Timestamp;
-use procura_vc::status::{ListSource, Status, StatusEntry, StatusList};
+use procura_vc::status::{ListSource, Status, StatusEntry, StatusList, TokenEntry};
 use procura_vc::text::quoted;
+use procura_vc::{Secured, Timestamp};
 
 use crate::VerifiedChain;
 
@@ -35,8 +35,10 @@ impl ChainStatus {
     /// Fails unless each of the chain's links is known to be good.
     pub fn check(&self, chain: &Chain) -> Result<(), Denial> {
         let unread = Status::Unknown("it was not read".into());
-        (0..chain.links().count()).try_for_each(|position| {
-            check(self.links.get(position).unwrap_or(&unread)).map_err(|denial| denial.at(position))
+        chain.links().enumerate().try_for_each(|(position, link)| {
+            let listed = self.links.get(position).unwrap_or(&unread).clone();
+            check(&listed.or_worse(unread_claim(&link.secured)))
+                .map_err(|denial| denial.at(position))
         })
     }
 
@@ -83,6 +85,15 @@ impl ChainStatus {
             list.read(entry, now).map_err(|it| it.to_string())
         })
     }
+}
+
+/// What carries authority has its status in its status service's lists alone. If it also has a
+/// `status` claim, that is not followed, and so its status is not fully known.
+pub(crate) fn unread_claim(secured: &Secured) -> Status {
+    if TokenEntry::all_in(secured).is_empty() {
+        return Status::Good;
+    }
+    Status::Unknown("a `status` claim is not read on a credential that carries authority".into())
 }
 
 pub(crate) fn check(status: &Status) -> Result<(), Denial> {

@@ -1,10 +1,12 @@
+//! The verifier: a framework and its trust, and the steps of a decision in order.
+
 use std::collections::BTreeMap;
 use std::sync::{Mutex, PoisonError};
 
 use procura_policy::framework::{Overlay, Role};
 use procura_policy::{Audience, Chain, Denial, Facts, Framework, Limits, Request, Resource, Trust};
 use procura_vc::status::ListSource;
-use procura_vc::{Resolve, Timestamp};
+use procura_vc::{DidsAsOf, Resolve, Timestamp};
 
 use crate::challenges::Spent;
 use crate::known_chains::KnownChains;
@@ -106,8 +108,9 @@ impl Verifier {
         lists: &dyn ListSource,
     ) -> Decision {
         let steps = || -> Result<Allowance, Denial> {
+            let dids = DidsAsOf::new(dids, inquiry.now);
             let chain =
-                self.authenticate(presentation, dids)?.verify(&inquiry.audience, inquiry.now)?;
+                self.authenticate(presentation, &dids)?.verify(&inquiry.audience, inquiry.now)?;
             self.spent
                 .lock()
                 .unwrap_or_else(PoisonError::into_inner)
@@ -124,6 +127,8 @@ impl Verifier {
     }
 
     /// Checks that the root is trusted and that every signature is genuine.
+    ///
+    /// Give `dids` the time, with [`DidsAsOf`], if its documents may have keys with an end.
     pub fn authenticate<'a>(
         &'a self,
         presentation: &'a Presentation,
@@ -141,7 +146,10 @@ impl Verifier {
         now: Option<Timestamp>,
     ) -> Result<(), Denial> {
         let role = self.trusted_role(chain)?;
-        let signed_for = chain::check_proofs(chain, dids)?;
+        let signed_for = match now {
+            Some(now) => chain::check_proofs(chain, &DidsAsOf::new(dids, now)),
+            None => chain::check_proofs(chain, dids),
+        }?;
         chain.check_narrowing(Some(role))?;
         now.map_or(Ok(()), |now| chain::check_dates(chain, &signed_for, now))
     }

@@ -111,7 +111,7 @@ fn draw_hop(visit: &Visit<'_>, hop: &Hop<'_>) -> Markup {
     let fault = hop.fault.map(Denial::code).or(fault_today(link, visit.authority.now()));
     // A link whose status was never read is not known to be in force.
     let unread = fault.is_none() && (hop.cut_off || !hop.checked || link.status.is_none());
-    let tone = if unread { Tone::Plain } else { Tone::of(fault) };
+    let tone = if unread { Tone::Plain } else { super::verify::tone_of(fault) };
     let [left, right, low_left, low_right] =
         [-hop.widths.0, hop.widths.0, -hop.widths.1, hop.widths.1].map(|it| 24.0 + it / 2.0);
     let band = format!(

@@ -44,7 +44,8 @@ pub(super) fn answer(visit: &Visit<'_>) -> Shown {
             return Ok((StatusCode::BAD_REQUEST, page).into_response());
         }
     };
-    let report = visit.authority.inspect(document.clone(), &Value::Null, false)?;
+    let mut report = visit.authority.inspect(document.clone(), &Value::Null, false)?;
+    report.warn_of_rounding(&pasted);
     let recognized = recognizes(visit.authority, &document)?;
     let (tone, title, meaning) = verdict(t, &report, recognized);
     let more = html! {
@@ -202,7 +203,7 @@ fn checks(t: Language, report: &Report) -> Markup {
                 h3 { (part_name(t, part)) }
                 ul {
                     @for check in group {
-                        @let tone = Tone::of(check.denial.as_ref().map(Denial::code));
+                        @let tone = tone_of(check.denial.as_ref().map(Denial::code));
                         li class=(tone.class()) {
                             (tone.icon())
                             div {
@@ -227,6 +228,14 @@ fn checks(t: Language, report: &Report) -> Markup {
                 "Esto no es una autorización. No dice que alguna acción esté permitida.",
             )) }
         }
+    }
+}
+
+/// A format that we cannot check is a doubt here, though a decision would refuse it.
+pub(super) fn tone_of(fault: Option<Code>) -> Tone {
+    match fault {
+        Some(Code::Unsupported) => Tone::Doubt,
+        other => Tone::of(other),
     }
 }
 

@@ -1,9 +1,12 @@
+//! A validator's signed finding, with the chain and the receipt that it carries.
+
 use procura_policy::{Chain, Code, Denial, Request, Resource, expect_document};
 use procura_vc::status::{Status, StatusEntry};
 use procura_vc::{Did, Digest, Purpose, Secured, Timestamp, Validity, json};
 use serde::Deserialize;
 use serde_json::Value;
 
+use super::ordinary::explain;
 use super::{Finding, Inspector, Report};
 use crate::{ChainStatus, chain, status};
 
@@ -31,8 +34,10 @@ impl Inspector<'_> {
     pub(super) fn assertion(&self, secured: &Secured, report: &mut Report) -> Result<(), Denial> {
         let document = secured.document();
         let mandate: Mandate = Denial::read_member(document, "mandate")?;
-        let (chain, receipt) =
-            (Chain::read(mandate.chain, &self.limits)?, Secured::new(mandate.receipt)?);
+        let (chain, receipt) = (
+            Chain::read(mandate.chain, &self.limits)?,
+            Secured::new(mandate.receipt).map_err(explain)?,
+        );
         expect_document(receipt.document(), &["VerifiableCredential", "DecisionReceipt"])?;
         let allowed: Allowed = Denial::read_member(receipt.document(), "credentialSubject")?;
         let decided_at: Timestamp = Denial::read_member(receipt.document(), "validFrom")?;
@@ -43,17 +48,16 @@ impl Inspector<'_> {
         let signature = report.note(
             "assertion",
             "proof",
-            secured.verify(&signer, Purpose::Assertion, self.dids).map_err(Denial::from),
+            secured.verify(&signer, Purpose::Assertion, &self.keys()).map_err(explain),
         );
-        let issued =
-            receipt.verify(&service.id, Purpose::Assertion, self.dids).map_err(Denial::from);
+        let issued = receipt.verify(&service.id, Purpose::Assertion, &self.keys()).map_err(explain);
         let genuine = report.note("receipt", "proof", issued).is_some();
         if self.proof_only {
             for (position, link) in chain.links().enumerate() {
                 report.note(
                     &format!("link {position}"),
                     "proof",
-                    chain::check_proof(link, self.dids),
+                    chain::check_proof(link, &self.keys()).map_err(explain),
                 );
             }
             return Ok(());
@@ -71,7 +75,11 @@ impl Inspector<'_> {
         report.note("assertion", "dates", Denial::unless_in_force(period, self.now));
         let entries = StatusEntry::all_in(document).map_err(Denial::malformed)?;
         let own = ChainStatus::default().read_entries(&entries, service, self.lists, self.now);
-        report.note("assertion", "status", status::check(&own));
+        report.note(
+            "assertion",
+            "status",
+            status::check(&own.or_worse(status::unread_claim(secured))),
+        );
         self.report_since(&chain, report);
 
         let subject = document.get("credentialSubject").unwrap_or(&Value::Null);

@@ -1,8 +1,11 @@
+//! Chains of a role and its delegations, link by link.
+
 use procura_policy::{CONTEXT, Chain, Code, Delegation, Denial, Link};
 use procura_vc::status::Status;
-use procura_vc::{Secured, Timestamp, json};
+use procura_vc::{DidsAsOf, Secured, Timestamp, json};
 use serde_json::Value;
 
+use super::ordinary::explain;
 use super::{Inspector, LinkSummary, Report};
 use crate::{ChainStatus, chain, status};
 
@@ -75,7 +78,8 @@ impl Inspector<'_> {
             let placed = position == 0
                 || report.note(&part, "parent", chain::check_place(chain, position)).is_some();
             let proof = placed.then(|| {
-                report.note(&part, "proof", chain::check_proof(link, self.dids).map_err(at))
+                let proof = chain::check_proof(link, &DidsAsOf::new(self.dids, then));
+                report.note(&part, "proof", proof.map_err(explain).map_err(at))
             });
             let Some(signed_for) = proof.flatten() else { return false };
             let dates =
@@ -106,6 +110,7 @@ impl Inspector<'_> {
                 self.lists,
                 self.now,
             );
+            let listed = listed.or_worse(status::unread_claim(&link.secured));
             let status = asked.next().into_iter().fold(listed, Status::or_worse);
             summary.status = Some(status.clone());
             found.links.push(status);
@@ -121,7 +126,7 @@ impl Inspector<'_> {
         report: &mut Report,
     ) -> Result<(), Denial> {
         let link = Delegation::read(secured.clone(), &self.limits)?.link;
-        report.note(part, "proof", chain::check_proof(&link, self.dids));
+        report.note(part, "proof", chain::check_proof(&link, &self.keys()).map_err(explain));
         report.note(part, "dates", link.check_dates(self.now));
         let alone =
             Denial::new(Code::StatusUnknown, "a delegation cannot be judged without its chain")

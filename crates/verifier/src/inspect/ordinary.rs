@@ -1,16 +1,13 @@
 //! Credentials from any issuer.
 
 use procura_policy::{Code, Denial};
-use procura_vc::status::{Bitstring, Status, StatusEntry};
-use procura_vc::text::quoted;
 use procura_vc::{
-    Did, Error, ErrorKind, Pinned, Purpose, Secured, Signature, Validity, json, linked_data, model,
+    Error, ErrorKind, Pinned, Purpose, Secured, Signature, Validity, json, linked_data, model,
 };
 
 use super::{Inspector, Report};
-use crate::status;
 
-/// In a chain, a format that we do not take is a bad proof. Here it is worth telling apart.
+/// In a decision, a format that we do not take is a bad proof. Here it means that we cannot tell.
 pub(super) fn explain(error: Error) -> Denial {
     match error.kind() {
         ErrorKind::Unsupported => Denial::new(Code::Unsupported, error),
@@ -59,53 +56,8 @@ impl Inspector<'_> {
             );
             report.warn(part, unchecked.into_iter().flatten());
         }
-        if !json::one_or_many(document.get("credentialStatus")).is_empty() {
-            let outcome = match StatusEntry::all_in(document) {
-                Ok(entries) => {
-                    status::check(&self.read_entries(&entries, &signature.signer, part, report))
-                }
-                Err(unknown) if unknown.kind() == ErrorKind::Unsupported => {
-                    status::check(&Status::Unknown(unknown.to_string()))
-                }
-                Err(malformed) => Err(malformed.into()),
-            };
-            report.note(part, "status", outcome);
-        }
+        self.check_status(secured, &signature.signer, part, report);
         Ok(())
-    }
-
-    fn read_entries(
-        &self,
-        entries: &[StatusEntry],
-        issuer: &Did,
-        part: &str,
-        report: &mut Report,
-    ) -> Status {
-        let numeric = entries.iter().any(|entry| entry.numeric_index);
-        report.warn(
-            part,
-            numeric.then(|| "`statusListIndex` is a number, and should be a string".into()),
-        );
-        Status::of(entries, |entry| {
-            let list = self.lists.status_list(&entry.list, issuer, self.now)?;
-            let moved = list.id() != Some(&entry.list);
-            report.warn(
-                part,
-                moved
-                    .then(|| format!("the list used for {} has another `id`", quoted(&entry.list))),
-            );
-            let short = list.entries(entry) < Bitstring::SHORTEST;
-            report.warn(
-                part,
-                short.then(|| {
-                    format!(
-                        "the list {} is too short to hide who is being checked",
-                        quoted(&entry.list)
-                    )
-                }),
-            );
-            list.read_at_any_length(entry, self.now)
-        })
     }
 
     /// Checks every signature, and returns `party`'s, within the period of them all.
@@ -121,7 +73,7 @@ impl Inspector<'_> {
         let all = report.note(
             part,
             "proof",
-            secured.verify_all(party, purpose, self.dids, self.pinned).map_err(explain),
+            secured.verify_all(party, purpose, &self.keys(), self.pinned).map_err(explain),
         )?;
         let mut first = all.first()?.clone();
         first.validity = all.iter().map(|it| it.validity).fold(first.validity, Validity::within);

@@ -30,16 +30,22 @@ impl Inspector<'_> {
         if !self.proof_only {
             model::check_presentation(document)?;
         }
-        let inner: Vec<Secured> = credentials
-            .iter()
-            .cloned()
-            .map(Secured::new)
-            .collect::<Result<_, _>>()
-            .map_err(explain)?;
+        report.warn_of_numbers("presentation", secured);
+        let mut inner = Vec::new();
+        let mut unread = Vec::new();
+        for (number, credential) in (1..).zip(credentials) {
+            let part = format!("credential {number}");
+            match Secured::new(credential.clone()).map_err(explain) {
+                Ok(credential) => inner.push((part, credential)),
+                Err(denial) if denial.code() == Code::Unsupported => unread.push((part, denial)),
+                Err(denial) => return Err(denial),
+            }
+        }
         let acts = is_ours(document, "ActionPresentation");
         let chained = acts
-            || inner.iter().any(|it| is_ours(it.document(), "DelegationCredential"))
-            || matches!(inner.as_slice(), [only] if is_ours(only.document(), "RoleCredential"));
+            || inner.iter().any(|(_, it)| is_ours(it.document(), "DelegationCredential"))
+            || unread.is_empty()
+                && matches!(inner.as_slice(), [(_, only)] if is_ours(only.document(), "RoleCredential"));
         let bundle = chained
             && !acts
             && self.accept_bundles
@@ -47,7 +53,15 @@ impl Inspector<'_> {
             && self.challenge.or(self.domain).is_none();
         let signature = if bundle { None } else { self.holders_proof(secured, acts, report) };
 
+        // What we cannot read must not hide a fault in the rest, so the rest is still checked.
+        let whole = unread.is_empty();
+        for (part, denial) in unread {
+            report.note(&part, "format", Err::<(), _>(denial));
+        }
         if chained && !self.proof_only {
+            if !whole {
+                return Ok(());
+            }
             let chain = self.chain(credentials.to_vec(), report)?;
             if let Some(signature) = &signature {
                 report.note(
@@ -59,14 +73,8 @@ impl Inspector<'_> {
             report.request = acts.then(|| Denial::read_member(document, "request")).transpose()?;
             return Ok(());
         }
-        for (number, credential) in (1..).zip(&inner) {
-            self.presented(
-                credential,
-                secured,
-                signature.as_ref(),
-                &format!("credential {number}"),
-                report,
-            )?;
+        for (part, credential) in &inner {
+            self.presented(credential, secured, signature.as_ref(), part, report)?;
         }
         Ok(())
     }
@@ -79,7 +87,7 @@ impl Inspector<'_> {
     ) -> Option<Signature> {
         let signature = if acts && !self.proof_only {
             let verified = holder::holder_of(secured.document()).and_then(|holder| {
-                Ok(secured.verify(&holder, Purpose::Authentication, self.dids)?)
+                secured.verify(&holder, Purpose::Authentication, &self.keys()).map_err(explain)
             });
             report.note("presentation", "proof", verified)?
         } else {
@@ -94,6 +102,7 @@ impl Inspector<'_> {
                 Denial::unless_in_force(signature.validity, self.now),
             );
             self.check_binding(&signature, report);
+            self.check_status(secured, &signature.signer, "presentation", report);
         }
         Some(signature)
     }
@@ -123,6 +132,9 @@ impl Inspector<'_> {
                     // The presentation's proof compared only its own members with the graph.
                     let graph = linked_data::canonicalize(document, self.pinned, Curve::Ed25519);
                     report.note(part, "proof", graph.map_err(explain));
+                }
+                if around.jwt().is_none() {
+                    report.warn_of_numbers(part, credential);
                 }
                 report.warn(part, ["it is the holder's own claim, with no other issuer".into()]);
                 self.in_force(credential, holder, part, report)

@@ -1,6 +1,8 @@
+//! What an inspection found, and the verdict that follows from it.
+
 use procura_policy::{Code, Denial, Facts, Grants, Kind, Request, Verdict};
 use procura_vc::status::Status;
-use procura_vc::{Did, Secured, Timestamp, json};
+use procura_vc::{Did, Secured, Suite, Timestamp, json};
 use serde::Serialize;
 use serde_json::Value;
 
@@ -10,7 +12,7 @@ use serde_json::Value;
 pub enum Validness {
     /// It passed.
     Valid,
-    /// Something needed could not be had.
+    /// Something needed could not be had, or is in a format that Procura does not implement.
     Unknown,
     /// It failed.
     Invalid,
@@ -158,6 +160,36 @@ impl Report {
         Some(self.first_fault()?.denial.as_ref()?.code())
     }
 
+    /// Warns of a number that lost digits when the document was parsed from `text`. Only the text
+    /// shows that, and a signature does not cover those digits.
+    pub fn warn_of_rounding(&mut self, text: &str) {
+        let is_json = text.trim_start().starts_with(['{', '[']);
+        if is_json && let Err(rounded) = json::check_rounding(text) {
+            self.warn("document", [rounded.to_string()]);
+        }
+    }
+
+    /// A JWT signs its text, so only a Data Integrity proof can mistake one number for another.
+    pub(super) fn warn_of_numbers(&mut self, part: &str, secured: &Secured) {
+        if secured.jwt().is_some() {
+            return;
+        }
+        let document = secured.document();
+        let over_json = json::one_or_many(document.get("proof")).iter().all(|proof| {
+            let suite = proof.get("cryptosuite").and_then(|it| it.as_str()?.parse().ok());
+            suite.is_some_and(Suite::signs_json)
+        });
+        let members = document.as_object().into_iter().flatten();
+        let mut own = members.filter(|(name, _)| *name != "verifiableCredential");
+        if let Some(number) = own.find_map(|(_, value)| json::ambiguous_number(value, !over_json)) {
+            let warning = format!(
+                "the signature cannot tell the number {number} from those next to it, so its last \
+                 digits may have been changed"
+            );
+            self.warn(part, [warning]);
+        }
+    }
+
     pub(super) fn describe(&mut self, secured: &Secured) {
         let document = secured.document();
         let types = json::one_or_many(document.get("type")).iter();
@@ -175,9 +207,10 @@ impl Report {
         outcome: Result<T, Denial>,
     ) -> Option<T> {
         let denial = outcome.as_ref().err().cloned();
-        let result = match denial.as_ref().map(|denial| denial.code().verdict()) {
+        let result = match denial.as_ref().map(Denial::code) {
             None => Validness::Valid,
-            Some(Verdict::CouldNotTell) => Validness::Unknown,
+            Some(Code::Unsupported) => Validness::Unknown,
+            Some(code) if code.verdict() == Verdict::CouldNotTell => Validness::Unknown,
             Some(_) => Validness::Invalid,
         };
         self.verdict = if self.checks.is_empty() { result } else { self.verdict.max(result) };

@@ -1,5 +1,7 @@
 //! Ordinary credentials, issued and verified as the W3C's VC-API describes.
 
+mod options;
+
 use std::sync::Arc;
 
 use procura_audit::{Entity, Event};
@@ -8,7 +10,9 @@ use procura_policy::{Chain, Change, Denial};
 use procura_store::params;
 use procura_vc::status::{ListSource, Status, StatusEntry, StatusList, StatusPurpose};
 use procura_vc::text::quoted;
-use procura_vc::{Did, ErrorKind, ProofOptions, Resolve, Secured, Timestamp, json, model};
+use procura_vc::{
+    Did, DidsAsOf, ErrorKind, ProofOptions, Resolve, Secured, Timestamp, json, model,
+};
 use procura_verifier::{Inspector, Report};
 use serde_json::{Value, json};
 
@@ -23,22 +27,22 @@ const ORDINARY: &str = "ordinary";
 impl Authority {
     /// Signs an ordinary credential for a service.
     ///
-    /// `options` may have `cryptosuite`, `credentialStatus`, `proofId` and `previousProof`.
+    /// `options` may have `cryptosuite`, `credentialId`, `credentialStatus`, `proofId` and
+    /// `previousProof`.
     pub fn issue_ordinary(
         &self,
-        credential: Value,
+        mut credential: Value,
         options: &Value,
         service: &Service,
     ) -> Result<Value, Error> {
         require(service, Right::Issue, "issuing")?;
+        Self::check_issue_options(options)?;
         model::check_credential(&credential)?;
+        options::apply_credential_id(options, &mut credential)?;
         self.check_own_claims(&credential)?;
         let mut proof = ProofOptions::assertion(self.now());
         proof.id = json::optional_string(options, "proofId")?.map(String::from);
-        proof.previous = json::one_or_many(options.get("previousProof"))
-            .iter()
-            .filter_map(|it| Some(it.as_str()?.into()))
-            .collect();
+        proof.previous = options::previous_proofs(options)?;
         let mut ordinary = Ordinary::new(credential, proof);
         if let Some(format) = json::optional_string(options, "cryptosuite")? {
             ordinary = ordinary.in_format(format)?;
@@ -83,6 +87,12 @@ impl Authority {
             work.conclude_issue(signed.as_ref().ok(), slot, &purposes, service)
         })?;
         Ok(signed?.to_json())
+    }
+
+    /// Refuses a misspelt option of [`issue_ordinary`](Self::issue_ordinary), and returns a warning
+    /// for each other one that it would ignore.
+    pub fn check_issue_options(options: &Value) -> Result<Vec<String>, Denial> {
+        options::check_for_issuing(options)
     }
 
     fn check_own_claims(&self, credential: &Value) -> Result<(), Error> {
@@ -158,6 +168,7 @@ impl Authority {
     /// `options` may have `challenge`, `domain` and `proofOnly`. With `signed`, a presentation
     /// must have its holder's proof.
     pub fn inspect(&self, document: Value, options: &Value, signed: bool) -> Result<Report, Error> {
+        let ignored = options::check_for_verifying(options)?;
         let (rules, pinned) = (self.rules()?, self.pinned()?);
         let sources = ForStrangers { authority: self, own: &rules.document };
         let ask = |chain: &Chain| self.chain_status(chain).ok();
@@ -168,7 +179,9 @@ impl Authority {
         inspector.ask_authority = Some(&ask);
         (inspector.limits, inspector.pinned, inspector.accept_bundles) =
             (self.config.limits, &pinned, !signed);
-        Ok(inspector.inspect(document))
+        let mut report = inspector.inspect(document);
+        report.warnings.extend(ignored);
+        Ok(report)
     }
 }
 
@@ -290,7 +303,7 @@ impl ListSource for ForStrangers<'_> {
         let list = self.authority.status_list(name, None).map_err(|_| {
             procura_vc::Error::new(ErrorKind::Unavailable, "this authority cannot serve that list")
         })?;
-        StatusList::verify(Secured::new(json::parse(list.as_bytes())?)?, signer, self, usize::MAX)
-            .map(Arc::new)
+        let list = Secured::new(json::parse(list.as_bytes())?)?;
+        StatusList::verify(list, signer, &DidsAsOf::new(self, now), usize::MAX).map(Arc::new)
     }
 }

@@ -2,14 +2,33 @@
 
 use axum::Json;
 use axum::http::StatusCode;
+use axum::response::{IntoResponse, Response};
+use procura_authority::{Authority, Error};
 use procura_policy::{Change, Denial};
-use procura_vc::json;
+use procura_vc::{json, text};
 use procura_verifier::Validness;
 use serde::Deserialize;
-use serde_json::{Value, json};
+use serde_json::{Map, Value, json};
 
 use crate::call::Call;
 use crate::problem::Problem;
+
+/// Options whose sender would be left without a check or a way to revoke if they were passed over.
+const SAFEGUARDS: [&str; 3] = ["challenge", "domain", "credentialStatus"];
+
+/// What a request to change status may have, in its body or inside its `credentialStatus`.
+const STATUS_MEMBERS: [&str; 9] = [
+    "credentialId",
+    "credentialStatus",
+    "status",
+    "statusPurpose",
+    // A client may send the credential's whole entry.
+    "id",
+    "type",
+    "statusListCredential",
+    "statusListIndex",
+    "statusSize",
+];
 
 /// Some clients can vary only the URL.
 #[derive(Deserialize)]
@@ -18,34 +37,76 @@ struct InUrl {
     bare: Option<bool>,
 }
 
-/// The named document of a request body, and its `options`.
-fn open(call: &Call, name: &str) -> Result<(Value, Value), Denial> {
-    let mut body = call.json()?;
-    let mut take = |name| body.get_mut(name).map(Value::take).filter(|it| !it.is_null());
-    let document = take(name).ok_or_else(|| Denial::malformed(format!("`{name}` is missing")))?;
-    let options = Some(take("options").unwrap_or(json!({}))).filter(Value::is_object);
-    Ok((document, options.ok_or_else(|| Denial::malformed("`options` must be an object"))?))
+/// A request to issue or verify.
+struct Asked {
+    document: Value,
+    options: Value,
+    /// One for each member of the body or the URL that means nothing here.
+    warnings: Vec<String>,
 }
 
-pub(crate) async fn issue(call: Call) -> Result<(StatusCode, Json<Value>), Problem> {
+impl Asked {
+    /// Reads a body that has its document under `name`. The URL may give the options `in_url`.
+    fn read(call: &Call, name: &str, in_url: &[&str]) -> Result<Self, Denial> {
+        let mut body = call.json()?;
+        let mut warnings = json::check_names(&body, &[name, "options"], "the body")?;
+        let query: Value = call.query::<Map<String, Value>>()?.into();
+        warnings.extend(json::check_names(&query, in_url, "the URL")?);
+
+        let mut take = |name| body.get_mut(name).map(Value::take).filter(|it| !it.is_null());
+        let document =
+            take(name).ok_or_else(|| Denial::malformed(format!("`{name}` is missing")))?;
+        let options = take("options").unwrap_or(json!({}));
+        if !options.is_object() {
+            return Err(Denial::malformed("`options` must be an object"));
+        }
+        for safeguard in SAFEGUARDS {
+            let outside = body.get(safeguard).or(query.get(safeguard));
+            if outside.is_some_and(|it| !it.is_null()) && options.get(safeguard).is_none() {
+                return Err(Denial::malformed(format!("`{safeguard}` belongs in `options`")));
+            }
+        }
+        Ok(Self { document, options, warnings })
+    }
+}
+
+pub(crate) async fn issue(call: Call) -> Result<Response, Problem> {
     call.run(|call| {
         let (service, in_url) = (call.required_service()?, call.query::<InUrl>()?);
-        let (credential, mut options) = open(call, "credential")?;
+        let Asked { document, mut options, mut warnings } =
+            Asked::read(call, "credential", &["cryptosuite", "bare"])?;
+        text::decode(&call.body).and_then(|it| json::check_numbers(&it)).map_err(Denial::from)?;
         if let (Some(suite), Some(options)) = (in_url.cryptosuite, options.as_object_mut()) {
             // The `+` of `vc+jwt` arrives as a space when the caller has not escaped it.
             options.entry("cryptosuite").or_insert(suite.replace(' ', "+").into());
         }
+        warnings.extend(Authority::check_issue_options(&options)?);
         let issued = call
             .authority
-            .issue_ordinary(credential, &options, &service)
+            .issue_ordinary(document, &options, &service)
             .map_err(|it| Problem::from(it).into_verdict())?;
         let bare = in_url.bare.or(options.get("bare").and_then(Value::as_bool)).unwrap_or(false);
-        Ok((
-            StatusCode::CREATED,
-            Json(if bare { issued } else { json!({ "verifiableCredential": issued }) }),
-        ))
+        if bare {
+            return Ok((StatusCode::CREATED, as_header(&warnings), Json(issued)).into_response());
+        }
+        let body = with_warnings(json!({ "verifiableCredential": issued }), warnings);
+        Ok((StatusCode::CREATED, Json(body)).into_response())
     })
     .await
+}
+
+fn with_warnings(mut answer: Value, warnings: Vec<String>) -> Value {
+    if let Some(members) = answer.as_object_mut().filter(|_| !warnings.is_empty()) {
+        members.insert("warnings".into(), warnings.into());
+    }
+    answer
+}
+
+/// A bare credential has no room for warnings. Proxies allow a header only a few kilobytes.
+fn as_header(warnings: &[String]) -> Option<[(&'static str, String); 1]> {
+    let plain = |c: char| if c.is_ascii_graphic() || c == ' ' { c } else { '?' };
+    let line: String = warnings.join("; ").chars().map(plain).take(1000).collect();
+    (!line.is_empty()).then_some([("procura-warning", line)])
 }
 
 /// The new value is `status`, beside `credentialStatus` or, as older clients send it, inside.
@@ -55,11 +116,19 @@ pub(crate) async fn status(call: Call) -> Result<Json<Value>, Problem> {
         let [entry] = json::one_or_many(body.get("credentialStatus").or(Some(&body))) else {
             return Err(Denial::malformed("send one `credentialStatus` at a time").into());
         };
+        // A misspelt `statusPurpose` would turn a suspension into a revocation, which is permanent.
+        let mut warnings =
+            json::check_names(&body, &STATUS_MEMBERS, "the body").map_err(Denial::from)?;
+        if body.get("credentialStatus").is_some() {
+            let inner = json::check_names(entry, &STATUS_MEMBERS, "`credentialStatus`");
+            warnings.extend(inner.map_err(Denial::from)?);
+        }
         let value = body
             .get("status")
             .or(entry.get("status"))
             .map(|it| it.as_str().map_or(it.to_string(), String::from));
-        let purpose = json::optional_string(entry, "statusPurpose").map_err(Denial::from)?;
+        let stating = if entry.get("statusPurpose").is_some() { entry } else { &body };
+        let purpose = json::optional_string(stating, "statusPurpose").map_err(Denial::from)?;
         let change = match (purpose.unwrap_or("revocation"), value.as_deref()) {
             ("revocation", Some("true" | "1")) => Change::Revoke,
             ("suspension", Some("true" | "1")) => Change::Suspend,
@@ -73,7 +142,8 @@ pub(crate) async fn status(call: Call) -> Result<Json<Value>, Problem> {
             .into()),
         };
         let id = json::string(&body, "credentialId").map_err(Denial::from)?;
-        Ok(Json(json!({ "changed": call.authority.change_ordinary(id, change, &service)? })))
+        let changed = call.authority.change_ordinary(id, change, &service)?;
+        Ok(Json(with_warnings(json!({ "changed": changed }), warnings)))
     })
     .await
 }
@@ -90,8 +160,13 @@ fn verify(call: &Call, member: &str, kind: &str) -> Result<Json<Value>, Problem>
     let refused = |denial: Denial| {
         Problem::from(denial.clone()).with(json!({ "verified": false, "errors": [denial] }))
     };
-    let (document, options) = open(call, member).map_err(refused)?;
-    let report = call.authority.inspect(document, &options, true)?;
+    let Asked { document, options, warnings } = Asked::read(call, member, &[]).map_err(refused)?;
+    let mut report = match call.authority.inspect(document, &options, true) {
+        Err(Error::Refused(denial)) => return Err(refused(denial)),
+        other => other?,
+    };
+    report.warnings.extend(warnings);
+    report.warn_of_rounding(&text::decode(&call.body).map_err(Denial::from)?);
     let notice = match report.proof_only {
         true => "Only signatures were checked, and not the issuer. This is not an authorization.",
         false => "This is not an authorization.",

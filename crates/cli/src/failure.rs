@@ -1,6 +1,8 @@
+//! Why a command failed, how that is told, and its exit code.
+
 use std::fmt::Display;
 
-use procura_policy::{Denial, Proposal, Verdict};
+use procura_policy::{Code, Denial, Proposal, Verdict};
 use procura_verifier::Validness;
 use serde_json::json;
 
@@ -29,6 +31,7 @@ impl Exit {
 impl From<&Denial> for Exit {
     fn from(denial: &Denial) -> Self {
         match denial.code().verdict() {
+            _ if denial.code() == Code::Unsupported => Self::CouldNotTell,
             Verdict::BadInput => Self::Usage,
             Verdict::CouldNotTell => Self::CouldNotTell,
             _ => Self::No,
@@ -114,7 +117,12 @@ impl From<Denial> for Failure {
 
 impl From<procura_vc::Error> for Failure {
     fn from(error: procura_vc::Error) -> Self {
-        Self::Refused(error.into())
+        match error.kind() {
+            procura_vc::ErrorKind::Unsupported => {
+                Self::Refused(Denial::new(Code::Unsupported, error))
+            }
+            _ => Self::Refused(error.into()),
+        }
     }
 }
 

@@ -1,3 +1,5 @@
+//! `procura assert`: signs a validator's finding, with the authority's receipt.
+
 use std::path::{Path, PathBuf};
 
 use clap::{Args, ValueEnum};
@@ -77,9 +79,11 @@ fn finding(path: &Path) -> Outcome<Value> {
     let meant_as_json = path.extension().is_some_and(|it| it.eq_ignore_ascii_case("json"))
         || decoded.as_ref().is_ok_and(|text| text.trim_start().starts_with('{'));
     if meant_as_json || bytes.is_empty() {
-        return decoded
-            .and_then(|text| json::parse(text.as_bytes()))
-            .map_err(|cause| input::unreadable(path, cause));
+        let unreadable = |cause| input::unreadable(path, cause);
+        let written = decoded.map_err(unreadable)?;
+        let finding = json::parse(written.as_bytes()).map_err(unreadable)?;
+        json::check_numbers(&written)?;
+        return Ok(finding);
     }
     note(format!(
         "{} is not JSON, so its digest is signed. Hand the file over with the assertion.",

@@ -1,8 +1,11 @@
-use std::path::PathBuf;
+//! `procura sign`: signs an ordinary credential or presentation.
+
+use std::path::{Path, PathBuf};
 
 use clap::Args;
 use procura_issuer::Ordinary;
-use procura_vc::{ProofOptions, json};
+use procura_vc::{ProofOptions, json, text};
+use serde_json::Value;
 
 use crate::failure::{Exit, Outcome};
 use crate::session::Session;
@@ -38,7 +41,7 @@ pub(crate) struct Sign {
 
 impl Sign {
     pub(crate) fn run(self, session: &Session) -> Outcome {
-        let (mut document, signer) = (input::document(&self.file)?, session.signer()?);
+        let (mut document, signer) = (unsigned(&self.file)?, session.signer()?);
         let party =
             if json::has_type(&document, "VerifiablePresentation") { "holder" } else { "issuer" };
         if let Some(members) = document.as_object_mut() {
@@ -55,4 +58,19 @@ impl Sign {
         let bare = signed.jwt().filter(|_| !self.enveloped).map(|jwt| jwt.as_str().into());
         output::document(&bare.unwrap_or_else(|| signed.to_json())).map(|()| Exit::Yes)
     }
+}
+
+/// The document in a file, unless signing it would change one of its numbers.
+fn unsigned(path: &Path) -> Outcome<Value> {
+    let bytes = input::bytes(path)?;
+    let document =
+        procura_vc::read_document(&bytes).map_err(|cause| input::unreadable(path, cause))?;
+    let written = text::decode(&bytes)?;
+    // What others have signed cannot be rewritten as text, so there a large number may stay.
+    let signed_by_others =
+        ["proof", "verifiableCredential"].iter().any(|it| document.get(it).is_some());
+    if document.is_object() && !(signed_by_others && json::check_rounding(&written).is_ok()) {
+        json::check_numbers(&written)?;
+    }
+    Ok(document)
 }

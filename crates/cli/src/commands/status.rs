@@ -1,14 +1,16 @@
-use std::path::{Path, PathBuf};
+//! `procura status`: where credentials stand, one or many, now or at another time.
+
+use std::path::Path;
 
 use clap::{ArgGroup, Args};
 use procura_policy::{Code, Denial};
-use procura_vc::status::Status;
+use procura_vc::status::{Status, StatusList};
 use procura_vc::{Timestamp, Validity};
-use procura_verifier::Report;
+use procura_verifier::{Check, Report, Validness};
 use serde::Serialize;
 use serde_json::json;
 
-use super::verify::{Given, Sources};
+use super::verify::{Given, Sources, expand};
 use crate::failure::{Exit, Failure, Outcome};
 use crate::input;
 use crate::output::{self, note};
@@ -48,7 +50,7 @@ struct Row {
 impl ShowStatus {
     pub(crate) fn run(self, session: &Session) -> Outcome {
         if let Some(url) = &self.list {
-            return whole_list(session, url, self.given.at);
+            return whole_list(session, url, &self.given);
         }
         let sources = self.given.sources(session)?;
         let targets = self
@@ -109,29 +111,6 @@ impl ShowStatus {
     }
 }
 
-/// The files in a folder and beneath it, in order, or else the target itself.
-fn expand(target: &Path) -> Outcome<Vec<PathBuf>> {
-    if !target.is_dir() {
-        return Ok(vec![target.into()]);
-    }
-    let (mut files, mut folders) = (Vec::new(), vec![target.to_owned()]);
-    while let Some(folder) = folders.pop() {
-        for entry in folder.read_dir().map_err(|cause| input::unreadable(&folder, cause))? {
-            let entry = entry.map_err(|cause| input::unreadable(&folder, cause))?;
-            match entry.file_type() {
-                _ if entry.file_name().as_encoded_bytes().starts_with(b".") => {}
-                Ok(kind) if kind.is_dir() => folders.push(entry.path()),
-                _ => files.push(entry.path()),
-            }
-        }
-    }
-    if files.is_empty() {
-        return Err(input::unreadable(target, "the folder has no files"));
-    }
-    files.sort();
-    Ok(files)
-}
-
 fn look_up(
     session: &Session,
     sources: &Sources<'_>,
@@ -140,7 +119,7 @@ fn look_up(
 ) -> Outcome<Row> {
     let source = target.display().to_string();
     if target.exists() || source == "-" {
-        return Ok(Row::of_report(source, &sources.inspect(input::document(target)?, None)?));
+        return Ok(Row::of_report(source, &sources.inspect_file(target, None)?));
     }
     if let Some(chain) =
         session.wallet_if_any()?.map(|wallet| wallet.find(&source)).transpose()?.flatten()
@@ -196,15 +175,14 @@ impl Row {
         let id = report.id.clone().or(report.chain.last().map(|link| link.id.clone()));
         let faults: Vec<_> =
             report.checks.iter().filter_map(|check| check.denial.as_ref()).collect();
-        let status_of = |code| match code {
-            Code::Revoked => Some(Status::Revoked),
-            Code::Suspended => Some(Status::Suspended),
-            Code::Expired | Code::NotYetValid => Some(Status::Good),
-            other => (other.verdict() == procura_policy::Verdict::CouldNotTell)
-                .then(|| Status::Unknown(String::new())),
+        let status_of = |check: &Check| match check.denial.as_ref().map(Denial::code) {
+            Some(Code::Revoked) => Some(Status::Revoked),
+            Some(Code::Suspended) => Some(Status::Suspended),
+            None | Some(Code::Expired | Code::NotYetValid) => Some(Status::Good),
+            _ if check.result == Validness::Unknown => Some(Status::Unknown(String::new())),
+            _ => None,
         };
-        let statuses: Option<Vec<Status>> =
-            faults.iter().map(|fault| status_of(fault.code())).collect();
+        let statuses: Option<Vec<Status>> = report.checks.iter().map(status_of).collect();
         let listed = report.checks.iter().any(|check| check.check == "status");
         let unlisted = (!listed && faults.is_empty())
             .then(|| "it has no status entry, so it cannot be revoked".to_owned());
@@ -227,14 +205,41 @@ impl Row {
     }
 }
 
-fn whole_list(session: &Session, url: &str, at: Option<Timestamp>) -> Outcome {
+fn whole_list(session: &Session, url: &str, given: &Given) -> Outcome {
     // The user typed this address, so it is no stranger's choice.
     let session = &session.allowing(url);
-    let list = session
-        .resolver()?
-        .list_at(url, at)
-        .and_then(|list| list.check_in_force(at.unwrap_or(session.now())).map(|()| list));
+    let sources = given.sources(session)?;
+    let list = sources.whole_list(url);
     let list = list.map_err(|cause| Failure::Other(Exit::CouldNotTell, cause.to_string()))?;
+    sources.take_warnings().iter().for_each(note);
+    match list.token_size() {
+        Some(size) => show_token_list(session, url, &list, size),
+        None => show_bitstring_list(session, url, &list),
+    }
+}
+
+fn show_token_list(session: &Session, url: &str, list: &StatusList, size: u8) -> Outcome {
+    let (entries, dated) = (list.bits().bits() / u64::from(size), list.validity().from);
+    let mut set: Vec<u64> = list.bits().ones().map(|bit| bit / u64::from(size)).collect();
+    set.dedup();
+    let values: Vec<u8> = set.iter().filter_map(|index| list.token_value(*index)).collect();
+    let summary = json!({ "list": url, "issuer": list.issuer(), "validFrom": dated, "entries": entries, "set": set, "values": values });
+    session.show(summary, || {
+        let dated = dated.map(|dated| format!(" as of {dated}")).unwrap_or_default();
+        output::line(format!(
+            "token status list signed by {}{dated}: {} of {entries} set",
+            list.issuer(),
+            set.len()
+        ))?;
+        set.iter().zip(&values).try_for_each(|(index, value)| match value {
+            1 => output::line(format!("{index} revoked")),
+            2 => output::line(format!("{index} suspended")),
+            other => output::line(format!("{index} unknown ({other})")),
+        })
+    })
+}
+
+fn show_bitstring_list(session: &Session, url: &str, list: &StatusList) -> Outcome {
     let purposes: Vec<_> = list.purposes().iter().map(|purpose| purpose.as_str()).collect();
     let (set, entries, dated) =
         (list.bits().ones().collect::<Vec<_>>(), list.bits().bits(), list.validity().from);

@@ -1,13 +1,17 @@
+//! `procura verify`: whether documents are genuine and in force.
+
+mod copies;
+mod folders;
+mod sources;
+
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 
 use clap::Args;
-use procura_policy::Chain;
-use procura_resolver::Resolver;
-use procura_vc::status::{KnownLists, ListSource, StatusList};
-use procura_vc::{Did, DidDocument, Error, KnownDids, Resolve, Secured, Timestamp, json};
-use procura_verifier::{Inspector, Report, Validness};
+pub(crate) use folders::expand;
+use procura_vc::Timestamp;
+use procura_verifier::{Report, Validness};
 use serde_json::{Value, json};
+pub(crate) use sources::Sources;
 
 use crate::failure::{Exit, Outcome};
 use crate::output::{self, note};
@@ -22,8 +26,8 @@ const PROOF_ONLY: &str = "Only signatures were checked: not the issuer, whose ke
   procura verify assertion.json
   procura verify role.json --at 2030-01-31 --allow-origin http://127.0.0.1:8080")]
 pub(crate) struct Verify {
-    /// Credentials, presentations, bundles or assertions; `-` reads standard input
-    #[arg(required = true, value_name = "FILE")]
+    /// Credentials, presentations, bundles or assertions, or folders of them; `-` reads standard input
+    #[arg(required = true, value_name = "FILE|FOLDER")]
     files: Vec<PathBuf>,
     /// The challenge that a presentation must answer
     #[arg(long, allow_hyphen_values = true)]
@@ -44,136 +48,27 @@ pub(crate) struct Given {
     /// Judge as of this time or date, and not now
     #[arg(long, value_name = "TIME", value_parser = input::time)]
     pub at: Option<Timestamp>,
-    /// Use this copy of a status list, and do not fetch it
-    #[arg(long, value_name = "FILE")]
+    /// Use this copy of a status list for the URL that is its `id`, or for the URL given
+    #[arg(long, value_name = "[URL=]FILE")]
     status_list: Vec<PathBuf>,
     /// Use this copy of a did:web's document, and do not fetch it
     #[arg(long, value_name = "FILE")]
     did_document: Vec<PathBuf>,
 }
 
-/// The user's copies first, and then the network.
-pub(crate) struct Sources<'a> {
-    session: &'a Session,
-    resolver: &'a Resolver,
-    at: Option<Timestamp>,
-    dids: KnownDids,
-    lists: KnownLists,
-}
-
-impl Given {
-    pub(crate) fn sources<'a>(&self, session: &'a Session) -> Outcome<Sources<'a>> {
-        let mut sources = Sources {
-            session,
-            resolver: session.resolver()?,
-            at: self.at,
-            dids: KnownDids::default(),
-            lists: KnownLists::default(),
-        };
-        session
-            .wallet_if_any()?
-            .iter()
-            .for_each(|wallet| sources.dids.insert(wallet.identity().document()));
-        for path in &self.did_document {
-            sources.dids.insert(
-                DidDocument::from_json(&input::document(path)?)
-                    .map_err(|it| input::unreadable(path, it))?,
-            );
-        }
-        for path in &self.status_list {
-            let (received, most) = (input::document(path)?, session.limits()?.status_list_bytes);
-            let list = Secured::new(received).and_then(|list| {
-                let issuer = list
-                    .document()
-                    .get("issuer")
-                    .and_then(json::id_of)
-                    .unwrap_or_default()
-                    .parse()?;
-                StatusList::verify(list, &issuer, &sources, most)
-            });
-            let unusable = |cause| {
-                crate::failure::Failure::Other(
-                    Exit::CouldNotTell,
-                    format!(
-                        "the status is unknown: the list {} cannot be used: {cause}",
-                        path.display()
-                    ),
-                )
-            };
-            sources.lists.insert(list.map_err(unusable)?);
-        }
-        Ok(sources)
-    }
-}
-
-impl Sources<'_> {
-    /// A time that is still to come has no lists yet, so today's speak for it.
-    fn past(&self) -> Option<Timestamp> {
-        self.at.filter(|at| *at < self.session.now())
-    }
-
-    pub(crate) fn inspect(&self, document: Value, asked: Option<&Verify>) -> Outcome<Report> {
-        let ask = |chain: &Chain| {
-            let client =
-                self.session.client_of(chain.root().status_service.endpoint.clone()).ok()?;
-            self.past().is_none().then(|| client.chain_status(chain).ok())?
-        };
-        let mut inspector = Inspector::new(self.at.unwrap_or(self.session.now()), self, self);
-        if let Some(asked) = asked {
-            (inspector.challenge, inspector.domain) =
-                (asked.challenge.as_deref(), asked.domain.as_deref());
-            inspector.proof_only = asked.proof_only;
-        }
-        (inspector.limits, inspector.pinned) = (self.session.limits()?, self.session.pinned()?);
-        inspector.ask_authority = Some(&ask);
-        Ok(inspector.inspect(document))
-    }
-}
-
-impl Resolve for Sources<'_> {
-    fn resolve(&self, did: &Did) -> Result<Arc<DidDocument>, Error> {
-        self.dids.resolve(did).or_else(|_| self.resolver.resolve(did))
-    }
-}
-
-impl ListSource for Sources<'_> {
-    fn status_list(
-        &self,
-        url: &str,
-        signer: &Did,
-        now: Timestamp,
-    ) -> Result<Arc<StatusList>, Error> {
-        if self.lists.iter().any(|list| list.id() == Some(url)) {
-            return self.lists.status_list(url, signer, now);
-        }
-        // Some lists have an `id` that is not their address. One from the same site as `url`
-        // is plainly another list, though.
-        let site = |url: &str| url::Url::parse(url).ok().map(|url| url.origin());
-        let mut moved = self
-            .lists
-            .iter()
-            .filter(|it| it.issuer() == signer && it.id().and_then(site) != site(url));
-        match (moved.next().filter(|_| moved.next().is_none()), self.past()) {
-            (Some(only), _) => Ok(Arc::clone(only)),
-            (None, Some(then)) => self.resolver.past().status_list(url, signer, then),
-            (None, None) => self.resolver.status_list(url, signer, self.session.now()),
-        }
-    }
-}
-
 impl Verify {
     pub(crate) fn run(self, session: &Session) -> Outcome {
         let (sources, mut exit) = (self.given.sources(session)?, Exit::Yes);
         let notice = if self.proof_only { PROOF_ONLY } else { NOTICE };
-        for path in &self.files {
-            let document = match input::document(path) {
-                Err(failure) if self.files.len() > 1 => {
+        let files = self.files.iter().map(|it| expand(it)).collect::<Outcome<Vec<_>>>()?.concat();
+        for path in &files {
+            let report = match sources.inspect_file(path, Some(&self)) {
+                Err(failure) if files.len() > 1 => {
                     exit = exit.or_worse(failure.report(session));
                     continue;
                 }
-                read => read?,
+                inspected => inspected?,
             };
-            let report = sources.inspect(document, Some(&self))?;
             exit = exit.or_worse(report.verdict.into());
             if session.options.json {
                 output::json_text(&as_json(path, &report, notice).to_string())?;

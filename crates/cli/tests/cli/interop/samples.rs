@@ -1,5 +1,7 @@
 //! Documents to sign, and the verifier's answer in process, for tables too large for the binary.
 
+use base64::Engine;
+use base64::prelude::BASE64_URL_SAFE_NO_PAD;
 use procura_issuer::NewStatusList;
 use procura_vc::status::{KnownLists, StatusEntry, StatusList, StatusPurpose};
 use procura_vc::{
@@ -8,7 +10,7 @@ use procura_vc::{
 use procura_verifier::{Inspector, Report};
 use serde_json::{Value, json};
 
-use crate::world::{Party, now};
+use crate::world::{Party, http_client, now};
 
 pub(super) const EXAMPLES: &str = "https://www.w3.org/ns/credentials/examples/v2";
 pub(super) const LIST: &str = "https://lists.example/1";
@@ -94,6 +96,14 @@ impl Issuer {
         self.try_sign(suite, self.unsigned(members)).unwrap()
     }
 
+    /// A JWT with these members in its header, beside `alg`.
+    pub(super) fn token(&self, header: Value, claims: &Value) -> Value {
+        let parts = [&with(&json!({ "alg": "EdDSA" }), header), claims];
+        let signed = parts.map(|it| BASE64_URL_SAFE_NO_PAD.encode(it.to_string())).join(".");
+        let signature = BASE64_URL_SAFE_NO_PAD.encode(self.signer.sign_bytes(signed.as_bytes()));
+        format!("{signed}.{signature}").into()
+    }
+
     pub(super) fn list(
         &self,
         url: &str,
@@ -132,6 +142,14 @@ impl Party {
     pub(super) fn sign_ordinary(&self, document: &Value, options: &str) -> Value {
         let signed = self.feed(&format!("sign - {options}"), document.to_string()).ok();
         procura_vc::read_document(signed.stdout.as_bytes()).unwrap()
+    }
+
+    /// The page that this authority's console shows for a pasted document.
+    pub(super) fn console_page(&self, document: impl ToString) -> String {
+        let mut form = url::form_urlencoded::Serializer::new(String::new());
+        let request = http_client().post(format!("{}/console", self.url));
+        let request = request.body(form.append_pair("document", &document.to_string()).finish());
+        request.header("sec-fetch-site", "same-origin").send().unwrap().text().unwrap()
     }
 
     /// What `procura verify` says: `valid`, or the code of the fault.

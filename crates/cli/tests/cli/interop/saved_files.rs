@@ -92,3 +92,21 @@ fn every_other_kind_of_file_gives_the_same_result_however_it_was_saved() {
         assert_eq!(read.url.as_str(), authority.url);
     }
 }
+
+#[test]
+fn verify_reads_a_folder_with_its_subfolders_and_exits_with_the_worst_verdict() {
+    let (world, issuer) = (World::new(), Issuer::new());
+    let (user, signed) = (world.stranger(), issuer.issue(JCS, json!({})).to_string());
+    std::fs::create_dir_all(world.path("in/deep")).unwrap();
+    world.write("in/.hidden", "passed over");
+    user.run("verify in").exits(2).says("the folder has no files");
+
+    world.write("in/a.json", &signed);
+    world.write("in/deep/b.json", &signed);
+    user.run("verify in").ok().says("a.json: VALID").says("b.json: VALID");
+    assert_eq!(user.run("verify in --json").ok().stdout.lines().count(), 2);
+    world.write("in/a.txt", "not a credential");
+    user.run("verify in").exits(2).says("a.txt").says("b.json: VALID");
+    world.write("in/forged.json", signed.replace("Nariño", "Huila"));
+    user.run("verify in").exits(1).says("forged.json: INVALID");
+}

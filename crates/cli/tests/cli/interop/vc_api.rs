@@ -9,9 +9,9 @@ use super::samples::{EXAMPLES, Issuer, JCS, LIST, RDFC, credential, entry, prese
 use crate::outside::{Peer, program, read_json, shared};
 use crate::world::{Party, Server, World, free_port, now};
 
-struct Api {
-    authority: Party,
-    token: String,
+pub(super) struct Api {
+    pub authority: Party,
+    pub token: String,
     _server: Server,
 }
 
@@ -24,33 +24,33 @@ fn service(authority: &Party, name: &str, options: &str) -> String {
 
 impl Api {
     /// Offline, since these documents name hosts that are not ours.
-    fn new() -> Self {
+    pub(super) fn new() -> Self {
         let authority = World::new().authority("registry", "cth");
         let token = service(&authority, "app", "--may issue,status");
         Self { _server: authority.serve_with("--offline"), authority, token }
     }
 
-    fn request(&self, members: Value, options: Value) -> Value {
+    pub(super) fn request(&self, members: Value, options: Value) -> Value {
         let unsigned = with(&credential(json!({ "issuer": self.authority.did })), members);
         json!({ "credential": unsigned, "options": options })
     }
 
-    fn send(&self, path: &str, body: &Value) -> (u16, Value) {
+    pub(super) fn send(&self, path: &str, body: &Value) -> (u16, Value) {
         self.authority.post(path, Some(&self.token), body)
     }
 
-    fn try_issue(&self, members: Value, options: Value) -> (u16, Value) {
+    pub(super) fn try_issue(&self, members: Value, options: Value) -> (u16, Value) {
         self.send("/credentials/issue", &self.request(members, options))
     }
 
     #[track_caller]
-    fn issue(&self, members: Value, options: Value) -> Value {
+    pub(super) fn issue(&self, members: Value, options: Value) -> Value {
         let (status, mut body) = self.try_issue(members, options);
         assert_eq!(status, 201, "{body}");
         body["verifiableCredential"].take()
     }
 
-    fn verify(&self, credential: &Value) -> (u16, Value) {
+    pub(super) fn verify(&self, credential: &Value) -> (u16, Value) {
         self.authority.post(
             "/credentials/verify",
             None,
@@ -58,12 +58,16 @@ impl Api {
         )
     }
 
-    fn verify_presentation(&self, presentation: &Value, challenge: &str) -> (u16, Value) {
+    pub(super) fn verify_presentation(
+        &self,
+        presentation: &Value,
+        challenge: &str,
+    ) -> (u16, Value) {
         let body = json!({ "verifiablePresentation": presentation, "options": { "challenge": challenge } });
         self.authority.post("/presentations/verify", None, &body)
     }
 
-    fn set_status(&self, id: &Value, purpose: &str, status: bool) -> u16 {
+    pub(super) fn set_status(&self, id: &Value, purpose: &str, status: bool) -> u16 {
         let body = json!({ "credentialId": id, "credentialStatus": { "statusPurpose": purpose }, "status": status });
         self.send("/credentials/status", &body).0
     }
@@ -132,7 +136,7 @@ fn the_data_model_suites_inputs_get_their_expected_status() {
             _ => exceptions.push(format!("{name}: {status} {}", body["detail"])),
         }
     }
-    let keyless = "input/presentation-enveloped-vc-ok.json: 400 \"the signer `https://example.edu/issuers/565049` is not a DID";
+    let keyless = "input/presentation-enveloped-vc-ok.json: 422 \"the signer `https://example.edu/issuers/565049` is not a DID";
     assert!(
         matches!(exceptions.as_slice(), [only] if only.starts_with(keyless)),
         "{exceptions:#?}"

@@ -1,3 +1,5 @@
+//! What other wallets have issued, read where it lies.
+
 use procura_vc::json::one_or_many;
 
 use crate::outside::{read_json, shared};
@@ -20,14 +22,17 @@ fn what_other_wallets_issued_gets_its_expected_verdict() {
         let (file, expected) = (path(case["file"].as_str().unwrap()), &case["expected"]);
         let verify = |options: &str| user.run(&format!("verify --offline --json {file} {options}"));
         if case["format"].as_str().unwrap().starts_with("sd-jwt") {
-            verify("").exits(1).says("SD-JWT");
+            verify("").exits(3).says("SD-JWT");
             named += 1;
             continue;
         }
         let mut options = "--at 2026-01-01".to_owned();
         if let Some(list) = expected["status"]["list"].as_str() {
             verify(&options).exits(3).says("status_unknown");
-            options += &format!(" --status-list {}", path(list));
+            // Its `id` is not the address that it is served at.
+            verify(&format!("{options} --status-list {}", path(list))).exits(3).says("URL=FILE");
+            let url = expected["status"]["serveAs"].as_str().unwrap();
+            options += &format!(" --status-list '{url}={}'", set.join(list).display());
             verify(&options).says("too short").says("has another `id`");
         }
         for name in ["challenge", "domain"] {

@@ -133,7 +133,7 @@ impl Authority {
 
     /// Its DID document.
     pub fn document(&self) -> Result<Arc<DidDocument>, Error> {
-        Ok(Arc::clone(&self.rules()?.document))
+        Ok(Arc::clone(&self.rules()?.document).as_of(self.now()))
     }
 
     /// The framework in force.
@@ -175,7 +175,7 @@ impl Authority {
 
     /// Never use this inside a transaction: it may wait for the network.
     pub(crate) fn dids<'a>(&'a self, rules: &'a Rules) -> impl Resolve + 'a {
-        OwnFirst { own: &rules.document, others: &self.resolver }
+        OwnFirst { own: &rules.document, others: &self.resolver, now: self.now() }
     }
 
     pub(crate) fn read<T>(
@@ -206,10 +206,13 @@ fn system_time() -> Timestamp {
 struct OwnFirst<'a> {
     own: &'a Arc<DidDocument>,
     others: &'a Resolver,
+    now: Timestamp,
 }
 
 impl Resolve for OwnFirst<'_> {
     fn resolve(&self, did: &Did) -> Result<Arc<DidDocument>, procura_vc::Error> {
-        if did == self.own.id() { Ok(Arc::clone(self.own)) } else { self.others.resolve(did) }
+        let document =
+            if did == self.own.id() { Arc::clone(self.own) } else { self.others.resolve(did)? };
+        Ok(document.as_of(self.now))
     }
 }

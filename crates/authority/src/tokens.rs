@@ -69,7 +69,8 @@ impl Authority {
 
     fn active_claims(&self, token: &str, service: &Service) -> Result<Option<Value>, Error> {
         let (jws, rules, now): (Jws, _, _) = (token.parse()?, self.rules()?, self.now());
-        jws.verify(rules.document.key(jws.key_id().unwrap_or_default(), Purpose::Assertion)?)?;
+        let keys = std::sync::Arc::clone(&rules.document).as_of(now);
+        jws.verify(keys.key(jws.key_id().unwrap_or_default(), Purpose::Assertion)?)?;
         let claims = jws.payload();
         let (audience, record): (Audience, String) =
             (Denial::read_member(claims, "aud")?, Denial::read_member(claims, "jti")?);

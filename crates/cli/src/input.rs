@@ -7,10 +7,11 @@ use std::io::{self, Read};
 use std::path::Path;
 
 use procura_policy::Framework;
-use procura_vc::{Timestamp, text};
+use procura_vc::{Timestamp, TypedTime, text};
 use serde_json::Value;
 
 use crate::failure::{Failure, Outcome};
+use crate::output::note;
 
 pub(crate) use lines::each_line;
 
@@ -77,7 +78,12 @@ pub(crate) fn unreadable(path: &Path, cause: impl std::fmt::Display) -> Failure 
     Failure::usage(format!("cannot read {}: {cause}", path.display()))
 }
 
-/// A time with a zone, or a date alone for its start in UTC.
-pub(crate) fn time(text: &str) -> Result<Timestamp, procura_vc::Error> {
-    text.parse().map(procura_vc::TypedTime::start)
+/// The instant that `--at` asks about, or `None` for now. It says which that is.
+pub(crate) fn as_of(at: Option<TypedTime>, now: Timestamp) -> Option<Timestamp> {
+    let then = at?.as_of(now);
+    match then {
+        Some(then) => note(format!("As of {then}.")),
+        None => note(format!("As of now, {}.", now.to_second())),
+    }
+    then
 }

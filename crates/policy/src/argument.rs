@@ -53,7 +53,9 @@ impl FromStr for Argument {
 
     fn from_str(text: &str) -> Result<Self, Denial> {
         let scalar = serde_json::from_str(text).ok().filter(|it| match it {
-            Value::Number(number) => !is_inexact(number),
+            Value::Number(number) => {
+                !is_inexact(number) && procura_vc::json::check_rounding(text).is_ok()
+            }
             other => other.is_boolean() || other.is_string(),
         });
         scalar.filter(|_| text.trim() == text).unwrap_or(text.into()).try_into()
@@ -173,7 +175,10 @@ impl FromStr for Bound {
         };
         match text.split_once("..").filter(|_| !text.contains('"')) {
             Some((min, max)) => match (number(min), number(max)) {
-                (Ok(min), Ok(max)) => Written { one_of: None, min, max },
+                (Ok(low), Ok(high)) => {
+                    [min, max].into_iter().try_for_each(procura_vc::json::check_rounding)?;
+                    Written { one_of: None, min: low, max: high }
+                }
                 _ => {
                     let why = format!("{} is not a range of numbers, like 0..100", quoted(text));
                     return Err(Denial::malformed(why).advising("Put text in double quotes."));

@@ -56,7 +56,11 @@ impl Proposal {
 
     /// Whether both propose the same. Bodies that are the same JSON count as the same.
     pub fn is_same(&self, other: &Self) -> bool {
-        let as_json = |it: &Self| json::parse(it.body.as_ref()?.as_bytes()).ok();
+        // Two numbers that parse alike may be two numbers to whoever carries the motion out.
+        let as_json = |it: &Self| {
+            let body = it.body.as_ref().filter(|body| json::check_numbers(body).is_ok())?;
+            json::parse(body.as_bytes()).ok()
+        };
         let same_json = || as_json(self).is_some_and(|mine| Some(mine) == as_json(other));
         (&self.authority, &self.action, &self.resource, &self.arguments)
             == (&other.authority, &other.action, &other.resource, &other.arguments)

@@ -38,7 +38,13 @@ fn answer(outcome: Result<Answer, Problem>) -> Result<Json<Value>, Problem> {
 }
 
 pub(crate) async fn assert(call: Call) -> Result<Json<Value>, Problem> {
-    call.run(|call| Ok(Json(call.authority.allow_assertion(call.json()?)?))).await
+    call.run(|call| {
+        let question = call.json()?;
+        let text = procura_vc::text::decode(&call.body).map_err(Denial::from)?;
+        procura_vc::json::check_numbers(&text).map_err(Denial::from)?;
+        Ok(Json(call.authority.allow_assertion(question)?))
+    })
+    .await
 }
 
 /// The body is `{"facts": {…}}`, or the facts alone. `null` clears one.

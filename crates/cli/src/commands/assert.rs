@@ -49,7 +49,7 @@ impl Assert {
             Format::Vc => AssertionFormat::Credential,
             Format::Dcc => AssertionFormat::Conformity,
         };
-        let wallet = session.wallet()?;
+        let wallet = session.chooser()?;
         let chain = match &self.using {
             Some(id) => wallet.using(id)?,
             None => wallet.chain_to_assert(&new, session.now())?,

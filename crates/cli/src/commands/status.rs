@@ -31,6 +31,9 @@ pub(crate) struct ShowStatus {
     /// Print a summary as CSV
     #[arg(long, conflicts_with_all = ["json", "list"])]
     csv: bool,
+    /// Start the CSV with a byte-order mark, which Excel needs to show letters such as Ñ
+    #[arg(long, requires = "csv")]
+    bom: bool,
     #[command(flatten)]
     given: Given,
 }
@@ -63,7 +66,7 @@ impl ShowStatus {
             self.targets.len() == 1 && targets.iter().eq(self.targets.iter().map(Path::new));
         let mut rows = Vec::new();
         for (done, target) in (1..).zip(&targets) {
-            rows.push(match look_up(session, &sources, target, self.given.at) {
+            rows.push(match look_up(session, &sources, target, sources.at) {
                 Err(failure) if !single => Row {
                     source: target.display().to_string(),
                     id: None,
@@ -83,6 +86,7 @@ impl ShowStatus {
 
     fn print(&self, session: &Session, rows: &[Row], single: bool) -> Outcome {
         if self.csv {
+            output::raw(output::csv_start(self.bom))?;
             let cells = rows.iter().map(|it| {
                 [&it.source, it.id.as_deref().unwrap_or_default(), it.status, &it.detail]
             });

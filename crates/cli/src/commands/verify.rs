@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 pub(crate) use folders::expand;
-use procura_vc::Timestamp;
+use procura_vc::TypedTime;
 use procura_verifier::{Report, Validness};
 use serde_json::{Value, json};
 pub(crate) use sources::Sources;
@@ -16,7 +16,7 @@ pub(crate) use sources::Sources;
 use crate::failure::{Exit, Outcome};
 use crate::output::{self, note};
 use crate::session::Session;
-use crate::{input, tree};
+use crate::tree;
 
 const NOTICE: &str = "This is not an authorization: it does not say that the issuer is one to trust, or that any action is allowed.";
 const PROOF_ONLY: &str = "Only signatures were checked: not the issuer, whose keys they are, dates or status. This is not an authorization.";
@@ -45,9 +45,9 @@ pub(crate) struct Verify {
 /// What the user supplies in place of the clock and the network.
 #[derive(Args)]
 pub(crate) struct Given {
-    /// Judge as of this time or date, and not now
-    #[arg(long, value_name = "TIME", value_parser = input::time)]
-    pub at: Option<Timestamp>,
+    /// Judge as of this time, or the end of this day. UTC, unless it has a zone [default: now]
+    #[arg(long, value_name = "TIME")]
+    at: Option<TypedTime>,
     /// Use this copy of a status list for the URL that is its `id`, or for the URL given
     #[arg(long, value_name = "[URL=]FILE")]
     status_list: Vec<PathBuf>,

@@ -49,27 +49,10 @@ pub(super) fn read_message(bytes: &[u8]) -> Result<Value, Denial> {
     {
         return Err(Denial::malformed("the message has members that JSON-RPC does not"));
     }
-    if has_inexact_integer(bytes) {
-        return Err(Denial::malformed("an integer beyond 2^53 cannot be signed exactly")
-            .advising("Send it as a string."));
-    }
+    // Parsing rounds some numbers, and the server would get another account or amount.
+    procura_vc::json::check_numbers(&String::from_utf8_lossy(bytes))
+        .map_err(|cause| Denial::from(cause).advising("Send it as a string."))?;
     Ok(message)
-}
-
-/// Parsing rounds such an integer, and the server would get another account or amount. Only the
-/// text still shows it.
-fn has_inexact_integer(json: &[u8]) -> bool {
-    let (mut in_string, mut escaped) = (false, false);
-    let mut tokens = json.split(|byte| {
-        in_string ^= *byte == b'"' && !escaped;
-        escaped = *byte == b'\\' && !escaped;
-        in_string || !(byte.is_ascii_digit() || b".eE+-".contains(byte))
-    });
-    tokens.any(|token| {
-        let digits = token.strip_prefix(b"-").unwrap_or(token);
-        let exact = || str::from_utf8(digits).ok()?.parse::<u64>().ok().filter(|it| *it <= 1 << 53);
-        !digits.is_empty() && digits.iter().all(u8::is_ascii_digit) && exact().is_none()
-    })
 }
 
 /// Cuts a listing of tools down to those `shown`. Any other message stays as it is.

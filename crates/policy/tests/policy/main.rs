@@ -3,4 +3,5 @@
 
 mod frameworks;
 mod grants;
+mod numbers;
 mod trust;

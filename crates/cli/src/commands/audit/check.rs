@@ -40,7 +40,9 @@ impl Signed {
             .ok_or_else(|| Failure::usage("name the authority's DID with `--signer`"))?;
         let document = match (&self.did_document, DidDocument::implied_by(signer)) {
             (_, Some(implied)) => Arc::new(implied?),
-            (Some(path), _) => Arc::new(DidDocument::from_json(&input::document(path)?)?),
+            (Some(path), _) => {
+                Arc::new(DidDocument::from_json(&input::document(path)?)?).as_of(session.now())
+            }
             (None, None) => keys_of(session, signer)?,
         };
         (document.id() == signer)

@@ -22,7 +22,7 @@ use crate::session::Session;
 pub(crate) struct Sources<'a> {
     session: &'a Session,
     resolver: &'a Resolver,
-    at: Option<Timestamp>,
+    pub at: Option<Timestamp>,
     /// `at`, if it has passed. A time that is still to come has no lists yet, so today's speak for it.
     past: Option<Timestamp>,
     dids: KnownDids,
@@ -34,11 +34,12 @@ pub(crate) struct Sources<'a> {
 
 impl Given {
     pub(crate) fn sources<'a>(&self, session: &'a Session) -> Outcome<Sources<'a>> {
+        let at = input::as_of(self.at, session.now());
         let mut sources = Sources {
             session,
             resolver: session.resolver()?,
-            at: self.at,
-            past: self.at.filter(|at| *at < session.now()),
+            at,
+            past: at.filter(|at| *at < session.now()),
             dids: KnownDids::default(),
             copies: Vec::new(),
             list_bytes: session.limits()?.status_list_bytes,

@@ -95,3 +95,32 @@ fn a_status_list_for_a_day_is_the_list_at_its_end() {
     let (status, problem) = list("03/04/2020");
     assert!(status == 400 && problem.to_string().contains("ambiguous"), "{problem}");
 }
+
+#[test]
+fn the_status_on_a_day_is_the_status_at_its_end_and_the_instant_is_printed() {
+    let (hub, role) = suspended_at_noon();
+    let _server = hub.serve();
+    let status = |at: &str| hub.run(&format!("status {role} --at '{at}'"));
+    status("2020-01-30").ok().says("good").says("As of 2020-01-30T23:59:59.999Z.");
+    status("2020-01-31 10:00").ok().says("As of 2020-01-31T10:00:00Z.");
+    status("31 Jan 2020").exits(1).says("suspended");
+    status("03/04/2020").exits(2).says("ambiguous");
+    let list = format!("status --list {}/status/suspension-1 --at", hub.url);
+    hub.run(&format!("{list} 2020-01-30")).ok().says(": 0 of");
+    hub.run(&format!("{list} 2020-01-31")).ok().says(": 1 of");
+}
+
+#[test]
+fn a_credential_of_today_is_valid_at_today_and_not_at_an_earlier_day() {
+    let hub = World::new().authority("hub", "hub");
+    let _server = hub.serve();
+    let role = hub.run(&format!("issue --role farmer --to {}", some_did())).ok().json();
+    hub.world.write("role.json", role.to_string());
+    let verify = |then: Timestamp| {
+        let day = &then.to_string()[..10];
+        hub.run(&format!("verify role.json --allow-origin {} --at {day}", hub.url))
+    };
+    let issued = at(role["validFrom"].as_str().unwrap());
+    verify(issued).ok().says("As of ");
+    verify(issued - std::time::Duration::from_secs(2 * 86_400)).exits(1).says("not_yet_valid");
+}

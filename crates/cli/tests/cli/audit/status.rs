@@ -75,6 +75,7 @@ fn a_folder_is_summed_up_with_progress_and_hostile_names_stay_text() {
     );
     assert_eq!(summary["credentials"][0]["source"], hostile);
     let csv = run("--csv").exits(1).stdout;
+    assert_eq!(run("--csv --bom").stdout, format!("\u{FEFF}{csv}"));
     let rows: Vec<_> = csv.lines().collect();
     assert_eq!((rows.len(), rows[0]), (104, "source,id,status,detail"));
     assert!(

@@ -50,6 +50,7 @@ fn a_message_that_a_server_could_read_another_way_is_refused_by_signer_and_gate(
         (with(&format!(r#""path":{pay}"#)), "duplicate key `path`"),
         (with(&format!(r#""p\u0061th":{pay}"#)), "duplicate key `path`"),
         (with(r#""account":9007199254740993"#), "Send it as a string"),
+        (with(r#""amount":1234567890.12345678901"#), "Send it as a string"),
         (with(r#""a":"\\","wei":-100000000000000000001"#), "Send it as a string"),
         (signed.replacen('{', r#"{"Method":"ping","#, 1), "members that JSON-RPC does not"),
     ] {

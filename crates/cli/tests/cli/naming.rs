@@ -54,7 +54,7 @@ fn a_did_is_read_through_the_spaces_and_quotes_around_it() {
         let role = authority.run(&format!("issue {SUBMITTER} --to {}", pasted(&did))).ok().json();
         assert_eq!(role["credentialSubject"]["id"], did);
         let set =
-            authority.run(&format!("resource set farms --json --fact owner={}", pasted(&did)));
+            authority.run(&format!("resource set farms --json --fact 'owner={open}{did}{close}'"));
         assert_eq!(set.ok().json()["facts"]["owner"], did);
         authority.run(&format!("rebind {} {}", pasted(&did), pasted(&new))).ok().says(&new);
         authority.run(&format!("audit agent {}", pasted(&new))).ok();

@@ -1,3 +1,5 @@
+//! Rows of CSV in which nobody's text can become a formula.
+
 use procura_vc::text::printable;
 
 /// One line of CSV (RFC 4180) in which every cell stays text.

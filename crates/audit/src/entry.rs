@@ -1,3 +1,5 @@
+//! A record read back from its line.
+
 use std::collections::BTreeMap;
 
 use procura_policy::{Denial, Facts, Resource};

@@ -1,3 +1,5 @@
+//! What a record says: one decision or change, who made it, and what it rested on.
+
 use std::collections::BTreeMap;
 
 use procura_policy::{Chain, Code, Facts, Kind, Resource};

@@ -1,3 +1,5 @@
+//! Which grants the agents in a log have used.
+
 use std::collections::BTreeMap;
 
 use procura_policy::{Action, Grant, Grants, Request, Resource};

@@ -1,3 +1,5 @@
+//! A relying service's client of its authority.
+
 use std::time::Duration;
 
 use procura_policy::{Answer, Audience, Code, Denial, Request};

@@ -1,3 +1,5 @@
+//! A tower layer that has each HTTP request decided before it is served.
+
 use std::collections::BTreeSet;
 use std::pin::Pin;
 use std::sync::Arc;

@@ -1,3 +1,5 @@
+//! Writing the row security of a PostgreSQL table.
+
 use std::collections::BTreeMap;
 
 use procura_policy::{Action, Denial};

@@ -1,3 +1,5 @@
+//! A credential that still lacks its status entries and its proof.
+
 use procura_policy::Denial;
 use procura_vc::status::{StatusEntry, StatusPurpose};
 use procura_vc::{ProofOptions, Signer, Timestamp};

@@ -1,3 +1,5 @@
+//! Making and signing motions, and a community's consent.
+
 use procura_policy::{CONTEXT, Chain, ConsentCredential, Denial, Motion, Proposal};
 use procura_vc::{ProofOptions, Resolve, Signer, Term, Timestamp, random};
 use procura_verifier::SignedMotion;

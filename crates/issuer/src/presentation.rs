@@ -1,3 +1,5 @@
+//! Signing one request: a presentation, or a request to an authority.
+
 use procura_policy::{Audience, CONTEXT, Chain, Denial, Motion, Operation, Request};
 use procura_vc::{ProofOptions, Signer, Timestamp, random};
 use serde_json::{Value, json};

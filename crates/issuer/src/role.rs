@@ -1,3 +1,5 @@
+//! Building a role credential within the terms of its framework.
+
 use procura_policy::{
     Allow, CONTEXT, Denial, Facts, Framework, Grants, Kind, Limits, RoleCredential, StatusService,
 };

@@ -1,3 +1,5 @@
+//! Building and signing a status list.
+
 use std::time::Duration;
 
 use procura_policy::Denial;

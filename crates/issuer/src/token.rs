@@ -1,3 +1,5 @@
+//! Signing permits and access tokens.
+
 use std::collections::BTreeSet;
 use std::time::Duration;
 

@@ -1,3 +1,5 @@
+//! The names of actions, and sets of them.
+
 use std::collections::BTreeSet;
 use std::fmt;
 use std::str::FromStr;

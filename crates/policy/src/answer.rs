@@ -1,3 +1,5 @@
+//! An authority's answer to a request, as it travels.
+
 use procura_vc::Did;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};

@@ -10,8 +10,7 @@ use serde_json::{Number, Value};
 
 use crate::Denial;
 use crate::denial::listed;
-use crate::facts::check_name;
-use crate::request::check_text;
+use crate::values::{check_name, check_text};
 
 const MOST_ARGUMENTS: usize = 16;
 const MOST_CHOICES: usize = 64;
@@ -86,19 +85,19 @@ pub enum Bound {
 struct Written {
     #[serde(
         default,
-        deserialize_with = "crate::grant::present",
+        deserialize_with = "crate::values::present",
         skip_serializing_if = "Option::is_none"
     )]
     one_of: Option<Vec<Argument>>,
     #[serde(
         default,
-        deserialize_with = "crate::grant::present",
+        deserialize_with = "crate::values::present",
         skip_serializing_if = "Option::is_none"
     )]
     min: Option<Number>,
     #[serde(
         default,
-        deserialize_with = "crate::grant::present",
+        deserialize_with = "crate::values::present",
         skip_serializing_if = "Option::is_none"
     )]
     max: Option<Number>,

@@ -1,10 +1,12 @@
+//! A community's consent credential, as claimed.
+
 use std::collections::BTreeSet;
 
 use procura_vc::{Did, Digest, Secured, Timestamp, Validity};
 use serde::Deserialize;
 use serde_json::{Value, json};
 
-use crate::request::check_text;
+use crate::values::check_text;
 use crate::{Denial, expect_document};
 
 /// A community's consent to some uses of its territory's data, as claimed.

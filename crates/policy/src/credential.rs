@@ -1,3 +1,5 @@
+//! Typed views of role credentials and delegations.
+
 use std::fmt;
 use std::str::FromStr;
 use std::time::Duration;
@@ -9,8 +11,7 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use crate::grant::present;
-use crate::request::check_text;
+use crate::values::check_text;
 use crate::{Audience, Code, Denial, Facts, Grants, Limits, expect_document};
 
 /// The longest life of a delegation that has no status entry.
@@ -206,7 +207,7 @@ struct RoleSubject {
     tenant: Option<String>,
     #[serde(default)]
     attributes: Facts,
-    #[serde(default, deserialize_with = "present")]
+    #[serde(default, deserialize_with = "crate::values::present")]
     grants: Option<Grants>,
 }
 
@@ -218,7 +219,7 @@ impl RoleCredential {
         let status_service = Denial::read_member(secured.document(), "statusService")?;
         [&subject.framework, &subject.role]
             .iter()
-            .try_for_each(|it| crate::facts::check_name(it))?;
+            .try_for_each(|it| crate::values::check_name(it))?;
         subject.tenant.iter().try_for_each(|tenant| check_tenant(tenant))?;
         let link = Link::read(secured, subject.id, subject.grants, limits)?;
         if !link.has_entry(StatusPurpose::Revocation) || !link.has_entry(StatusPurpose::Suspension)

@@ -1,3 +1,5 @@
+//! Why a request is refused: its code, its cause and the next step.
+
 use std::fmt;
 
 use procura_vc::ErrorKind;

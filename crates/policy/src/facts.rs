@@ -10,7 +10,7 @@ use serde_json::Value;
 
 use crate::Denial;
 use crate::denial::listed;
-use crate::request::check_text;
+use crate::values::{check_name, check_text};
 
 /// Named values: the facts of a resource, or the attributes of a role's holder.
 ///
@@ -77,17 +77,6 @@ impl Facts {
     pub fn is_empty(&self) -> bool {
         self.0.is_empty()
     }
-}
-
-pub(crate) fn check_name(name: &str) -> Result<(), Denial> {
-    let plain = name.bytes().all(|b| b.is_ascii_alphanumeric() || b"_-".contains(&b));
-    if plain && (1..=64).contains(&name.len()) {
-        return Ok(());
-    }
-    Err(Denial::malformed(format!(
-        "the name {} must be 1 to 64 letters, digits, `_` or `-`",
-        quoted(name)
-    )))
 }
 
 impl TryFrom<BTreeMap<String, Value>> for Facts {

@@ -1,12 +1,14 @@
+//! Grants: actions on a set of resources, and when one fits inside another.
+
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 use std::str::FromStr;
 
 use procura_vc::text::quoted;
-use serde::{Deserialize, Deserializer, Serialize};
+use serde::{Deserialize, Serialize};
 
 use crate::denial::listed;
-use crate::request::check_text;
+use crate::values::check_text;
 use crate::{Action, Bound, Code, Denial, Pattern, Request, limits};
 
 /// Actions on a set of resources, perhaps only for some purposes.
@@ -31,19 +33,12 @@ pub struct Grant {
 struct Written {
     actions: Vec<Action>,
     resource: Pattern,
-    #[serde(default, deserialize_with = "present")]
+    #[serde(default, deserialize_with = "crate::values::present")]
     purposes: Option<Vec<String>>,
     #[serde(default)]
     arguments: BTreeMap<String, Bound>,
-    #[serde(default, deserialize_with = "present")]
+    #[serde(default, deserialize_with = "crate::values::present")]
     uses: Option<u64>,
-}
-
-/// Reads an optional member that may be left out but not `null`: absence is the widest value.
-pub(crate) fn present<'de, D: Deserializer<'de>, T: Deserialize<'de>>(
-    from: D,
-) -> Result<Option<T>, D::Error> {
-    T::deserialize(from).map(Some)
 }
 
 impl TryFrom<Written> for Grant {

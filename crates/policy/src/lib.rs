@@ -27,6 +27,7 @@ pub mod framework;
 mod grant;
 mod limits;
 mod motion;
+mod narrowing;
 mod operation;
 mod request;
 mod resource;
@@ -34,6 +35,7 @@ mod routes;
 mod template;
 mod trust;
 mod urls;
+mod values;
 
 pub use action::{Action, ActionSet};
 pub use answer::Answer;

@@ -1,3 +1,5 @@
+//! Bounds on the size of input.
+
 use procura_vc::json;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;

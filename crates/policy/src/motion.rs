@@ -1,10 +1,12 @@
+//! A proposal that several people sign.
+
 use std::collections::BTreeMap;
 
 use procura_vc::{Did, Digest, Secured, Timestamp, Validity, json};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use crate::request::check_text;
+use crate::values::check_text;
 use crate::{Action, Argument, Denial, Request, Resource, expect_document};
 
 /// The one thing that a motion's signers approve.

@@ -1,3 +1,5 @@
+//! What a signed request asks of an authority.
+
 use std::fmt;
 
 use procura_vc::{Did, Digest};

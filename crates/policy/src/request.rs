@@ -1,12 +1,15 @@
+//! One action on one resource, and the audience that it is put to.
+
 use std::collections::BTreeMap;
 use std::fmt;
 use std::str::FromStr;
 
 use procura_vc::Digest;
-use procura_vc::text::{is_disruptive, quoted};
+use procura_vc::text::quoted;
 use serde::{Deserialize, Deserializer, Serialize};
 use url::Url;
 
+use crate::values::check_text;
 use crate::{Action, Argument, Denial, Resource};
 
 /// What an actor asks to do.
@@ -90,18 +93,6 @@ fn purpose<'de, D: Deserializer<'de>>(from: D) -> Result<Option<String>, D::Erro
     let purpose = String::deserialize(from)?;
     check_text("purpose", &purpose).map_err(serde::de::Error::custom)?;
     Ok(Some(purpose))
-}
-
-/// Purposes, facts and attributes end up in records and on screens, so each is one short line.
-pub(crate) fn check_text(noun: &str, text: &str) -> Result<(), Denial> {
-    const LONGEST: usize = 512;
-    if text.trim().is_empty() || text.len() > LONGEST || text.chars().any(is_disruptive) {
-        return Err(Denial::malformed(format!(
-            "the {noun} {} must be one line of 1 to {LONGEST} bytes",
-            quoted(text)
-        )));
-    }
-    Ok(())
 }
 
 /// The URL of an authority or a service, in one spelling: lower-case host, no default port and no

@@ -1,9 +1,11 @@
+//! Resources with named holes, filled from a route or a tool call.
+
 use std::fmt;
 use std::str::FromStr;
 
 use procura_vc::text::quoted;
 
-use crate::facts::check_name;
+use crate::values::check_name;
 use crate::{Denial, Pattern, Resource};
 
 /// A path with holes: `{name}` for one segment, and a last `{name*}` for any number of them.

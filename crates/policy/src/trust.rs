@@ -1,8 +1,10 @@
+//! Whose role credentials count, and within which bounds.
+
 use procura_vc::Did;
 use serde::{Deserialize, Serialize};
 
 use crate::denial::listed;
-use crate::framework::{COUNCIL, IssuedBy, Tenancy};
+use crate::framework::{COUNCIL, ConsentRules, IssuedBy, NO_TERRITORY, Tenancy};
 use crate::{Code, Denial, Facts, Framework, RoleCredential};
 
 /// Whose role credentials count: the authority's own, and those of the issuers that it lists.
@@ -137,7 +139,7 @@ impl Trust {
             return refuse(format!("the role {} comes only from the authority", role.name));
         }
         role.check_tenant(entry.tenant.as_deref())?;
-        framework.consent().iter().try_for_each(|rules| rules.check_community(entry))?;
+        framework.consent().iter().try_for_each(|rules| check_community(rules, entry))?;
         let others = self.issuers.iter().filter(|other| other.did == entry.did);
         for other in others.filter_map(|other| framework.role(&other.role).ok()) {
             let clash = |a: &crate::framework::Role, b: &crate::framework::Role| {
@@ -151,5 +153,26 @@ impl Trust {
             }
         }
         Ok(())
+    }
+}
+
+fn check_community(rules: &ConsentRules, entry: &TrustedIssuer) -> Result<(), Denial> {
+    if entry.role != rules.role {
+        return Ok(());
+    }
+    let refuse = |why: String| {
+        let (fact, size) = (&rules.fact, rules.council);
+        let next = format!("Give `--attr {fact}=NAME` once and `--attr council=DID` {size} times.");
+        Denial::new(Code::NotPermitted, why).advising(next)
+    };
+    let territory = entry.attributes.one(&rules.fact).filter(|name| *name != NO_TERRITORY);
+    let territory =
+        territory.ok_or_else(|| refuse(format!("a community holds one {}", rules.fact)))?;
+    rules.resource_of(territory)?;
+    let council: Result<Vec<Did>, _> = entry.attributes.values(COUNCIL).map(str::parse).collect();
+    match council?.len() {
+        size if size == rules.council => Ok(()),
+        size => Err(refuse("the council has the wrong number of distinct members".into())
+            .comparing(rules.council, size)),
     }
 }

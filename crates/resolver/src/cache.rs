@@ -1,3 +1,5 @@
+//! A bounded cache whose entries lapse.
+
 use std::collections::HashMap;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex, PoisonError};

@@ -1,3 +1,5 @@
+//! Which addresses may be fetched.
+
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
 use procura_vc::text::quoted;

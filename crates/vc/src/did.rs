@@ -1,3 +1,5 @@
+//! Decentralized identifiers, and the address of a `did:web`.
+
 use std::fmt;
 use std::str::FromStr;
 use std::sync::Arc;

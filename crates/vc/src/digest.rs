@@ -1,3 +1,5 @@
+//! SHA-256 digests, written as multihashes.
+
 use std::fmt;
 use std::str::FromStr;
 

@@ -1,3 +1,5 @@
+//! What can be wrong with a document, a key or a list.
+
 use std::fmt;
 
 /// Why a document could not be read, signed or verified.

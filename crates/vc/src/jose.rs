@@ -1,3 +1,5 @@
+//! Compact JSON Web Signatures.
+
 use std::str::FromStr;
 
 use base64::Engine;

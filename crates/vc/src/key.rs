@@ -1,3 +1,5 @@
+//! Public and secret keys, and their written forms.
+
 use std::fmt;
 use std::str::FromStr;
 

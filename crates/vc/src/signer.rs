@@ -1,3 +1,5 @@
+//! A DID with its secret key, which signs documents and tokens.
+
 use serde_json::{Value, json};
 
 use crate::{Curve, Did, Error, Jws, Pinned, ProofOptions, PublicKey, SecretKey, proof};

@@ -31,6 +31,16 @@ impl Did {
         if self.method() == "web" {
             return self.web_url().map(drop);
         }
+        let method = self.method();
+        let is_garbled = |meant: &&str| {
+            method != *meant && method.len() == meant.len() && is_slip_for(method, meant)
+        };
+        if let Some(meant) = ["key", "jwk", "web"].into_iter().find(is_garbled) {
+            return Err(Error::malformed(format!(
+                "{} should begin with `did:{meant}:`",
+                quoted(self.as_str())
+            )));
+        }
         let Some(Err(cause)) = DidDocument::implied_by(self) else { return Ok(()) };
         Err(Error::malformed(format!(
             "{} holds no usable key, and may be cut short or mistyped ({cause}); copy it again from its owner's `procura did`",

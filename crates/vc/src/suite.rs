@@ -1,3 +1,5 @@
+//! The proof suites that are supported.
+
 use std::fmt;
 use std::str::FromStr;
 

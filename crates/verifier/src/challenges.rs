@@ -1,3 +1,5 @@
+//! The challenges that an embedded verifier has spent.
+
 use std::collections::{BTreeSet, HashSet};
 use std::time::Duration;
 

@@ -1,3 +1,5 @@
+//! Checking a motion's signatures, and counting its quorum.
+
 use std::collections::{BTreeMap, BTreeSet};
 
 use procura_policy::{Code, Denial, Motion, Proposal};

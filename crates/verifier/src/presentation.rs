@@ -1,3 +1,5 @@
+//! Reading a presentation: a chain and one signed request.
+
 use std::sync::{Arc, OnceLock};
 
 use procura_policy::{Chain, Denial, Limits, Request, expect_document};

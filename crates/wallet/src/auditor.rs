@@ -1,3 +1,5 @@
+//! Reading an authority's log from a wallet, page by page.
+
 use procura_audit::{Ask, Page, Query};
 use procura_policy::{Action, Chain, Denial, Framework, Operation, Request, Resource};
 use procura_vc::{Digest, Signer, Timestamp};

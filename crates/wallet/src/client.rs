@@ -1,3 +1,5 @@
+//! A wallet's client of one authority.
+
 use procura_issuer::{Draft, UnsignedAssertion, present, sign_request};
 use procura_policy::{
     Answer, Audience, Chain, Change, Denial, Framework, Motion, Operation, Request, StatusService,

@@ -1,3 +1,5 @@
+//! Why a wallet could not do what was asked.
+
 use std::path::Path;
 
 use procura_policy::{Denial, Proposal};

@@ -35,7 +35,7 @@ impl Wallet {
         self
     }
 
-    /// Whether the chain's authority says that it is withdrawn, or has no use left for `request`.
+    /// Whether the chain's authority says that it is withdrawn or untrusted, or has no use left for `request`.
     ///
     /// It is `false` when nobody can be asked. That is safe, since the decision itself asks.
     pub fn is_dead(&self, chain: &Chain, request: Option<&Request>) -> bool {
@@ -44,7 +44,9 @@ impl Wallet {
         if ended().contains(&chain.leaf().digest()) {
             return true;
         }
-        let Ok((statuses, used)) = authorities.ask(chain) else { return false };
+        let Ok(Standing { statuses, used, is_trusted }) = authorities.ask(chain) else {
+            return false;
+        };
         if statuses.contains(&Status::Revoked) || is_wholly_spent(chain, &used) {
             ended().insert(chain.leaf().digest());
             return true;
@@ -54,12 +56,20 @@ impl Wallet {
             let drawn = uses::draws(chain, request, Some(&used));
             is_granted && drawn.is_err_and(|denial| denial.code() == Code::UsesExhausted)
         };
-        statuses.iter().any(|status| *status != Status::Good) || request.is_some_and(is_spent_for)
+        !is_trusted
+            || statuses.iter().any(|status| *status != Status::Good)
+            || request.is_some_and(is_spent_for)
     }
 }
 
+struct Standing {
+    statuses: Vec<Status>,
+    used: Uses,
+    is_trusted: bool,
+}
+
 impl Authorities {
-    fn ask(&self, chain: &Chain) -> Result<(Vec<Status>, Uses), Error> {
+    fn ask(&self, chain: &Chain) -> Result<Standing, Error> {
         let client = Client::new(&*self.transport, chain.root().status_service.endpoint.clone());
         // On a thread of its own, since a blocking client may not run on an async one.
         let call = || client.call("status/chains", Some(&chain.to_bundle()));
@@ -67,9 +77,10 @@ impl Authorities {
             std::thread::Builder::new().spawn_scoped(scope, call).ok()?.join().ok()
         });
         let reply = reply.ok_or_else(|| Error::Unreachable("no thread could ask".into()))??;
-        // An authority of the first release does not say what was used.
+        // An authority of the first release gives the statuses alone.
         let used = Denial::read_member(&reply, "uses").unwrap_or_default();
-        Ok((Denial::read_member(&reply, "links")?, used))
+        let is_trusted = Denial::read_member(&reply, "trusted").unwrap_or(true);
+        Ok(Standing { statuses: Denial::read_member(&reply, "links")?, used, is_trusted })
     }
 }
 

@@ -1,3 +1,5 @@
+//! The server's side of MCP: having each call decided before it is passed on.
+
 use std::sync::Arc;
 
 use procura_policy::{Chain, Code, Denial, Limits, Request};

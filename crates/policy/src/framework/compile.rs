@@ -11,7 +11,7 @@ use super::facts::{Declared, Segment, TENANT, Template};
 use super::problem::{Problems, suggest};
 use super::source::{File, Name};
 use super::{Framework, FrameworkError};
-use crate::facts::check_name;
+use crate::values::check_name;
 use crate::{Action, ActionSet, Resource};
 
 pub(super) fn framework(toml: &str) -> Result<Framework, FrameworkError> {

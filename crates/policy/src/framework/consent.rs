@@ -1,8 +1,8 @@
-use procura_vc::Did;
+//! A framework's consent rules, and whether another version weakens them.
 
 use super::Framework;
 use super::facts::TENANT;
-use crate::{Action, ActionSet, Code, Denial, Resource, TrustedIssuer};
+use crate::{Action, ActionSet, Denial, Resource};
 
 /// The value of the territory fact for a resource that no community holds.
 pub const NO_TERRITORY: &str = "none";
@@ -38,29 +38,6 @@ impl ConsentRules {
     /// The resource that stands for a territory in motions and records.
     pub fn resource_of(&self, territory: &str) -> Result<Resource, Denial> {
         self.resource.join(territory)
-    }
-
-    pub(crate) fn check_community(&self, entry: &TrustedIssuer) -> Result<(), Denial> {
-        if entry.role != self.role {
-            return Ok(());
-        }
-        let refuse = |why: String| {
-            let (fact, size) = (&self.fact, self.council);
-            let next =
-                format!("Give `--attr {fact}=NAME` once and `--attr council=DID` {size} times.");
-            Denial::new(Code::NotPermitted, why).advising(next)
-        };
-        let territory = entry.attributes.one(&self.fact).filter(|name| *name != NO_TERRITORY);
-        let territory =
-            territory.ok_or_else(|| refuse(format!("a community holds one {}", self.fact)))?;
-        self.resource_of(territory)?;
-        let council: Result<Vec<Did>, _> =
-            entry.attributes.values(COUNCIL).map(str::parse).collect();
-        match council?.len() {
-            size if size == self.council => Ok(()),
-            size => Err(refuse("the council has the wrong number of distinct members".into())
-                .comparing(self.council, size)),
-        }
     }
 }
 

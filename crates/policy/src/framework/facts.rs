@@ -50,6 +50,9 @@ impl Template {
 
     /// Whether the resource reads in another way once its spelling is set aside.
     fn is_dodged_by(&self, resource: &Resource, folded: &str) -> bool {
+        // A tenant's name may have these marks in it, and is still one segment.
+        let whole = |folded: &str| folded.replace("/#", "#").replace("/?", "?");
+        let folded = whole(folded);
         let (mut segments, mut values) = (folded.split('/'), Vec::new());
         for expected in &self.0 {
             match (expected, segments.next()) {
@@ -58,7 +61,8 @@ impl Template {
                 _ => return false,
             }
         }
-        self.read(resource).is_none_or(|read| read.iter().map(|(_, it)| fold(it)).ne(values))
+        self.read(resource)
+            .is_none_or(|read| read.iter().map(|(_, it)| whole(&fold(it))).ne(values))
     }
 }
 

@@ -1,3 +1,5 @@
+//! Mistakes in a TOML file, each with its line and its fix.
+
 use std::fmt;
 use std::ops::Range;
 

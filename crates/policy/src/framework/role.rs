@@ -1,3 +1,5 @@
+//! A role: its rules, and the terms on which it is given and delegated.
+
 use std::collections::BTreeSet;
 use std::fmt;
 

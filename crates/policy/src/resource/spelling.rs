@@ -14,7 +14,8 @@ const MOST_ROUNDS: usize = 8;
 impl Resource {
     /// The path without the differences that some system ignores: case, accents, Unicode form,
     /// invisible characters, percent-encoding, `+` for a space, a `;parameter`, spaces around a
-    /// segment and dots after it. It is for comparing, and names nothing.
+    /// segment and dots after it. What follows a `#` or `?` counts as lying beneath what precedes
+    /// it, which is all that a URL would name. It is for comparing, and names nothing.
     ///
     /// Databases store this form, so a change to it takes a migration.
     pub fn folded(&self) -> String {
@@ -34,10 +35,10 @@ impl Pattern {
 }
 
 pub(crate) fn fold(path: &str) -> String {
-    let text = plain(path);
+    let text = plain(path).replace('#', "/#").replace('?', "/?");
     let mut segments = Vec::new();
     for segment in text.split(['/', '\\']) {
-        let name = segment.split(';').next().unwrap_or_default().trim();
+        let name = segment.split(';').next().unwrap_or_default().trim().trim_end_matches("::$data");
         match name.trim_end_matches(['.', ' ']) {
             _ if name == ".." => drop(segments.pop()),
             "" => {}
@@ -68,9 +69,19 @@ fn plain(path: &str) -> String {
     text
 }
 
-/// Escapes that are not UTF-8 are read as Latin-1, as older servers read them.
+/// Escapes that are not UTF-8 are read as Latin-1, and `%u00F1` as `ñ`, as older servers read them.
 fn decoded(text: &str) -> String {
-    let (bytes, mut decoded) = (Vec::from_iter(percent_decode_str(text)), String::new());
+    let mut parts = text.split("%u");
+    let mut text = parts.next().unwrap_or_default().to_owned();
+    for part in parts {
+        let wide =
+            |(digits, rest)| Some((char::from_u32(u32::from_str_radix(digits, 16).ok()?)?, rest));
+        text += &match part.split_at_checked(4).and_then(wide) {
+            Some((letter, rest)) => format!("{letter}{rest}"),
+            None => format!("%u{part}"),
+        };
+    }
+    let (bytes, mut decoded) = (Vec::from_iter(percent_decode_str(&text)), String::new());
     for chunk in bytes.utf8_chunks() {
         decoded.push_str(chunk.valid());
         decoded.extend(chunk.invalid().iter().copied().map(char::from));

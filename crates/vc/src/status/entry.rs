@@ -1,3 +1,5 @@
+//! A credential's place in a status list.
+
 use std::fmt;
 use std::str::FromStr;
 

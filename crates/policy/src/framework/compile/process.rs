@@ -1,3 +1,5 @@
+//! Checking a framework file's separations, sequences, approvals and consent.
+
 use super::Names;
 use crate::framework::facts::{Segment, Template};
 use crate::framework::source::{self, File, Name};

@@ -1,3 +1,5 @@
+//! Checking a framework file's roles and their rules.
+
 use std::collections::{BTreeMap, BTreeSet};
 
 use procura_vc::Term;

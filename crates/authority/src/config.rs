@@ -1,3 +1,5 @@
+//! An authority's settings, as `authority.toml` and the environment give them.
+
 use std::fs;
 use std::net::IpAddr;
 use std::path::{Path, PathBuf};
@@ -9,7 +11,7 @@ use procura_store::Store;
 use procura_vc::text::{self, printable, quoted};
 use serde::{Deserialize, Deserializer, Serialize};
 
-use crate::Error;
+use crate::error::Error;
 
 const FILE: &str = "authority.toml";
 const FORMAT: u32 = 1;

@@ -1,3 +1,5 @@
+//! Why an authority did not do what was asked.
+
 use procura_policy::{Code, Denial, Proposal};
 
 /// Why an authority did not do what was asked. Nothing was changed, unless [`Error::Store`] struck
@@ -45,6 +47,8 @@ impl From<procura_vc::Error> for Error {
 }
 
 /// Reads JSON that this crate stored.
-pub(crate) fn stored<T: serde::de::DeserializeOwned>(text: &str) -> Result<T, Error> {
-    serde_json::from_str(text).map_err(Error::damaged)
+pub(crate) fn stored<T: serde::de::DeserializeOwned>(
+    text: &str,
+) -> Result<T, procura_store::Error> {
+    serde_json::from_str(text).map_err(procura_store::Error::damaged)
 }

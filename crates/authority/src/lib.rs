@@ -26,51 +26,40 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
-mod alerts;
-mod allowance;
-mod approval;
-mod assertion;
-mod audit;
-mod authority;
+// What every part uses.
 mod config;
-mod consent;
-#[doc(hidden)]
-pub mod console;
-mod council;
-mod credentials;
-mod database;
-mod decide;
-mod decision_record;
 mod error;
-mod evidence;
-mod forward_auth;
-mod frameworks;
-mod issue;
-mod keys;
-mod lists;
-mod log;
-mod mirror;
-mod people;
-mod question;
-mod register;
-mod registry;
-mod rules;
-mod services;
-mod signed;
-mod spellings;
-mod state;
-mod status;
-mod tokens;
-mod trust;
-mod vc_api;
-mod viewer;
-mod work;
+mod loading;
+mod paths;
 
-pub use alerts::{Alert, Webhook};
-pub use approval::Board;
-pub use authority::Authority;
+// The rooms. Each owns its tables.
+mod consent;
+mod credentials;
+mod governance;
+mod log;
+mod people;
+mod resources;
+mod services;
+
+// What an open authority has at hand.
+mod deployment;
+mod keys;
+mod rules;
+mod transaction;
+
+// The use cases, and the front that calls them.
+mod changes;
+mod decisions;
+mod front;
+mod reports;
+
 pub use config::Config;
 pub use credentials::Issued;
 pub use error::Error;
-pub use registry::Listing;
+pub use front::authority::Authority;
+#[doc(hidden)]
+pub use front::{batch, console};
+pub use governance::Board;
+pub use log::alerts::{Alert, Webhook};
+pub use reports::registry::Listing;
 pub use services::{Right, Service};

@@ -114,7 +114,10 @@ impl Log {
                         resource,
                         line
                     ];
-                    tx.execute("INSERT INTO records VALUES ('', ?1, ?2, ?3, ?4, ?5, ?6)", row)?;
+                    tx.execute(
+                        "INSERT INTO records VALUES ('', ?1, ?2, ?3, ?4, ?5, ?6, NULL)",
+                        row,
+                    )?;
                     let mut node = previous;
                     for (height, level) in (4i64..).step_by(4).zip(&mut levels) {
                         level.push(node);

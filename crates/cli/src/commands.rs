@@ -143,7 +143,8 @@ pub(crate) enum Command {
 }
 
 impl Command {
-    pub(crate) fn run(self, session: &Session) -> Outcome {
+    /// `describe` gives the whole command line, for shells to complete.
+    pub(crate) fn run(self, session: &Session, describe: fn() -> clap::Command) -> Outcome {
         match self {
             Self::Demo(it) => it.run(session),
             Self::Init(it) => it.run(session),
@@ -182,7 +183,7 @@ impl Command {
             Self::Rls(it) => it.run(session),
             Self::Db(it) => it.run(session),
             Self::Key(it) => it.run(session),
-            Self::Completions(it) => it.run(),
+            Self::Completions(it) => it.run(describe()),
         }
     }
 }

@@ -4,11 +4,6 @@ use std::fmt::Display;
 
 use procura_policy::{Code, Denial, Proposal, Verdict};
 use procura_verifier::Validness;
-use serde_json::json;
-
-use crate::commands::motion;
-use crate::output::{self, note};
-use crate::session::Session;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Exit {
@@ -71,31 +66,6 @@ impl Failure {
             Self::Other(exit, _) => *exit,
             Self::OutputClosed => Exit::Usage,
         }
-    }
-
-    pub(crate) fn report(self, session: &Session) -> Exit {
-        let exit = self.exit();
-        let failure = match self {
-            Self::NeedsMotion(denial, proposal) => motion::prepare(session, denial, &proposal),
-            other => other,
-        };
-        let machine = match &failure {
-            Self::Refused(denial) | Self::NeedsMotion(denial, _) => {
-                note(format!("procura: {}: {denial}", denial.code()));
-                note(denial.next());
-                json!(denial)
-            }
-            Self::Other(_, message) => {
-                note(format!("procura: {message}"));
-                json!({ "detail": message })
-            }
-            Self::OutputClosed => return exit,
-        };
-        if session.options.json {
-            // The failure has been told on standard error, and there is nowhere to tell of another.
-            drop(output::document(&machine));
-        }
-        exit
     }
 }
 

@@ -3,18 +3,19 @@
 mod commands;
 mod failure;
 mod input;
+mod options;
 mod output;
 mod passphrase;
 mod session;
 mod tree;
 
-use std::path::PathBuf;
 use std::process::ExitCode;
 
-use clap::{Args, Parser};
-use procura_policy::Audience;
+use clap::{CommandFactory, Parser};
 
-use crate::commands::Command;
+use crate::commands::{Command, motion};
+use crate::failure::{Exit, Failure};
+use crate::options::Options;
 use crate::session::Session;
 
 /// The system's allocator takes a fifth of a decision's time.
@@ -40,46 +41,23 @@ struct Cli {
     options: Options,
 }
 
-#[derive(Args, Clone)]
-#[command(next_help_heading = "Options for every command")]
-struct Options {
-    /// The folder with your key and credentials [default: ~/.procura]
-    #[arg(long, global = true, env = "PROCURA_HOME", value_name = "DIR")]
-    home: Option<PathBuf>,
-    /// Print results as JSON
-    #[arg(long, global = true)]
-    json: bool,
-    /// Do not use the network
-    #[arg(long, global = true)]
-    offline: bool,
-    /// Also fetch from this private or plain-http origin
-    #[arg(long, global = true, value_name = "URL")]
-    allow_origin: Vec<String>,
-    /// The authority to ask, if not the one that your credential names
-    #[arg(long, global = true, value_name = "URL")]
-    authority: Option<Audience>,
-    /// A signed motion. If FILE is not there, the motion that is needed is written to it
-    #[arg(long, global = true, value_name = "FILE")]
-    motion: Vec<PathBuf>,
-    /// Keep the authority's data in this PostgreSQL database, and not in its home
-    #[arg(
-        long,
-        global = true,
-        env = "PROCURA_DATABASE",
-        hide_env_values = true,
-        value_name = "URL"
-    )]
-    database: Option<String>,
-    /// Read the passphrase from FILE, and not from PROCURA_PASSPHRASE or a prompt
-    #[arg(long, global = true, env = "PROCURA_PASSPHRASE_FILE", value_name = "FILE")]
-    passphrase_file: Option<PathBuf>,
-}
-
 fn main() -> ExitCode {
     let Cli { command, options } = Cli::parse();
     let session = Session::new(options);
-    let exit = command.run(&session).unwrap_or_else(|failure| failure.report(&session));
+    let exit =
+        command.run(&session, Cli::command).unwrap_or_else(|failure| report(failure, &session));
     ExitCode::from(exit as u8)
+}
+
+/// A change that lacks its motion writes that motion, if it was told where.
+fn report(failure: Failure, session: &Session) -> Exit {
+    let exit = failure.exit();
+    let failure = match failure {
+        Failure::NeedsMotion(denial, proposal) => motion::prepare(session, denial, &proposal),
+        other => other,
+    };
+    output::failure(&failure, session.options.json);
+    exit
 }
 
 #[cfg(test)]

@@ -3,7 +3,7 @@
 use std::io::{self, Write};
 
 use procura_vc::text::{inert_json, printable};
-use serde_json::Value;
+use serde_json::{Value, json};
 
 use crate::failure::{Failure, Outcome};
 
@@ -21,6 +21,26 @@ pub(crate) fn lines(text: &str) -> Outcome<()> {
 pub(crate) fn note(text: impl AsRef<str>) {
     // With standard error gone there is nobody left to tell.
     drop(writeln!(io::stderr(), "{}", printable(text.as_ref())));
+}
+
+/// Tells of a failure on standard error, and with `as_json` on standard output too.
+pub(crate) fn failure(failure: &Failure, as_json: bool) {
+    let for_programs = match failure {
+        Failure::Refused(denial) | Failure::NeedsMotion(denial, _) => {
+            note(format!("procura: {}: {denial}", denial.code()));
+            note(denial.next());
+            json!(denial)
+        }
+        Failure::Other(_, message) => {
+            note(format!("procura: {message}"));
+            json!({ "detail": message })
+        }
+        Failure::OutputClosed => return,
+    };
+    if as_json {
+        // The failure has been told on standard error, and there is nowhere to tell of another.
+        drop(document(&for_programs));
+    }
 }
 
 /// A JSON document, or a JWT bare.

@@ -15,7 +15,8 @@ use procura_wallet::{Client, Passphrase, Wallet};
 use serde_json::Value;
 
 use crate::failure::{Exit, Failure, Outcome};
-use crate::{Options, input, output, passphrase};
+use crate::options::Options;
+use crate::{input, output, passphrase};
 
 pub(crate) struct Session {
     pub options: Options,

@@ -1,9 +1,7 @@
 //! What every request meets first: the rate limit, load shedding, and counting.
 
-mod room;
-
 use std::collections::HashMap;
-use std::net::{IpAddr, Ipv6Addr, SocketAddr};
+use std::net::{IpAddr, SocketAddr};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
@@ -16,12 +14,12 @@ use procura_authority::Authority;
 use procura_policy::{Code, Denial};
 use serde_json::json;
 
-use self::room::Room;
-pub(crate) use self::room::{SMALL_BODY, wait_for_memory};
+use crate::connections::subscriber;
 use crate::forward_auth::{self, SERVICE_TOKEN};
-use crate::metrics::Metrics;
+use crate::metrics::{Local, Metrics};
 use crate::problem::Problem;
 use crate::queue::Queue;
+use crate::room::Room;
 
 const BURST: Duration = Duration::from_secs(5);
 const MOST_CALLERS: usize = 50_000;
@@ -35,10 +33,6 @@ pub(crate) struct Door {
     metrics: Arc<Metrics>,
     queue: Arc<Queue>,
 }
-
-/// The request came straight from this machine, and not through a proxy.
-#[derive(Clone, Copy)]
-pub(crate) struct Local;
 
 impl Door {
     pub(crate) fn new(authority: Arc<Authority>) -> Self {
@@ -73,12 +67,7 @@ impl Door {
     }
 
     fn within_rate(&self, caller: IpAddr) -> bool {
-        // One IPv6 subscriber has a whole /64.
-        let caller = if let IpAddr::V6(address) = caller {
-            Ipv6Addr::from(address.to_bits() >> 64 << 64).into()
-        } else {
-            caller
-        };
+        let caller = subscriber(caller);
         let (now, cost) =
             (Instant::now(), Duration::from_secs(1) / self.authority.config().requests_per_second);
         let mut rested = self.rested.lock().unwrap_or_else(PoisonError::into_inner);

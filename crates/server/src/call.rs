@@ -14,6 +14,7 @@ use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
 
 use crate::problem::Problem;
+use crate::room::{SMALL_BODY, wait_for_memory};
 
 const BODY_PATIENCE: std::time::Duration = std::time::Duration::from_secs(10);
 
@@ -70,10 +71,16 @@ impl Call {
         self,
         work: impl FnOnce(&Self) -> Result<T, Problem> + Send + 'static,
     ) -> Result<T, Problem> {
-        crate::admission::wait_for_memory(&self.head, self.body.len()).await;
+        wait_for_memory(&self.head, self.body.len()).await;
         // The request's place goes with `self`, so it is held until the work ends, even if the
         // client has gone.
         tokio::task::spawn_blocking(move || work(&self)).await.map_err(Problem::cut_short)?
+    }
+
+    /// The body and any bearer token, if the call may share a batch. A large body is decided alone,
+    /// where it waits for memory.
+    pub(crate) fn for_queue(&self) -> Option<(&[u8], Option<&str>)> {
+        Some((&*self.body, self.token().ok()?)).filter(|_| self.body.len() <= SMALL_BODY)
     }
 
     pub(crate) fn json(&self) -> Result<Value, Denial> {

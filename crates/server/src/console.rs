@@ -1,11 +1,13 @@
 //! The web console: pages made on the server, in English and Spanish, with no outside assets.
 
 mod agents;
+mod assets;
 mod chain;
 mod checkpoint;
 mod consent;
 mod decisions;
 mod frame;
+mod language;
 mod lineage;
 mod parts;
 mod reasons;
@@ -27,18 +29,15 @@ use axum::{Json, Router};
 use procura_verifier::SignedRequest;
 use serde_json::Value;
 
+use self::assets::{ICON, SCRIPT, STYLE};
 use self::frame::Frame;
 use self::visit::{Shown, Visit, visit};
 use crate::call::Call;
 use crate::problem::Problem;
-use crate::routes::Shared;
+use crate::route::Shared;
 
 /// The one route here that a wallet calls, and not a browser.
 pub(crate) const LINKS: &str = "/console/links";
-
-const STYLE: &str = include_str!("console/console.css");
-const SCRIPT: &str = include_str!("console/drop.js");
-const ICON: &str = include_str!("console/icon.svg");
 
 const HEADERS: [(&str, &str); 5] = [
     (

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use axum::{Extension, Json};
+use procura_authority::batch::{self, Decided};
 use procura_policy::{Answer, Denial, Facts};
 use serde_json::{Value, json};
 
@@ -14,17 +15,30 @@ pub(crate) async fn evaluate(
     Extension(queue): Extension<Arc<Queue>>,
     call: Call,
 ) -> Result<Json<Value>, Problem> {
-    answer(queue.evaluate(call).await)
+    let question =
+        call.for_queue().and_then(|(body, token)| batch::to_evaluate(&call.authority, body, token));
+    let alone =
+        |call: &Call| Ok(call.authority.evaluate_bytes(&call.body, call.service()?.as_ref())?);
+    answer(match queue.decide(question).await.transpose() {
+        Some(decided) => decided.map(Decided::answer),
+        None => call.run(alone).await,
+    })
 }
 
-pub(crate) async fn redeem(call: Call) -> Result<Json<Value>, Problem> {
-    answer(
-        call.run(|call| {
-            let service = call.required_service()?;
-            Ok(call.authority.redeem(call.json()?, &service)?)
-        })
-        .await,
-    )
+pub(crate) async fn redeem(
+    Extension(queue): Extension<Arc<Queue>>,
+    call: Call,
+) -> Result<Json<Value>, Problem> {
+    let redemption =
+        call.for_queue().and_then(|(body, token)| batch::to_redeem(&call.authority, body, token?));
+    let alone = |call: &Call| {
+        let service = call.required_service()?;
+        Ok(call.authority.redeem(call.json()?, &service)?)
+    };
+    answer(match queue.redeem(redemption).await.transpose() {
+        Some(decided) => decided.map(Decided::answer),
+        None => call.run(alone).await,
+    })
 }
 
 /// Only an allow is a 200, and everything else says `deny`, so that neither the status nor the

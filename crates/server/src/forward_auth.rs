@@ -1,14 +1,19 @@
 //! `/auth`, for reverse proxies. It answers only 200, 401 or 403, which every proxy reads alike.
 
+use std::sync::Arc;
+
+use axum::Extension;
 use axum::http::header::WWW_AUTHENTICATE;
 use axum::http::{HeaderMap, HeaderValue, StatusCode};
 use axum::response::{IntoResponse, Response};
 use procura_authority::Error;
-use procura_policy::{Denial, Proxy};
+use procura_authority::batch::{self, Question};
+use procura_policy::{Answer, Denial, Proxy};
 use procura_verifier::header;
 
 use crate::call::Call;
 use crate::problem::Problem;
+use crate::queue::Queue;
 
 /// `Authorization` is the client's own, and proxies pass it along.
 pub(crate) const SERVICE_TOKEN: &str = "Procura-Service-Token";
@@ -20,9 +25,18 @@ const IDENTITY: [&str; 4] =
 const METHOD_OVERRIDES: [&str; 3] =
     ["x-http-method-override", "x-http-method", "x-method-override"];
 
-pub(crate) async fn decide(call: Result<Call, Problem>) -> Response {
-    let decided = async { call?.run(identity).await }.await;
-    decided.map_or_else(refusal, IntoResponse::into_response)
+pub(crate) async fn decide(
+    Extension(queue): Extension<Arc<Queue>>,
+    call: Result<Call, Problem>,
+) -> Response {
+    let decided = async {
+        let call = call?;
+        identity(match queue.decide(question(&call)).await? {
+            Some(decided) => decided.answer(),
+            None => call.run(decide_alone).await?,
+        })
+    };
+    decided.await.map_or_else(refusal, IntoResponse::into_response)
 }
 
 pub(crate) fn refusal(problem: Problem) -> Response {
@@ -43,7 +57,13 @@ fn only<'a>(call: &'a Call, name: &str) -> Option<&'a str> {
     values.next().filter(|_| values.next().is_none())?.to_str().ok()
 }
 
-fn identity(call: &Call) -> Result<HeaderMap, Problem> {
+fn question(call: &Call) -> Option<Question> {
+    check_unforged(&call.head.headers).ok()?;
+    let (token, presented) = (only(call, SERVICE_TOKEN)?, only(call, header::NAME)?);
+    batch::to_forward(&call.authority, token, presented.as_bytes(), |proxy| original(call, proxy))
+}
+
+fn decide_alone(call: &Call) -> Result<Answer, Problem> {
     let token = only(call, SERVICE_TOKEN).ok_or(Error::Unauthenticated(
         "the proxy must send its service's token in Procura-Service-Token",
     ))?;
@@ -52,9 +72,12 @@ fn identity(call: &Call) -> Result<HeaderMap, Problem> {
         "send one Procura-Presentation header; `procura header` prints it",
     ))?;
     check_unforged(&call.head.headers)?;
-    let answer = call
+    Ok(call
         .authority
-        .forward_auth(&service, presented.as_bytes(), |proxy| original(call, proxy))?;
+        .forward_auth(&service, presented.as_bytes(), |proxy| original(call, proxy))?)
+}
+
+fn identity(answer: Answer) -> Result<HeaderMap, Problem> {
     if let Some(denial) = answer.denial.clone() {
         return Err(Problem::from(denial).with(answer));
     }

@@ -1,3 +1,5 @@
+//! Calling an authority's routes without a socket.
+
 use std::sync::Arc;
 
 use axum::Router;

@@ -13,13 +13,14 @@ use hyper_util::server::graceful::{GracefulShutdown, Watcher};
 use hyper_util::service::TowerToHyperService;
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::{TcpListener, TcpStream};
-use tokio::sync::Semaphore;
 use tokio::time::timeout;
 use tokio_rustls::TlsAcceptor;
 use tokio_rustls::rustls::pki_types::pem::PemObject;
 use tokio_rustls::rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use tokio_rustls::rustls::{ServerConfig, crypto};
 use tower::ServiceExt;
+
+use crate::connections::Connections;
 
 /// How long a client may take over a handshake or its headers, or stay idle between requests.
 const PATIENCE: Duration = Duration::from_secs(30);
@@ -56,14 +57,15 @@ pub async fn serve(
     tls: Option<Tls>,
     stop: impl Future<Output = ()>,
 ) {
-    let (graceful, room) = (GracefulShutdown::new(), Arc::new(Semaphore::new(MOST_CONNECTIONS)));
+    let (graceful, room) = (GracefulShutdown::new(), Connections::new(MOST_CONNECTIONS));
     let accepting = async {
-        while let Ok(place) = Arc::clone(&room).acquire_owned().await {
+        loop {
             match listener.accept().await {
                 Ok((stream, peer)) => {
+                    let Some(seat) = room.admit(peer.ip()) else { continue };
                     let connection =
                         connect(stream, peer, routes.clone(), tls.clone(), graceful.watcher());
-                    tokio::spawn(async move { (connection.await, place) });
+                    tokio::spawn(seat.hold(connection));
                 }
                 // Most likely out of file descriptors, which passes as connections end.
                 Err(cause) => {

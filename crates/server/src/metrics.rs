@@ -7,9 +7,12 @@ use std::time::Duration;
 use axum::http::StatusCode;
 use procura_authority::Right;
 
-use crate::admission::Local;
 use crate::call::Call;
 use crate::problem::Problem;
+
+/// The request came straight from this machine, and not through a proxy.
+#[derive(Clone, Copy)]
+pub(crate) struct Local;
 
 const BUCKETS: [f64; 10] =
     [0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.1, 0.5, 2.5, f64::INFINITY];

@@ -1,30 +1,28 @@
 //! The OpenAPI document, made from the table of routes.
 
-use axum::Json;
-use axum::extract::State;
-use procura_policy::Code;
+use procura_policy::{Audience, Code};
 use serde_json::{Map, Value, json};
 
-use crate::routes::{self, Route, Shared, Token};
+use crate::route::{Route, Token};
 
-pub(crate) async fn document(State(authority): State<Shared>) -> Json<Value> {
+pub(crate) fn document(url: &Audience, routes: &[Route]) -> Value {
     let mut paths: std::collections::BTreeMap<String, Map<String, Value>> = Default::default();
-    for route in routes::all() {
+    for route in routes {
         paths
             .entry(route.path.replace("{*", "{"))
             .or_default()
-            .insert(route.method.into(), operation(&route));
+            .insert(route.method.into(), operation(route));
     }
     let mut schemas: Map<String, Value> =
         serde_json::from_str(include_str!("schemas.json")).unwrap_or_default();
     schemas.insert("Code".into(), json!({ "type": "string", "enum": Code::ALL }));
-    Json(json!({
+    json!({
         "openapi": "3.1.0",
         "info": { "title": "Procura", "version": env!("CARGO_PKG_VERSION") },
-        "servers": [{ "url": authority.url() }],
+        "servers": [{ "url": url }],
         "paths": paths,
         "components": { "schemas": schemas, "securitySchemes": { "service": { "type": "http", "scheme": "bearer" } } },
-    }))
+    })
 }
 
 fn operation(route: &Route) -> Value {

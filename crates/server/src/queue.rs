@@ -1,93 +1,58 @@
-//! Questions that wait for a decision, and the few threads that take them many at a time.
+//! The way of a question through the server: its signatures are checked where it arrived, and it
+//! then waits in its tenant's lane to be decided with others.
 //!
-//! With a thread for each question, switching between them costs as much as the signatures.
+//! Each step gives `None` for a question that it cannot take. The route then decides that one alone.
 
-use std::collections::VecDeque;
-use std::num::NonZero;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::Arc;
 
+use procura_authority::batch::{self, Checked, Decided, Lock, Question, Redemption};
 use procura_authority::{Authority, Error};
-use procura_policy::Answer;
-use tokio::sync::oneshot;
 
-use crate::admission::SMALL_BODY;
-use crate::call::Call;
+use crate::lanes::Lanes;
 use crate::problem::Problem;
-
-/// This and [`SMALL_BODY`] bound how long one question waits for the others. A larger body is
-/// decided alone, where it waits for memory.
-const MOST_AT_ONCE: usize = 64;
 
 pub(crate) struct Queue {
     authority: Arc<Authority>,
-    most_threads: usize,
-    state: Mutex<State>,
+    deciding: Arc<Lanes<Lock, Checked, Option<Result<Decided, Error>>>>,
+    recalling: Arc<Lanes<(), Redemption, Option<Redemption>>>,
 }
-
-#[derive(Default)]
-struct State {
-    waiting: VecDeque<(Call, oneshot::Sender<Taken>)>,
-    threads: usize,
-}
-
-/// A call comes back with its outcome, or without if it must be decided alone.
-type Taken = (Call, Option<Result<Answer, Error>>);
 
 impl Queue {
     pub(crate) fn new(authority: Arc<Authority>) -> Self {
-        // At least two, so that one checks signatures while the other waits for the disk.
-        let most_threads = std::thread::available_parallelism().map_or(2, NonZero::get).max(2);
-        Self { authority, most_threads, state: Mutex::default() }
+        let share = (authority.config().concurrent_requests as usize).div_ceil(8);
+        let (one, other) = (Arc::clone(&authority), Arc::clone(&authority));
+        let deciding = Lanes::new(share, move |checked| batch::settle(&one, checked));
+        let recalling = Lanes::new(share, move |redemptions| batch::recall(&other, redemptions));
+        Self { authority, deciding, recalling }
     }
 
-    pub(crate) async fn evaluate(self: Arc<Self>, call: Call) -> Result<Answer, Problem> {
-        let (call, outcome) = match call.body.len() <= SMALL_BODY && call.token().is_ok() {
-            true => self.join(call).await.map_err(Problem::cut_short)?,
-            false => (call, None),
+    pub(crate) async fn decide(
+        &self,
+        question: Option<Question>,
+    ) -> Result<Option<Decided>, Problem> {
+        let checked = match question {
+            Some(question) if question.may_block() => {
+                let authority = Arc::clone(&self.authority);
+                let checking =
+                    tokio::task::spawn_blocking(move || batch::check(&authority, question));
+                checking.await.map_err(Problem::cut_short)?
+            }
+            // Handing this to another thread would cost as much as the signatures.
+            Some(question) => batch::check(&self.authority, question),
+            None => None,
         };
-        if let Some(outcome) = outcome {
-            return Ok(outcome?);
-        }
-        call.run(|call| Ok(call.authority.evaluate_bytes(&call.body, call.service()?.as_ref())?))
-            .await
+        let Some(checked) = checked else { return Ok(None) };
+        let lock = checked.lock().clone();
+        let overlap = lock != Lock::Everything;
+        Ok(self.deciding.join(lock, checked, overlap).await?.transpose()?)
     }
 
-    fn join(self: Arc<Self>, call: Call) -> oneshot::Receiver<Taken> {
-        let ((reply, taken), mut state) = (oneshot::channel(), self.state());
-        state.waiting.push_back((call, reply));
-        let starts = state.threads < self.most_threads;
-        state.threads += usize::from(starts);
-        drop(state);
-        if starts {
-            tokio::task::spawn_blocking(move || self.drain());
-        }
-        taken
-    }
-
-    fn drain(&self) {
-        while let Some(batch) = self.next_batch() {
-            // A panic ends only this batch, whose callers then see their channels close.
-            drop(std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| self.decide(batch))));
-        }
-    }
-
-    /// `None` gives the thread up, under the same lock as that by which a question joins.
-    fn next_batch(&self) -> Option<Vec<(Call, oneshot::Sender<Taken>)>> {
-        let mut state = self.state();
-        let count = state.waiting.len().min(MOST_AT_ONCE);
-        state.threads -= usize::from(count == 0);
-        (count > 0).then(|| state.waiting.drain(..count).collect())
-    }
-
-    fn decide(&self, batch: Vec<(Call, oneshot::Sender<Taken>)>) {
-        let questions = batch.iter().map(|(call, _)| (&*call.body, call.token().ok().flatten()));
-        let outcomes = self.authority.evaluate_together(&questions.collect::<Vec<_>>());
-        for ((call, reply), outcome) in batch.into_iter().zip(outcomes) {
-            drop(reply.send((call, outcome)));
-        }
-    }
-
-    fn state(&self) -> MutexGuard<'_, State> {
-        self.state.lock().unwrap_or_else(PoisonError::into_inner)
+    pub(crate) async fn redeem(
+        &self,
+        redemption: Option<Redemption>,
+    ) -> Result<Option<Decided>, Problem> {
+        let Some(redemption) = redemption else { return Ok(None) };
+        let recalled = self.recalling.join((), redemption, true).await?;
+        self.decide(recalled.and_then(|it| it.into_question().ok())).await
     }
 }

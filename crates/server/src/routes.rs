@@ -1,81 +1,17 @@
 //! Every route, once. The router and the OpenAPI document are both made from this table.
 
-use std::sync::Arc;
+use axum::Json;
+use axum::extract::State;
+use axum::routing::any;
+use serde_json::Value;
 
-use axum::handler::Handler;
-use axum::routing::{MethodFilter, MethodRouter, any, on};
-use procura_authority::Authority;
-
+use crate::route::{Route, Shared, Token, route};
 use crate::{
     audit, console, decisions, discovery, forward_auth, metrics, openapi, status, tokens, vc_api,
 };
 
-pub(crate) type Shared = Arc<Authority>;
-
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Token {
-    None,
-    Optional,
-    Required,
-}
-
-pub(crate) struct Route {
-    pub method: &'static str,
-    pub path: &'static str,
-    pub handler: MethodRouter<Shared>,
-    pub summary: &'static str,
-    pub token: Token,
-    pub query: &'static [&'static str],
-    /// Names of schemas in `schemas.json`.
-    pub takes: Option<&'static str>,
-    pub gives: &'static str,
-    pub success: u16,
-}
-
-fn route<T: 'static>(
-    method: &'static str,
-    path: &'static str,
-    handler: impl Handler<T, Shared>,
-    summary: &'static str,
-) -> Route {
-    let filter = match method {
-        "get" => MethodFilter::GET,
-        "put" => MethodFilter::PUT,
-        _ => MethodFilter::POST,
-    };
-    Route {
-        method,
-        path,
-        handler: on(filter, handler),
-        summary,
-        token: Token::None,
-        query: &[],
-        takes: None,
-        gives: "Object",
-        success: 200,
-    }
-}
-
-impl Route {
-    fn token(self, token: Token) -> Self {
-        Self { token, ..self }
-    }
-
-    fn query(self, query: &'static [&'static str]) -> Self {
-        Self { query, ..self }
-    }
-
-    fn takes(self, schema: &'static str) -> Self {
-        Self { takes: Some(schema), ..self }
-    }
-
-    fn gives(self, gives: &'static str) -> Self {
-        Self { gives, ..self }
-    }
-
-    fn created(self) -> Self {
-        Self { success: 201, ..self }
-    }
+async fn describe(State(authority): State<Shared>) -> Json<Value> {
+    Json(openapi::document(authority.url(), &all()))
 }
 
 pub(crate) fn all() -> Vec<Route> {
@@ -222,7 +158,7 @@ pub(crate) fn all() -> Vec<Route> {
             "The DID document, for a did:web with a path",
         ),
         route("get", "/.well-known/jwks.json", discovery::jwks, "The keys, as a JWK set"),
-        route("get", "/openapi.json", openapi::document, "This document"),
+        route("get", "/openapi.json", describe, "This document"),
         route("get", "/healthz", discovery::health, "The process is up"),
         route("get", "/readyz", discovery::readiness, "The store answers"),
     ]

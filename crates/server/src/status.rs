@@ -7,7 +7,7 @@ use procura_policy::{Chain, Denial, Operation};
 use procura_vc::TypedTime;
 use procura_verifier::SignedRequest;
 use serde::Deserialize;
-use serde_json::{Value, json};
+use serde_json::Value;
 
 use crate::call::Call;
 use crate::problem::Problem;
@@ -48,9 +48,7 @@ pub(crate) async fn list(call: Call) -> Result<impl IntoResponse, Problem> {
 pub(crate) async fn chain(call: Call) -> Result<Json<Value>, Problem> {
     call.run(|call| {
         let chain = Chain::from_document(call.json()?, &call.authority.config().limits)?;
-        let (links, uses) =
-            (call.authority.chain_status(&chain)?, call.authority.chain_uses(&chain)?);
-        Ok(Json(json!({ "links": links, "uses": uses })))
+        Ok(Json(call.authority.chain_standing(&chain)?))
     })
     .await
 }

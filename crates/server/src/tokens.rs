@@ -1,14 +1,25 @@
 //! Access tokens.
 
-use axum::Json;
+use std::sync::Arc;
+
+use axum::{Extension, Json};
+use procura_authority::batch;
 use procura_policy::Denial;
 use serde_json::{Value, json};
 
 use crate::call::Call;
 use crate::problem::Problem;
+use crate::queue::Queue;
 
-pub(crate) async fn issue(call: Call) -> Result<Json<Value>, Problem> {
-    call.run(|call| Ok(Json(call.authority.token(call.json()?)?))).await
+pub(crate) async fn issue(
+    Extension(queue): Extension<Arc<Queue>>,
+    call: Call,
+) -> Result<Json<Value>, Problem> {
+    let question = call.for_queue().and_then(|(body, _)| batch::for_token(&call.authority, body));
+    Ok(Json(match queue.decide(question).await? {
+        Some(decided) => decided.token()?,
+        None => call.run(|call| Ok(call.authority.token(call.json()?)?)).await?,
+    }))
 }
 
 /// RFC 7662 sends a form. JSON is taken too.
@@ -24,10 +35,20 @@ pub(crate) async fn introspect(call: Call) -> Result<Json<Value>, Problem> {
     .await
 }
 
-pub(crate) async fn holdings(call: Call) -> Result<Json<Value>, Problem> {
-    call.run(|call| {
+pub(crate) async fn holdings(
+    Extension(queue): Extension<Arc<Queue>>,
+    call: Call,
+) -> Result<Json<Value>, Problem> {
+    let question = call
+        .for_queue()
+        .and_then(|(body, token)| batch::for_holdings(&call.authority, body, token?));
+    let alone = |call: &Call| {
         let service = call.required_service()?;
-        Ok(Json(json!({ "holdings": call.authority.holdings(call.json()?, &service)? })))
-    })
-    .await
+        Ok(call.authority.holdings(call.json()?, &service)?)
+    };
+    let holdings = match queue.decide(question).await? {
+        Some(decided) => decided.holdings()?,
+        None => call.run(alone).await?,
+    };
+    Ok(Json(json!({ "holdings": holdings })))
 }

@@ -1,3 +1,5 @@
+//! The work that no request asks for.
+
 use std::sync::Arc;
 use std::sync::mpsc::{self, RecvTimeoutError, Sender};
 use std::time::Duration;

@@ -1,10 +1,10 @@
 //! One connection, to either kind of database.
 
-use std::path::{Path, PathBuf};
+use std::collections::BTreeSet;
+use std::path::PathBuf;
 
-use crate::address::Address;
-use crate::postgres::{Postgres, patience};
-use crate::{Error, Field, Row, Tx, sqlite};
+use crate::postgres::{Address, Postgres, patience};
+use crate::{Error, Field, Flight, Replies, Row, sqlite};
 
 #[derive(Clone)]
 pub(crate) enum Place {
@@ -19,69 +19,93 @@ pub(crate) enum Connection {
     Postgres(Box<Postgres>),
 }
 
+/// What a writer holds until it commits, in every process. SQLite has one lock for all.
+#[derive(Debug, Clone, PartialEq, Eq, Hash)]
+pub enum Lock {
+    /// No other writer runs.
+    Everything,
+    /// Only writers that hold other names run beside this one.
+    Names(BTreeSet<String>),
+}
+
+impl Lock {
+    /// The lock of one name.
+    pub fn named(name: impl Into<String>) -> Self {
+        Self::Names([name.into()].into())
+    }
+}
+
 #[derive(Clone, Copy)]
-pub(crate) enum Intent {
+pub(crate) enum Intent<'a> {
     Read,
-    Write,
+    /// A read that ends with its first flight.
+    Look,
+    Write(&'a Lock),
 }
 
 impl Place {
     pub(crate) fn connect(&self) -> Result<Connection, Error> {
         match self {
             Self::File(path) => sqlite::connect(path).map(Connection::Sqlite),
-            Self::Backup(path) => read_backup(path),
+            Self::Backup(path) => sqlite::read_backup(path).map(Connection::Sqlite),
             Self::Server(address) => Ok(Connection::Postgres(Postgres::connect(address)?.into())),
         }
     }
 
-    /// Begins a transaction on `idle`, or on a new connection if that one has been lost.
+    /// Begins a transaction with `first`: on `idle`, or on a new connection if that one is lost.
     pub(crate) fn begin(
         &self,
         idle: Option<Connection>,
-        intent: Intent,
-    ) -> Result<Connection, Error> {
+        intent: Intent<'_>,
+        first: &Flight,
+    ) -> Result<(Connection, Replies), Error> {
         if let Some(connection) = idle {
-            match connection.begin(intent) {
-                Ok(()) => return Ok(connection),
+            match connection.begin(intent, first) {
+                Ok(replies) => return Ok((connection, replies)),
                 // It waited for the lock, and once is enough.
                 Err(error) if !connection.is_lost() => return Err(error),
                 Err(_) => {}
             }
         }
-        self.connect().and_then(|connection| connection.begin(intent).map(|()| connection))
+        let connection = self.connect()?;
+        connection.begin(intent, first).map(|replies| (connection, replies))
     }
 }
-
-/// An older backup is migrated in a temporary copy, which goes with the connection.
-fn read_backup(path: &Path) -> Result<Connection, Error> {
-    let file = Connection::Sqlite(sqlite::read_backup(path)?);
-    if Tx(&file).is_current()? {
-        return Ok(file);
-    }
-    if Tx(&file).version()? == 0 {
-        return Err(Error("it is unfinished, or not one of Procura's".into()));
-    }
-    let copy = Connection::Sqlite(sqlite::temporary_copy(path)?);
-    copy.control("BEGIN")?;
-    Tx(&copy).migrate()?;
-    copy.control("COMMIT").map(|()| copy)
-}
-
-/// One lock orders all writers, as in SQLite, and each statement then sees every earlier commit.
-/// The number is "procura" in ASCII.
-const BEGIN_WRITING: &str =
-    "BEGIN ISOLATION LEVEL READ COMMITTED; SELECT pg_advisory_xact_lock(31651020143030881)";
-
-/// A reader holds up nobody, so it may pause for longer than a writer.
-const BEGIN_READING: &str = "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY; SET LOCAL idle_in_transaction_session_timeout = '60s'";
 
 impl Connection {
-    fn begin(&self, intent: Intent) -> Result<(), Error> {
+    fn begin(&self, intent: Intent<'_>, first: &Flight) -> Result<Replies, Error> {
         match (self, intent) {
-            (Self::Sqlite(_), Intent::Read) => self.control("BEGIN"),
-            (Self::Sqlite(_), Intent::Write) => self.control("BEGIN IMMEDIATE"),
-            (Self::Postgres(it), Intent::Read) => it.script(BEGIN_READING, patience::GREETING),
-            (Self::Postgres(it), Intent::Write) => it.script(BEGIN_WRITING, patience::LOCK),
+            (Self::Postgres(postgres), Intent::Read) => postgres.begin_reading(first, false),
+            (Self::Postgres(postgres), Intent::Look) => postgres.begin_reading(first, true),
+            (Self::Postgres(postgres), Intent::Write(Lock::Everything)) => {
+                postgres.begin_writing(None, first)
+            }
+            (Self::Postgres(postgres), Intent::Write(Lock::Names(names))) => {
+                postgres.begin_writing(Some(names), first)
+            }
+            (Self::Sqlite(_), Intent::Read) => self.control("BEGIN").and_then(|()| self.fly(first)),
+            (Self::Sqlite(_), Intent::Look) => {
+                let replies = self.begin(Intent::Read, first)?;
+                self.control("ROLLBACK").map(|()| replies)
+            }
+            (Self::Sqlite(_), Intent::Write(_)) => {
+                self.control("BEGIN IMMEDIATE").and_then(|()| self.fly(first))
+            }
+        }
+    }
+
+    pub(crate) fn fly(&self, flight: &Flight) -> Result<Replies, Error> {
+        match self {
+            Self::Sqlite(connection) => sqlite::fly(connection, flight),
+            Self::Postgres(postgres) => postgres.fly(flight),
+        }
+    }
+
+    /// Ends the transaction with `last`. After a failure the connection must be dropped.
+    pub(crate) fn commit(&self, last: &Flight) -> Result<(), Error> {
+        match self {
+            Self::Sqlite(_) => self.fly(last).and_then(|_| self.control("COMMIT")),
+            Self::Postgres(postgres) => postgres.commit(last),
         }
     }
 
@@ -91,11 +115,11 @@ impl Connection {
 
     /// Clears deleted rows out of the database's files.
     pub(crate) fn scrub(&self) -> Result<(), Error> {
-        let Self::Postgres(postgres) = self else {
-            return self.script("PRAGMA wal_checkpoint(TRUNCATE)");
-        };
-        self.script("SET statement_timeout = 0")?;
-        postgres.script("VACUUM evidence, documents, credentials, reasons", patience::VACUUM)
+        match self {
+            Self::Sqlite(_) => self.script("PRAGMA wal_checkpoint(TRUNCATE)"),
+            Self::Postgres(postgres) => postgres
+                .script("VACUUM evidence, chains, documents, credentials, reasons", patience::LONG),
+        }
     }
 
     /// A statement that steers the transaction.
@@ -106,10 +130,11 @@ impl Connection {
         }
     }
 
+    /// Statements that may take as long as the tables are large.
     pub(crate) fn script(&self, sql: &str) -> Result<(), Error> {
         match self {
             Self::Sqlite(connection) => Ok(connection.execute_batch(sql)?),
-            Self::Postgres(postgres) => postgres.script(sql, patience::STATEMENT),
+            Self::Postgres(postgres) => postgres.script(sql, patience::LONG),
         }
     }
 
@@ -122,6 +147,15 @@ impl Connection {
         match self {
             Self::Sqlite(connection) => sqlite::run(connection, sql, params, take),
             Self::Postgres(postgres) => postgres.run(sql, params, take),
+        }
+    }
+
+    /// Runs one `INSERT … VALUES` for many rows.
+    pub(crate) fn insert(&self, sql: &str, rows: &[Vec<Field>]) -> Result<(), Error> {
+        match self {
+            _ if rows.is_empty() => Ok(()),
+            Self::Sqlite(connection) => sqlite::run_each(connection, sql, rows).map(drop),
+            Self::Postgres(postgres) => postgres.insert(sql, rows),
         }
     }
 

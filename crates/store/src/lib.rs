@@ -14,11 +14,12 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
-mod address;
 mod connection;
+mod error;
+mod flight;
 mod mirror;
+mod pool;
 mod postgres;
-mod readers;
 mod row;
 mod schema;
 mod sqlite;
@@ -27,21 +28,27 @@ mod writer;
 
 use std::path::Path;
 
-use connection::{Connection, Place};
+#[doc(hidden)]
+pub use connection::Lock;
+use connection::{Connection, Intent, Place};
+pub use error::Error;
+#[doc(hidden)]
+pub use flight::{Flight, Pending, Replies};
 pub use mirror::Mirror;
+use pool::Pool;
 pub use row::{Column, Field, Row};
 pub use transaction::Tx;
 
-/// The database could not do what was asked.
-#[derive(Debug, Clone, thiserror::Error)]
-#[error("the database: {0}")]
-pub struct Error(String);
+/// With the writer that locks everything, four replicas fit under PostgreSQL's default of 100.
+const MOST_READERS: usize = 12;
+const MOST_NAMED_WRITERS: usize = 10;
 
 /// An open database, shared by any number of threads. A lost connection is made again by itself.
 pub struct Store {
     place: Place,
     writer: writer::Writer,
-    readers: readers::Readers,
+    named_writers: Pool,
+    readers: Pool,
 }
 
 impl Store {
@@ -57,26 +64,38 @@ impl Store {
     }
 
     /// Connects to a PostgreSQL database and brings its schema up to date. A password that is
-    /// not in the URL is taken from `PGPASSWORD`.
+    /// not in the URL is taken from `PGPASSWORD`, or else from the password file.
     pub fn connect(url: &str) -> Result<Self, Error> {
-        let mut address = address::Address::parse(url)?;
-        // Here and not for a mirror, whose server is someone else's.
-        if let (None, Ok(password)) = (address.config.get_password(), std::env::var("PGPASSWORD")) {
-            address.config.password(password);
-        }
-        Self::at(Place::Server(address))
+        // A mirror's server is someone else's, so only this one is sent the variable.
+        let password = std::env::var("PGPASSWORD").ok();
+        Self::at(Place::Server(postgres::Address::parse(url, password)?))
     }
 
     /// Opens what [`back_up`](Self::back_up) wrote in this release or an earlier one, and never
     /// changes it.
     pub fn open_backup(path: &Path) -> Result<Self, Error> {
-        let backup = Self::unopened(Place::Backup(path.into()));
-        match backup.read(|_| Ok(())) {
-            Ok(()) => Ok(backup),
-            Err(Error(why)) => {
-                Err(Error(format!("{} cannot be read as a backup: {why}", path.display())))
+        let open = || {
+            let backup = Self::unopened(Place::Backup(path.into()));
+            match backup.read(|tx| Ok::<_, Error>((tx.version()?, tx.is_current()?)))? {
+                (_, true) => Ok(backup),
+                (0, _) => Err(Error::new("it is unfinished, or not one of Procura's")),
+                _ => Self::migrated_copy(path),
             }
-        }
+        };
+        open().map_err(|cause| {
+            Error::new(format!("{} cannot be read as a backup: {}", path.display(), cause.message))
+        })
+    }
+
+    /// The copy lasts as long as its one connection.
+    fn migrated_copy(path: &Path) -> Result<Self, Error> {
+        let copy = Connection::Sqlite(sqlite::temporary_copy(path)?);
+        copy.control("BEGIN")?;
+        Tx(&copy).migrate()?;
+        copy.control("COMMIT")?;
+        let store = Self { readers: Pool::new(1), ..Self::unopened(Place::Backup(path.into())) };
+        store.readers.add(copy);
+        Ok(store)
     }
 
     /// Writes one snapshot to a new SQLite file while writers go on. Returns how many rows it has.
@@ -93,7 +112,8 @@ impl Store {
     }
 
     fn unopened(place: Place) -> Self {
-        Self { place, writer: Default::default(), readers: Default::default() }
+        let (named_writers, readers) = (Pool::new(MOST_NAMED_WRITERS), Pool::new(MOST_READERS));
+        Self { place, writer: Default::default(), named_writers, readers }
     }
 
     fn at(place: Place) -> Result<Self, Error> {
@@ -109,7 +129,20 @@ impl Store {
         &self,
         work: impl FnOnce(&Tx<'_>) -> Result<T, E>,
     ) -> Result<T, E> {
-        self.readers.read(&self.place, work)
+        let (mut seat, connection, _) =
+            self.readers.begin(&self.place, Intent::Read, &Flight::default())?;
+        let result = work(&Tx(&connection));
+        seat.idle = connection.control("ROLLBACK").ok().map(|()| connection);
+        result
+    }
+
+    /// Reads one snapshot in one round trip.
+    #[doc(hidden)]
+    pub fn look(&self, flight: &Flight) -> Result<Replies, Error> {
+        let (mut seat, connection, replies) =
+            self.readers.begin(&self.place, Intent::Look, flight)?;
+        seat.idle = Some(connection);
+        Ok(replies)
     }
 
     /// Runs `work` alone among all writers, in every process. When this returns `Ok`, its changes
@@ -120,6 +153,61 @@ impl Store {
         work: impl FnOnce(&Tx<'_>) -> Result<T, E>,
     ) -> Result<T, E> {
         self.writer.write(&self.place, work)
+    }
+
+    /// Like [`write`](Self::write), under a lock that may leave other writers running.
+    #[doc(hidden)]
+    pub fn write_under<T, E: From<Error>>(
+        &self,
+        lock: &Lock,
+        work: impl FnOnce(&Tx<'_>) -> Result<T, E>,
+    ) -> Result<T, E> {
+        self.transact(lock, &Flight::default(), |tx, _| Ok((work(tx)?, Flight::default())))
+    }
+
+    /// A transaction of two round trips. The first takes the lock and runs `load`. The second runs
+    /// the flight that `judge` returns, and commits.
+    #[doc(hidden)]
+    pub fn load_and_store<T, E: From<Error>>(
+        &self,
+        lock: &Lock,
+        load: &Flight,
+        judge: impl FnOnce(Replies) -> Result<(T, Flight), E>,
+    ) -> Result<T, E> {
+        self.transact(lock, load, |_, replies| judge(replies))
+    }
+
+    /// Whether writers that lock different names can run at once.
+    #[doc(hidden)]
+    pub fn has_named_locks(&self) -> bool {
+        matches!(self.place, Place::Server(_))
+    }
+
+    fn transact<T, E: From<Error>>(
+        &self,
+        lock: &Lock,
+        first: &Flight,
+        work: impl FnOnce(&Tx<'_>, Replies) -> Result<(T, Flight), E>,
+    ) -> Result<T, E> {
+        if !self.has_named_locks() {
+            return self.write(|tx| {
+                let (result, last) = work(tx, tx.fly(first)?)?;
+                Ok(tx.fly(&last).map(|_| result)?)
+            });
+        }
+        let (mut seat, connection, replies) =
+            self.named_writers.begin(&self.place, Intent::Write(lock), first)?;
+        match work(&Tx(&connection), replies) {
+            Ok((result, last)) => {
+                connection.commit(&last)?;
+                seat.idle = Some(connection);
+                Ok(result)
+            }
+            Err(failure) => {
+                seat.idle = connection.control("ROLLBACK").ok().map(|()| connection);
+                Err(failure)
+            }
+        }
     }
 
     /// Clears deleted evidence out of the database's side files, as far as other readers allow.

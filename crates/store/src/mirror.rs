@@ -1,10 +1,12 @@
+//! The copy of the consent state that a service's own database holds.
+
 use std::fmt::Display;
 use std::sync::{Mutex, PoisonError};
 use std::time::Duration;
 
-use crate::address::Address;
 use crate::connection::{Connection, Intent, Place};
-use crate::{Error, Tx, params};
+use crate::postgres::Address;
+use crate::{Error, Flight, Lock, Tx, params};
 
 /// The table `procura.consents` in a service's own PostgreSQL database.
 pub struct Mirror {
@@ -15,7 +17,7 @@ pub struct Mirror {
 impl Mirror {
     /// It connects on first use.
     pub fn new(url: &str) -> Result<Self, Error> {
-        Ok(Self { place: Place::Server(Address::parse(url)?), idle: Mutex::default() })
+        Ok(Self { place: Place::Server(Address::parse(url, None)?), idle: Mutex::default() })
     }
 
     /// Replaces one authority's rows with the JSON array that `state` gives, good for `lease`.
@@ -28,7 +30,8 @@ impl Mirror {
     ) -> Result<T, E> {
         let mut idle = self.idle.lock().unwrap_or_else(PoisonError::into_inner);
         // On any failure the connection is dropped, which rolls back.
-        let connection = self.place.begin(idle.take(), Intent::Write)?;
+        let (connection, _) =
+            self.place.begin(idle.take(), Intent::Write(&Lock::Everything), &Flight::default())?;
         let (tx, state) = (Tx(&connection), state()?);
         tx.execute("DELETE FROM procura.consents WHERE authority = ?1", params![authority])?;
         tx.execute(

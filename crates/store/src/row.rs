@@ -1,10 +1,12 @@
+//! Values and rows, the same for both kinds of database.
+
 use std::fmt::Display;
 use std::str::FromStr;
 
 use crate::Error;
 
 /// One value in a statement or a row.
-#[derive(Debug, Clone, PartialEq, Eq)]
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
 #[non_exhaustive]
 pub enum Field {
     /// No value.
@@ -94,12 +96,5 @@ impl Row {
     /// The next column, which is text, parsed.
     pub fn parse<T: FromStr<Err: Display>>(&mut self) -> Result<T, Error> {
         self.take::<String>()?.parse().map_err(Error::damaged)
-    }
-}
-
-impl Error {
-    /// Stored data does not have the form in which it was written.
-    pub fn damaged(cause: impl Display) -> Self {
-        Self(format!("stored data is damaged ({cause}); restore it from a backup"))
     }
 }

@@ -6,13 +6,13 @@ use std::time::Duration;
 
 use rusqlite::backup::Backup;
 use rusqlite::types::ValueRef;
-use rusqlite::{Connection, OpenFlags, params_from_iter};
+use rusqlite::{Connection, OpenFlags, Statement, params_from_iter};
 
-use crate::{Error, Field, Row};
+use crate::{Error, Field, Flight, Replies, Row};
 
 impl From<rusqlite::Error> for Error {
     fn from(cause: rusqlite::Error) -> Self {
-        Self(cause.to_string())
+        Self::new(cause)
     }
 }
 
@@ -22,7 +22,9 @@ pub(crate) fn create_file(path: &Path) -> Result<(), Error> {
     #[cfg(unix)]
     std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
     let created = options.write(true).create_new(true).open(path);
-    created.map(drop).map_err(|cause| Error(format!("cannot create {}: {cause}", path.display())))
+    created
+        .map(drop)
+        .map_err(|cause| Error::new(format!("cannot create {}: {cause}", path.display())))
 }
 
 pub(crate) fn connect(path: &Path) -> Result<Connection, Error> {
@@ -76,7 +78,35 @@ pub(crate) fn run(
     params: &[Field],
     take: &mut dyn FnMut(Row) -> Result<(), Error>,
 ) -> Result<usize, Error> {
-    let mut statement = connection.prepare_cached(sql)?;
+    step(&mut *connection.prepare_cached(sql)?, params, take)?;
+    Ok(usize::try_from(connection.changes()).unwrap_or(usize::MAX))
+}
+
+pub(crate) fn fly(connection: &Connection, flight: &Flight) -> Result<Replies, Error> {
+    let replies = flight.steps.iter().map(|it| run_each(connection, it.sql, &it.runs));
+    replies.collect::<Result<_, _>>().map(Replies)
+}
+
+pub(crate) fn run_each(
+    connection: &Connection,
+    sql: &str,
+    runs: &[Vec<Field>],
+) -> Result<Vec<Row>, Error> {
+    let (mut statement, mut rows) = (connection.prepare_cached(sql)?, Vec::new());
+    for params in runs {
+        step(&mut statement, params, &mut |row| {
+            rows.push(row);
+            Ok(())
+        })?;
+    }
+    Ok(rows)
+}
+
+fn step(
+    statement: &mut Statement<'_>,
+    params: &[Field],
+    take: &mut dyn FnMut(Row) -> Result<(), Error>,
+) -> Result<(), Error> {
     let width = statement.column_count();
     let mut results = statement.query(params_from_iter(params.iter().map(bound)))?;
     while let Some(row) = results.next()? {
@@ -84,7 +114,7 @@ pub(crate) fn run(
             (0..width).map(|column| field(row.get_ref(column)?)).collect();
         take(Row(fields?.into_iter()))?;
     }
-    Ok(usize::try_from(connection.changes()).unwrap_or(usize::MAX))
+    Ok(())
 }
 
 fn field(value: ValueRef<'_>) -> Result<Field, Error> {

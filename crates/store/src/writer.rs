@@ -1,4 +1,4 @@
-//! The one writing connection, with group commit.
+//! The connection of writers that lock everything, with group commit.
 //!
 //! A disk sync costs far more than a write. So a writer that finds others waiting leaves the
 //! transaction open for them, the last one commits for all, and each returns only after that.
@@ -9,7 +9,7 @@ use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 use std::time::{Duration, Instant};
 
 use crate::connection::{Connection, Intent, Place};
-use crate::{Error, Tx};
+use crate::{Error, Flight, Lock, Tx};
 
 /// Bounds the first writer's wait, and how long another process is locked out.
 const LARGEST_GROUP: u32 = 64;
@@ -60,9 +60,9 @@ impl Turn {
                     }
                     std::thread::sleep(resume.saturating_duration_since(Instant::now()));
                 }
-                let begun = place.begin(idle, Intent::Write);
+                let begun = place.begin(idle, Intent::Write(&Lock::Everything), &Flight::default());
                 self.refused = begun.as_ref().err().map(|error| (Instant::now(), error.clone()));
-                Ok((begun?, Group::default()))
+                Ok((begun?.0, Group::default()))
             }
         }
     }
@@ -118,7 +118,7 @@ impl Writer {
 
 fn settle(connection: &Connection, first: bool, keep: bool) -> Result<(), Error> {
     if connection.has_rolled_back() {
-        return Err(Error("a write failed and was undone; is the disk full?".into()));
+        return Err(Error::new("a write failed and was undone; is the disk full?"));
     }
     if first {
         return Ok(());

@@ -182,6 +182,11 @@ impl Command {
             }
             Self::Erase { subject } => {
                 let erased = session.authority()?.erase(&subject)?;
+                if erased == 0 {
+                    note(format!(
+                        "No evidence about {subject} was on file. Check the DID in `procura list`."
+                    ));
+                }
                 session.done(json!({ "erased": erased }), format!("Erased the evidence of {erased} decisions. A role that is still in force keeps its attributes: revoke it, and erase again. Backups and earlier bundles still hold everything."))
             }
             Self::Consistency { checkpoint, which } => {

@@ -1,4 +1,6 @@
-use clap::{Args, CommandFactory};
+//! `procura completions`: scripts that complete commands in a shell.
+
+use clap::Args;
 use clap_complete::Shell;
 
 use crate::failure::{Exit, Outcome};
@@ -16,10 +18,10 @@ pub(crate) struct Completions {
 }
 
 impl Completions {
-    pub(crate) fn run(self) -> Outcome {
+    pub(crate) fn run(self, mut command: clap::Command) -> Outcome {
         // Not straight to standard output, where a closed pipe would make the generator panic.
         let mut script = Vec::new();
-        clap_complete::generate(self.shell, &mut crate::Cli::command(), "procura", &mut script);
+        clap_complete::generate(self.shell, &mut command, "procura", &mut script);
         raw(&String::from_utf8_lossy(&script)).map(|()| Exit::Yes)
     }
 }

@@ -7,6 +7,7 @@ use procura_issuer::NewConsent;
 use procura_policy::{Chain, Change, Operation};
 use procura_vc::{Digest, Term};
 use serde_json::Value;
+use unicode_normalization::UnicodeNormalization;
 
 use crate::failure::{Exit, Failure, Outcome};
 use crate::input;
@@ -86,7 +87,7 @@ impl Command {
                 let mut consent = NewConsent::new(&about.territory, input::purposes(&purpose)?);
                 consent.valid_for = valid_for;
                 consent.terms = match terms {
-                    Some(file) => Some(read_terms(&file)?),
+                    Some(file) => Some(about.as_lodged(session, read_terms(&file)?)?),
                     None if no_terms => None,
                     None => about.present_terms(session)?.inspect(|_| {
                         note("The present terms are kept. `--no-terms` would drop them.");
@@ -179,9 +180,20 @@ impl About {
         Ok(self.show(session)?.get("terms").and_then(Value::as_str).map(String::from))
     }
 
+    /// The present terms if `read` is the same text saved in another way, so that signatures stand.
+    fn as_lodged(&self, session: &Session, read: String) -> Outcome<String> {
+        let lines = |text: &str| {
+            text.trim().lines().map(|it| it.trim_end().nfc().collect()).collect::<Vec<String>>()
+        };
+        Ok(self
+            .present_terms(session)?
+            .filter(|present| lines(present) == lines(&read))
+            .unwrap_or(read))
+    }
+
     fn accept(&self, session: &Session, read: Option<String>) -> Outcome<Value> {
         let terms = match read {
-            Some(read) => read,
+            Some(read) => self.as_lodged(session, read)?,
             None => match self.present_terms(session)? {
                 Some(terms) if terms.starts_with(PDF_TERMS) => {
                     let why = "the terms are a PDF; get it from the community, read it, and name it with `--terms FILE`";

@@ -1,3 +1,5 @@
+//! `procura console`: a link that signs a wallet in to the web console.
+
 use clap::Args;
 use procura_policy::Denial;
 use procura_wallet::Auditor;

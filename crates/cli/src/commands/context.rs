@@ -1,3 +1,5 @@
+//! `procura context`: pinning JSON-LD contexts and JSON Schemas.
+
 use std::path::PathBuf;
 
 use clap::Subcommand;

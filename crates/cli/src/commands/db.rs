@@ -1,3 +1,5 @@
+//! `procura db`: backing up, restoring and moving an authority's database.
+
 use std::path::PathBuf;
 
 use clap::Subcommand;

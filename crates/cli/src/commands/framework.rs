@@ -1,3 +1,5 @@
+//! `procura framework`: reading, checking and loading frameworks.
+
 use std::path::{Path, PathBuf};
 
 use clap::Subcommand;

@@ -1,3 +1,5 @@
+//! `procura init`: making a wallet or an authority.
+
 use clap::Args;
 use procura_authority::{Authority, Config};
 use procura_policy::{Audience, Framework};

@@ -1,3 +1,5 @@
+//! `procura key`: rotating, exporting and importing a wallet's key.
+
 use std::path::PathBuf;
 
 use clap::Subcommand;

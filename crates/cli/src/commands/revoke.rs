@@ -224,12 +224,19 @@ fn report(
     match (target, missing) {
         (_, Some(why)) if !heard => return Err(Failure::usage(why)),
         (Target::Agent(did) | Target::Subject(did), _) if change == Change::Revoke => {
-            if changed.is_empty() {
+            let was_made_offline =
+                |it: &Chain| it.leaf().subject == *did && it.leaf().status.is_empty();
+            if changed.is_empty() && !session.wallet()?.chains()?.iter().any(was_made_offline) {
                 note(format!(
                     "No credential of {did} was found in force, so none was revoked. Check the DID in `procura list`."
                 ));
             }
             note(format!("Delegations made offline to {did} are barred."));
+        }
+        (Target::Subject(did), _) if changed.is_empty() => {
+            note(format!(
+                "Nothing changed: each credential of {did} was so already, or has been revoked."
+            ));
         }
         _ if changed.is_empty() => note("It was so already."),
         _ => {}

@@ -1,3 +1,5 @@
+//! `procura rls`: SQL that protects a PostgreSQL table.
+
 use clap::Args;
 use procura_gate::RowSecurity;
 use procura_policy::{Action, Facts, Framework};

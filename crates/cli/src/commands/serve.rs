@@ -1,3 +1,5 @@
+//! `procura serve`: running an authority's server until it is told to stop.
+
 use std::net::TcpListener;
 use std::path::PathBuf;
 use std::sync::Arc;

@@ -1,3 +1,5 @@
+//! `procura service`: registering relying services and their routes.
+
 use clap::Subcommand;
 use procura_authority::{Right, Service};
 use procura_policy::{Audience, Pattern};

@@ -1,3 +1,5 @@
+//! `procura token`: getting an access token under a held chain.
+
 use clap::Args;
 use procura_policy::{Audience, Denial, Request};
 use procura_vc::Jws;

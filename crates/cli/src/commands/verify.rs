@@ -64,7 +64,8 @@ impl Verify {
         for path in &files {
             let report = match sources.inspect_file(path, Some(&self)) {
                 Err(failure) if files.len() > 1 => {
-                    exit = exit.or_worse(failure.report(session));
+                    output::failure(&failure, session.options.json);
+                    exit = exit.or_worse(failure.exit());
                     continue;
                 }
                 inspected => inspected?,

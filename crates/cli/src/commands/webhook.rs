@@ -1,3 +1,5 @@
+//! `procura webhook`: the receivers of alerts.
+
 use clap::Subcommand;
 use procura_authority::{Alert, Webhook};
 use serde_json::json;

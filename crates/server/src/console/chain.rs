@@ -8,10 +8,10 @@ use procura_policy::{Code, Denial, Kind};
 use procura_vc::{CLOCK_SKEW, Did, Timestamp};
 use procura_verifier::{LinkSummary, Report, Validness};
 
-use super::frame::Language;
+use super::language::Language;
 use super::parts::{self, Icon, Tone, text};
+use super::reasons;
 use super::visit::Visit;
-use super::{reasons, verify};
 
 /// The band's width at the top, in a column of 48.
 const WIDEST: f32 = 36.0;
@@ -111,7 +111,7 @@ fn draw_hop(visit: &Visit<'_>, hop: &Hop<'_>) -> Markup {
     let fault = hop.fault.map(Denial::code).or(fault_today(link, visit.authority.now()));
     // A link whose status was never read is not known to be in force.
     let unread = fault.is_none() && (hop.cut_off || !hop.checked || link.status.is_none());
-    let tone = if unread { Tone::Plain } else { super::verify::tone_of(fault) };
+    let tone = if unread { Tone::Plain } else { parts::tone_of(fault) };
     let [left, right, low_left, low_right] =
         [-hop.widths.0, hop.widths.0, -hop.widths.1, hop.widths.1].map(|it| 24.0 + it / 2.0);
     let band = format!(
@@ -123,7 +123,7 @@ fn draw_hop(visit: &Visit<'_>, hop: &Hop<'_>) -> Markup {
             div.band { svg viewBox="0 0 48 100" preserveAspectRatio="none" aria-hidden="true" { path d=(band) {} } }
             div.link {
                 div.row {
-                    h3 { (verify::part_name(t, &format!("link {}", hop.position))) }
+                    h3 { (reasons::part_name(t, &format!("link {}", hop.position))) }
                     @if !unread { (parts::standing(t, fault)) }
                     @else if hop.cut_off { (tone.pill(t.say("Fails above", "Falla más arriba"))) }
                     @else { (tone.pill(t.say("Not confirmed", "Sin confirmar"))) }

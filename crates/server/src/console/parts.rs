@@ -5,7 +5,7 @@ use procura_policy::{Code, Denial, Facts, Grant, Verdict};
 use procura_vc::text::printable;
 use procura_vc::{Did, Timestamp};
 
-use super::frame::Language;
+use super::language::Language;
 use super::reasons;
 
 /// Someone else's text: cut to length, and unable to reorder the words around it.
@@ -181,5 +181,13 @@ impl Render for Icon {
             }
         };
         html! { svg.icon viewBox="0 0 24 24" aria-hidden="true" { path d=(path) {} } }
+    }
+}
+
+/// A format that we cannot check is a doubt here, though a decision would refuse it.
+pub(super) fn tone_of(fault: Option<Code>) -> Tone {
+    match fault {
+        Some(Code::Unsupported) => Tone::Doubt,
+        other => Tone::of(other),
     }
 }

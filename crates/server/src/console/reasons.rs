@@ -2,7 +2,7 @@
 
 use procura_policy::Code;
 
-use super::frame::Language;
+use super::language::Language;
 
 /// A name and a sentence, in English and then in Spanish. A new code fails to compile without them.
 #[rustfmt::skip]
@@ -117,4 +117,19 @@ pub(super) fn sentence(t: Language, code: Code) -> &'static str {
 /// The code that is written this way in a record or a problem.
 pub(super) fn code(written: &str) -> Option<Code> {
     Code::ALL.iter().copied().find(|code| code.as_str() == written)
+}
+
+pub(super) fn part_name(t: Language, part: &str) -> String {
+    let (kind, number) = part.split_once(' ').unwrap_or((part, ""));
+    let name = match kind {
+        "link" if number == "0" => return t.say("Role credential", "Credencial de rol").into(),
+        "link" => t.say("Delegation", "Delegación"),
+        "chain" => t.say("The whole chain", "Toda la cadena"),
+        "credential" => t.say("Credential", "Credencial"),
+        "presentation" => t.say("Presentation", "Presentación"),
+        "assertion" => t.say("Assertion", "Dictamen"),
+        "receipt" => t.say("The authority's receipt", "Recibo de la autoridad"),
+        _ => t.say("Document", "Documento"),
+    };
+    format!("{name} {number}").trim_end().into()
 }

@@ -5,7 +5,7 @@ use procura_audit::{Entry, Event};
 use procura_authority::console::{Records, Scope, Session};
 use procura_vc::Did;
 
-use super::frame::Language;
+use super::language::Language;
 use super::parts::{self, Tone, text};
 use super::reasons;
 use super::visit::Visit;

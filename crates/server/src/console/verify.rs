@@ -9,7 +9,7 @@ use procura_vc::{Secured, json};
 use procura_verifier::{Check, Report, Validness};
 use serde_json::Value;
 
-use super::frame::Language;
+use super::language::Language;
 use super::parts::{self, Icon, Tone, text};
 use super::visit::{Shown, Visit};
 use super::{chain, reasons};
@@ -50,7 +50,7 @@ pub(super) fn answer(visit: &Visit<'_>) -> Shown {
     let (tone, title, meaning) = verdict(t, &report, recognized);
     let more = html! {
         p {
-            @if let Some(fault) = report.first_fault() { b { (part_name(t, &fault.part)) ". " } }
+            @if let Some(fault) = report.first_fault() { b { (reasons::part_name(t, &fault.part)) ". " } }
             (meaning)
         }
     };
@@ -200,10 +200,10 @@ fn checks(t: Language, report: &Report) -> Markup {
         section.card.checks {
             h2 { (t.say("Checks", "Comprobaciones")) }
             @for (part, group) in groups {
-                h3 { (part_name(t, part)) }
+                h3 { (reasons::part_name(t, part)) }
                 ul {
                     @for check in group {
-                        @let tone = tone_of(check.denial.as_ref().map(Denial::code));
+                        @let tone = parts::tone_of(check.denial.as_ref().map(Denial::code));
                         li class=(tone.class()) {
                             (tone.icon())
                             div {
@@ -229,29 +229,6 @@ fn checks(t: Language, report: &Report) -> Markup {
             )) }
         }
     }
-}
-
-/// A format that we cannot check is a doubt here, though a decision would refuse it.
-pub(super) fn tone_of(fault: Option<Code>) -> Tone {
-    match fault {
-        Some(Code::Unsupported) => Tone::Doubt,
-        other => Tone::of(other),
-    }
-}
-
-pub(super) fn part_name(t: Language, part: &str) -> String {
-    let (kind, number) = part.split_once(' ').unwrap_or((part, ""));
-    let name = match kind {
-        "link" if number == "0" => return t.say("Role credential", "Credencial de rol").into(),
-        "link" => t.say("Delegation", "Delegación"),
-        "chain" => t.say("The whole chain", "Toda la cadena"),
-        "credential" => t.say("Credential", "Credencial"),
-        "presentation" => t.say("Presentation", "Presentación"),
-        "assertion" => t.say("Assertion", "Dictamen"),
-        "receipt" => t.say("The authority's receipt", "Recibo de la autoridad"),
-        _ => t.say("Document", "Documento"),
-    };
-    format!("{name} {number}").trim_end().into()
 }
 
 fn check_name(t: Language, check: &'static str) -> &'static str {

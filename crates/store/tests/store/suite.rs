@@ -44,7 +44,7 @@ fn append(tx: &Tx<'_>) -> Result<(), Error> {
 fn values_come_back_as_they_went_in(open: Open<'_>) {
     let (store, text) = (open().unwrap(), "'; DROP TABLE records; -- ?1 $1 \\ % ñ 🌱");
     let (bytes, sql) =
-        (vec![0, 255, 39], "INSERT INTO records VALUES (?1, ?2, ?3, '', ?4, NULL, ?1)");
+        (vec![0, 255, 39], "INSERT INTO records VALUES (?1, ?2, ?3, '', ?4, NULL, ?1, NULL)");
     let added =
         store.write(|tx| tx.execute(sql, params![text, i64::MIN, bytes.clone(), None::<i64>]));
     assert_eq!(added.unwrap(), 1);

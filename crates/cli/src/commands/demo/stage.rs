@@ -1,3 +1,5 @@
+//! The demo's scratch folder, and running real commands in it.
+
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};

@@ -65,6 +65,14 @@ impl Sources<'_> {
         let bytes = input::bytes(path)?;
         let document =
             procura_vc::read_document(&bytes).map_err(|cause| input::unreadable(path, cause))?;
+        // A folder of credentials may well hold a DID document or a context too.
+        let marks = ["type", "proof", "issuer", "credentialSubject", "verifiableCredential"];
+        if document.is_object() && marks.iter().all(|name| document.get(name).is_none()) {
+            return Err(input::unreadable(
+                path,
+                "it is JSON, but not a credential or a presentation",
+            ));
+        }
         let mut report = self.inspect(document, asked)?;
         report.warn_of_rounding(&text::decode(&bytes)?);
         Ok(report)

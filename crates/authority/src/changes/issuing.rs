@@ -1,0 +1,176 @@
+//! Giving roles, and giving status entries to what others issue.
+
+use std::time::Duration;
+
+use procura_audit::{Agents, Entity, Event};
+use procura_issuer::{Draft, NewRole};
+use procura_policy::{Chain, Code, Denial, RoleCredential, StatusService};
+use procura_vc::status::{Status, StatusEntry};
+use procura_vc::{Did, Term};
+use serde_json::{Value, json};
+
+use super::status::{self, Asker};
+use super::{council, motions, slips};
+use crate::credentials::tables::{self, New};
+use crate::credentials::{self, DELEGATION, ROLE, lists};
+use crate::error::Error;
+use crate::governance::seats;
+use crate::people;
+use crate::transaction::Transaction;
+
+fn status_service(tx: &Transaction<'_>) -> StatusService {
+    StatusService::new(tx.rules.did().clone(), tx.config.url.clone())
+}
+
+pub(crate) fn issue(tx: &Transaction<'_>, role: &NewRole) -> Result<Value, Error> {
+    let draft = role.draft(tx.rules.did(), tx.framework(), &status_service(tx), tx.now)?;
+    let sign = |entries: &[StatusEntry]| draft.sign(entries, &tx.rules.signer, tx.now);
+    let chain = enroll(tx, None, Agents::alone(tx.rules.did().clone()), sign)?;
+    Ok(chain.root().link.secured.to_json())
+}
+
+pub(crate) fn renew(
+    tx: &Transaction<'_>,
+    id: &str,
+    valid_for: Option<Term>,
+) -> Result<Value, Error> {
+    let earlier = credentials::find(tx.db, id)?;
+    if earlier.kind != ROLE || earlier.issuer != *tx.rules.did() {
+        return Err(Error::forbidden(
+            "this is not a role that this authority issued",
+            "Its own issuer makes a new one.",
+        ));
+    }
+    if earlier.status != Status::Good {
+        let code = if earlier.status == Status::Revoked { Code::Revoked } else { Code::Suspended };
+        return Err(
+            Denial::new(code, format!("a {} credential is not renewed", earlier.status)).into()
+        );
+    }
+    let mut role = NewRole::like(&earlier.as_role()?);
+    role.valid_for = valid_for;
+    issue(tx, &role)
+}
+
+/// Gives entries to a delegation beneath `parent`, or to an outside issuer's role.
+pub(super) fn give_entries(
+    tx: &Transaction<'_>,
+    asker: &Did,
+    parent: Option<&Chain>,
+    draft: Value,
+) -> Result<Value, Error> {
+    let draft = Draft::from_json(draft)?;
+    check_quota(tx, asker, parent)?;
+    let agents = parent.map_or_else(|| Agents::alone(asker.clone()), Agents::of);
+    let chain = enroll(tx, parent, agents, |entries| Ok(draft.complete(entries)))?;
+    Ok(
+        json!({ "credentialStatus": chain.leaf().status.iter().map(StatusEntry::to_json).collect::<Vec<_>>() }),
+    )
+}
+
+/// Every role and delegation with a status entry comes through here, whoever signs it.
+fn enroll(
+    tx: &Transaction<'_>,
+    parent: Option<&Chain>,
+    agents: Agents,
+    complete: impl FnOnce(&[StatusEntry]) -> Result<Value, Denial>,
+) -> Result<Chain, Error> {
+    let (slot, limits) = (lists::draw_slot(tx.db)?, &tx.config.limits);
+    let credential = complete(&lists::entries(&tx.config.url, slot))?;
+    let (kind, chain) = match parent {
+        Some(parent) => (DELEGATION, parent.clone().extended(credential.clone(), limits)?),
+        None => (ROLE, Chain::read(vec![credential.clone()], limits)?),
+    };
+    let (root, leaf) = (chain.root(), chain.leaf());
+    if leaf.issuer != *agents.actor() {
+        return Err(Error::forbidden(
+            "only its own issuer gets entries for a credential",
+            "Sign the request as the draft's issuer.",
+        ));
+    }
+    tx.rules.verifier.check_unsigned_leaf(&chain)?;
+    leaf.check_dates(tx.now.max(leaf.valid_from))?;
+    check_new_id(tx, &leaf.id)?;
+    people::check_recipient(tx.db, &leaf.subject)?;
+    if parent.is_none() {
+        slips::check_given_to(tx, &leaf.subject)?;
+        admit_role(tx, root)?;
+    }
+    let new =
+        New { kind, digest: leaf.digest(), id: &leaf.id, slot: Some(slot), body: &credential };
+    tables::add(tx.db, &chain, &new, tx.now)?;
+
+    let mut record = tx.record(Event::Issuance, &format!("{kind}:issue"))?;
+    (record.agents, record.tenant) = (Some(agents), root.tenant.clone());
+    record.note("subject", Some(&leaf.subject));
+    record.note("issuedRole", Some(&root.role));
+    record.used.extend(
+        parent
+            .into_iter()
+            .flat_map(Chain::links)
+            .map(|link| Entity::document("Credential", link.digest())),
+    );
+    record.generated.push(Entity::document("Credential", leaf.digest()));
+    tx.append(&record).map(|()| chain)
+}
+
+fn admit_role(tx: &Transaction<'_>, root: &RoleCredential) -> Result<(), Error> {
+    if root.status_service != status_service(tx) {
+        return Err(Error::forbidden(
+            "the credential names another status service",
+            "Ask that service for its entries.",
+        ));
+    }
+    if let Some(action) = &tx.framework().role(&root.role)?.issue_needs {
+        let change = json!({
+            "issuer": root.link.issuer,
+            "kind": root.kind,
+            "tenant": root.tenant,
+            "attributes": root.attributes,
+            "grants": root.link.grants,
+        });
+        motions::approvers_approve(
+            tx,
+            action,
+            motions::holding(&root.role, &root.link.subject)?,
+            change.to_string().as_bytes(),
+        )?;
+    }
+    for replaced in council::guard_new_sovereign(tx, root)? {
+        status::apply(tx, &replaced, &Status::Revoked, Asker::Operator, None)?;
+    }
+    seats::join_parties(tx.db, tx.framework(), root)
+}
+
+pub(super) fn check_new_id(tx: &Transaction<'_>, id: &str) -> Result<(), Error> {
+    // An id without a scheme could be mistaken for another credential's digest or UUID.
+    if id.contains(':') && tables::by_id(tx.db, id)?.is_empty() {
+        return Ok(());
+    }
+    Err(Denial::malformed("the credential's `id` is taken, or is not a URL")
+        .advising("Give it a new `urn:uuid:`.")
+        .into())
+}
+
+pub(super) fn check_quota(
+    tx: &Transaction<'_>,
+    asker: &Did,
+    parent: Option<&Chain>,
+) -> Result<(), Error> {
+    let (since, most) = (tx.now - Duration::from_secs(86_400), tx.config.entries_per_day);
+    let used = match parent {
+        Some(parent) => tables::count_beneath(tx.db, parent.root().link.digest(), since)?,
+        None => tables::count_roles_from(tx.db, asker, since)?,
+    };
+    if used < most.into() {
+        return Ok(());
+    }
+    let denial = Denial::new(
+        Code::LimitExceeded,
+        format!("the limit `entries_per_day` ({most}) is reached"),
+    );
+    Err(Error::OverQuota(
+        denial
+            .advising("Wait, or delegate for 15m or less with `--offline`, which needs no entry."),
+    ))
+}

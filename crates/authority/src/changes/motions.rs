@@ -1,0 +1,155 @@
+//! Demanding and spending the motion that a change takes.
+
+use std::collections::BTreeSet;
+
+use procura_policy::framework;
+use procura_policy::{
+    Action, Code, Denial, Framework, Proposal, Request, Resource, RoleCredential,
+};
+use procura_vc::Did;
+use procura_verifier::SignedMotion;
+use serde_json::Value;
+
+use crate::error::Error;
+use crate::governance::{self, Approvers};
+use crate::loading::fetch;
+use crate::people::{FormerDids, Identities};
+use crate::transaction::Transaction;
+use crate::{credentials, log};
+
+/// The resource that stands for one party's hold on a role, in motions.
+pub(super) fn holding(role: &str, subject: &Did) -> Result<Resource, Denial> {
+    "roles".parse::<Resource>()?.join(role)?.join(subject.as_str())
+}
+
+pub(super) fn proposal(
+    tx: &Transaction<'_>,
+    action: Action,
+    resource: Resource,
+    body: &[u8],
+) -> Proposal {
+    Proposal::new(tx.rules.did().clone(), action, resource, body)
+}
+
+/// Demands a motion of the board, once there is one.
+pub(super) fn board_approves(
+    tx: &Transaction<'_>,
+    action: &str,
+    resource: &str,
+    change: &Value,
+) -> Result<(), Error> {
+    let Some(board) = &tx.rules.board else { return Ok(()) };
+    let proposal = proposal(tx, action.parse()?, resource.parse()?, change.to_string().as_bytes());
+    body_approves(tx, proposal, (&board.members, board.quorum), "the present board")
+}
+
+/// Demands a motion that a quorum of these members has signed. `whose` names them in a refusal.
+pub(super) fn body_approves(
+    tx: &Transaction<'_>,
+    proposal: Proposal,
+    (members, quorum): (&BTreeSet<Did>, usize),
+    whose: &str,
+) -> Result<(), Error> {
+    let electorate = fetch(tx.db, |flight| Identities::load(flight, members.iter()))?
+        .electorate(members, quorum);
+    carry(tx, proposal, whose, |motion| Ok(motion.check_quorum(&electorate, None, tx.now)))
+}
+
+/// Demands a motion for an operator's change: signed by someone who holds `action`, and by its
+/// approvers. Until there are approvers, one person sets an authority up alone.
+pub(super) fn approvers_approve(
+    tx: &Transaction<'_>,
+    action: &Action,
+    resource: Resource,
+    body: &[u8],
+) -> Result<(), Error> {
+    let Some(approval) = tx.framework().approval(action) else { return Ok(()) };
+    let whose = match &approval.approvers {
+        framework::Approvers::Role(role, signers) if ever_held(tx, role)? <= *signers => {
+            return Ok(());
+        }
+        framework::Approvers::Role(role, signers) => {
+            format!("someone who holds it and {signers} more with the role {role}")
+        }
+        _ if tx.rules.board.is_none() => return Ok(()),
+        _ => "someone who holds it and a quorum of the board".into(),
+    };
+    let (request, verifier) = (Request::new(action.clone(), resource.clone()), &tx.rules.verifier);
+    carry(tx, proposal(tx, action.clone(), resource, body), &whose, |motion| {
+        let signers = Vec::from_iter(motion.signers());
+        let approvers = fetch(tx.db, |flight| {
+            Approvers::load(flight, tx.rules.board.as_ref(), &signers, &signers)
+        })?;
+        let mut verdict = Err(Denial::new(
+            Code::ApprovalRequired,
+            format!("nobody who holds {action} has signed the motion"),
+        ));
+        for proposer in &signers {
+            let roles = approvers.roles_of(proposer, verifier, tx.now)?;
+            if verdict.is_err()
+                && roles.iter().any(|root| holds(tx.framework(), root, &request))
+                && let Some(electorate) = approvers.electorate(
+                    approval,
+                    (proposer, &request),
+                    signers.iter().copied(),
+                    verifier,
+                    tx.now,
+                )?
+            {
+                verdict = motion.check_quorum(&electorate, approval.max_age, tx.now);
+            }
+        }
+        Ok(verdict)
+    })
+}
+
+/// Spends a motion for exactly this proposal, if `count` finds enough signers on it.
+fn carry(
+    tx: &Transaction<'_>,
+    proposal: Proposal,
+    whose: &str,
+    count: impl Fn(&SignedMotion) -> Result<Result<(), Denial>, Error>,
+) -> Result<(), Error> {
+    let is_for_it = |motion: &&SignedMotion| motion.motion().proposal.is_same(&proposal);
+    if tx.carried.borrow().iter().any(is_for_it) {
+        return Ok(());
+    }
+    let is_unused = |it: &&SignedMotion| {
+        !tx.carried.borrow().iter().any(|used| used.motion().id == it.motion().id)
+    };
+    let Some(signed) = tx.motions.iter().find(is_for_it).or(tx.motions.iter().find(is_unused))
+    else {
+        let why = format!(
+            "{} on {} takes a motion signed by {whose}",
+            proposal.action, proposal.resource
+        );
+        return Err(Error::NeedsMotion(Denial::new(Code::ApprovalRequired, why), proposal.into()));
+    };
+    let (motion, id) = (signed.motion(), || [signed.motion().id.as_str()].into_iter());
+    if !tx.db.ask::<_, Vec<_>>(|flight| governance::tables::spent_motions(flight, id()))?.is_empty()
+    {
+        return Err(SignedMotion::replayed().into());
+    }
+    if let Err(denial) = signed.check_proposes(&proposal, tx.now).and(count(signed)?) {
+        return Err(Error::NeedsMotion(denial, proposal.into()));
+    }
+    tx.carried.borrow_mut().push(signed);
+    tx.db.send(|flight| governance::tables::spend_motions(flight, id()))?;
+    Ok(log::tables::keep(tx.db, motion.secured.digest(), motion.secured.document().to_string())
+        .map(drop)?)
+}
+
+fn holds(framework: &Framework, root: &RoleCredential, request: &Request) -> bool {
+    let role = framework.role(&root.role);
+    role.is_ok_and(|it| it.rules_for(&request.action, root).any(|rule| rule.conditions.is_empty()))
+        && root.link.grants.as_ref().is_none_or(|grants| grants.allow(request))
+}
+
+/// Counts revoked and expired holders too, or revoking the approvers would end the rule. Only
+/// a rebinding makes two DIDs one here, or naming them one `party` later would end it too.
+fn ever_held(tx: &Transaction<'_>, role: &str) -> Result<usize, Error> {
+    let holders = credentials::tables::holders_of(tx.db, role)?;
+    let former = fetch(tx.db, |flight| FormerDids::load(flight, holders.iter()))?;
+    let replaced: BTreeSet<Did> = holders.iter().flat_map(|holder| former.of(holder)).collect();
+    Ok(holders.iter().filter(|holder| !replaced.contains(holder)).count())
+}

@@ -1,0 +1,205 @@
+//! Ordinary credentials, which a service has signed and revoked as the W3C's VC-API describes.
+
+pub(crate) mod options;
+
+use procura_audit::{Entity, Event};
+use procura_issuer::Ordinary;
+use procura_policy::{Change, Denial};
+use procura_vc::status::{Status, StatusEntry, StatusPurpose};
+use procura_vc::text::quoted;
+use procura_vc::{Digest, ProofOptions, Secured, json, model, random};
+use serde_json::{Value, json};
+
+use super::status::{self, Asker};
+use crate::credentials::{ORDINARY, Slot, lists, tables};
+use crate::deployment::Deployment;
+use crate::error::Error;
+use crate::services::{Right, Service};
+use crate::transaction::Transaction;
+
+/// Canonicalization can be slow, so a slot is reserved first and signing holds no lock.
+pub(crate) fn issue(
+    deployment: &Deployment,
+    credential: Value,
+    options: &Value,
+    service: &Service,
+) -> Result<Value, Error> {
+    service.check_right(Right::Issue, "issuing")?;
+    let (mut ordinary, purposes) = read(deployment, credential, options)?;
+    let (rules, pinned) = (deployment.rules()?, deployment.pinned()?);
+    let reserve = || deployment.change(&[], |tx| reserve(tx, &ordinary.document, service));
+    let slot = (!purposes.is_empty()).then(reserve).transpose()?;
+    if let (Some(slot), Some(members)) = (slot, ordinary.document.as_object_mut()) {
+        let ours = lists::entries(&deployment.config.url, slot)
+            .into_iter()
+            .filter(|entry| purposes.contains(&entry.purpose));
+        let mut entries = json::one_or_many(members.get("credentialStatus")).to_vec();
+        entries.extend(ours.map(|entry| StatusEntry::to_json(&entry)));
+        members.insert(
+            "credentialStatus".into(),
+            if let [one] = entries.as_slice() { one.clone() } else { entries.into() },
+        );
+    }
+    let roles = rules.framework().roles().iter().filter_map(|it| it.credential_type.as_deref());
+    let reserved_types: Vec<&str> = roles.chain(rules.framework().agent_type()).collect();
+    let signed = ordinary.sign(&rules.signer, &pinned, &reserved_types);
+    deployment.change(&[], |tx| match (&signed, slot) {
+        (Ok(signed), _) => conclude(tx, signed, slot, &purposes, service),
+        // No credential ever carried this index, so it may be drawn again.
+        (Err(_), Some(slot)) => Ok(tables::free_reserved(tx.db, slot)?),
+        (Err(_), None) => Ok(()),
+    })?;
+    Ok(signed?.to_json())
+}
+
+/// What is to be signed, and the status entries that it is to get.
+fn read(
+    deployment: &Deployment,
+    mut credential: Value,
+    options: &Value,
+) -> Result<(Ordinary, Vec<StatusPurpose>), Error> {
+    options::check_for_issuing(options)?;
+    model::check_credential(&credential)?;
+    options::apply_credential_id(options, &mut credential)?;
+    check_own_claims(deployment, &credential)?;
+    let mut proof = ProofOptions::assertion(deployment.now());
+    proof.id = json::optional_string(options, "proofId")?.map(String::from);
+    proof.previous = options::previous_proofs(options)?;
+    let mut ordinary = Ordinary::new(credential, proof);
+    if let Some(format) = json::optional_string(options, "cryptosuite")? {
+        ordinary = ordinary.in_format(format)?;
+    }
+    let purposes = purposes_in(options.get("credentialStatus"))?;
+    if purposes.is_empty() {
+        return Ok((ordinary, purposes));
+    }
+    if ordinary.document.get("proof").is_some() {
+        let denial = Denial::malformed("a status entry would break the earlier proof");
+        return Err(denial.advising("Ask for the entry with the first proof.").into());
+    }
+    if model::is_version_1(&ordinary.document) {
+        return Err(Denial::malformed("a status entry needs a VC 2.0 credential").into());
+    }
+    // A status entry is of use only with an `id` to revoke by.
+    if let Some(members) = ordinary.document.as_object_mut() {
+        members.entry("id").or_insert(random::urn()?.into());
+    }
+    Ok((ordinary, purposes))
+}
+
+fn check_own_claims(
+    Deployment { did, config, .. }: &Deployment,
+    credential: &Value,
+) -> Result<(), Error> {
+    if credential.get("issuer").and_then(json::id_of) != Some(did.as_str()) {
+        return Err(Denial::malformed("the issuer is not this authority")
+            .advising(format!("Set `issuer` to {did}."))
+            .into());
+    }
+    let lists = json::one_or_many(credential.get("credentialStatus"))
+        .iter()
+        .filter_map(|it| it.get("statusListCredential"));
+    let is_ours =
+        |url: &str| config.url.path_of(url).is_some_and(|path| path.starts_with("status/"));
+    if lists.chain(credential.get("id")).filter_map(Value::as_str).any(is_ours) {
+        return Err(Error::forbidden(
+            "the credential names one of this authority's status lists",
+            "Ask for an entry with `options.credentialStatus`.",
+        ));
+    }
+    Ok(())
+}
+
+fn reserve(tx: &Transaction<'_>, credential: &Value, service: &Service) -> Result<Slot, Error> {
+    let id = json::string(credential, "id")?;
+    if id.len() > 512 || tables::by_id(tx.db, id)?.iter().any(|it| it.kind != ORDINARY) {
+        return Err(Denial::malformed(
+            "the `id` belongs to a role or delegation, or is over 512 bytes",
+        )
+        .into());
+    }
+    let (slot, stand_in) = (lists::draw_slot(tx.db)?, Digest::of(random::token()?));
+    tables::reserve(tx.db, (stand_in, id, slot), (tx.rules.did(), &service.name), tx.now)?;
+    Ok(slot)
+}
+
+fn conclude(
+    tx: &Transaction<'_>,
+    signed: &Secured,
+    slot: Option<Slot>,
+    purposes: &[StatusPurpose],
+    service: &Service,
+) -> Result<(), Error> {
+    if let Some(slot) = slot {
+        let entries: Vec<_> =
+            purposes.iter().map(|purpose| json!({ "statusPurpose": purpose.as_str() })).collect();
+        tables::fill_reserved(
+            tx.db,
+            slot,
+            signed.digest(),
+            &json!({ "credentialStatus": entries }),
+        )?;
+    }
+    let mut record = tx.record(Event::Issuance, "credential:issue")?;
+    record.note("service", Some(&service.name));
+    record.generated.push(Entity::document("Credential", signed.digest()));
+    tx.append(&record)
+}
+
+/// Revokes, suspends or resumes every ordinary credential with this `id`.
+pub(crate) fn change_status(
+    tx: &Transaction<'_>,
+    id: &str,
+    change: Change,
+    service: &Service,
+) -> Result<Vec<String>, Error> {
+    service.check_right(Right::Status, "changing status")?;
+    let (all, mut changed) = (tables::by_id(tx.db, id)?, Vec::new());
+    if all.is_empty() {
+        return Err(Error::NotFound(format!(
+            "no credential {} has a status entry here",
+            quoted(id)
+        )));
+    }
+    let (needed, status) = match change {
+        Change::Revoke => (StatusPurpose::Revocation, Status::Revoked),
+        Change::Suspend => (StatusPurpose::Suspension, Status::Suspended),
+        _ => (StatusPurpose::Suspension, Status::Good),
+    };
+    let reason = format!("asked by the service {}", service.name);
+    for issued in &all {
+        if issued.kind != ORDINARY {
+            return Err(Error::forbidden(
+                "this credential's status changes only under the framework's rules",
+                "Use `procura revoke`.",
+            ));
+        }
+        if !purposes_in(issued.credential.get("credentialStatus"))?.contains(&needed) {
+            return Err(Denial::malformed(format!("the credential has no {needed} entry")).into());
+        }
+        if issued.status == Status::Revoked && status != Status::Revoked {
+            return Err(Denial::malformed("revocation is permanent").into());
+        }
+        changed.extend(status::apply(tx, issued, &status, Asker::Operator, Some(&reason))?);
+    }
+    Ok(changed)
+}
+
+fn purposes_in(entries: Option<&Value>) -> Result<Vec<StatusPurpose>, Denial> {
+    let asked = json::one_or_many(entries).iter();
+    let purposes = asked.flat_map(|entry| match json::one_or_many(entry.get("statusPurpose")) {
+        _ if entry.get("type").is_some_and(|it| it != "BitstringStatusListEntry") => vec![None],
+        [] if entry.is_object() => vec![Some(StatusPurpose::Revocation)],
+        [] => vec![None],
+        named => named
+            .iter()
+            .map(|it| {
+                it.as_str()?.parse().ok().filter(|it: &StatusPurpose| it.when_set() != Status::Good)
+            })
+            .collect(),
+    });
+    let purposes: Option<Vec<_>> = purposes.collect();
+    purposes.ok_or_else(|| {
+        Denial::malformed("`credentialStatus` takes BitstringStatusListEntry objects with a `statusPurpose` of revocation or suspension")
+    })
+}

@@ -1,0 +1,81 @@
+//! Registering the systems that rely on this authority: services, their routes, and webhooks.
+
+use procura_policy::{Denial, Routes};
+use procura_resolver::Guard;
+use procura_vc::text::quoted;
+use procura_vc::{Digest, random};
+use serde_json::json;
+
+use crate::error::Error;
+use crate::log;
+use crate::log::alerts::Webhook;
+use crate::services::{Service, tables};
+use crate::transaction::Transaction;
+
+/// Returns its bearer token.
+pub(crate) fn add(tx: &Transaction<'_>, service: &Service) -> Result<String, Error> {
+    let name = &service.name;
+    if !(1..=64).contains(&name.len())
+        || !name.bytes().all(|b| b.is_ascii_alphanumeric() || b"._-".contains(&b))
+    {
+        return Err(Denial::malformed(
+            "a service's name is 1 to 64 letters, digits, `.`, `_` or `-`",
+        )
+        .into());
+    }
+    service.facts.iter().try_for_each(|fact| tx.framework().check_fact_name(fact))?;
+    if tx.rules.registration(name).is_ok() {
+        return Err(Error::forbidden(
+            format!("there is a service {name} already"),
+            "Use `procura service rotate` for a new token, or remove it first.",
+        ));
+    }
+    give_token(tx, service, "service:add")
+}
+
+pub(crate) fn rotate(tx: &Transaction<'_>, name: &str) -> Result<String, Error> {
+    give_token(tx, &tx.rules.registration(name)?.service, "service:rotate")
+}
+
+fn give_token(tx: &Transaction<'_>, service: &Service, action: &str) -> Result<String, Error> {
+    let token = format!("procura_{}", random::token()?);
+    tables::set_token(tx.db, service, Digest::of(&token))?;
+    tx.change_rules(action, None, &json!(service)).map(|()| token)
+}
+
+pub(crate) fn remove(tx: &Transaction<'_>, name: &str) -> Result<(), Error> {
+    let service = &tx.rules.registration(name)?.service;
+    tables::remove_service(tx.db, name)?;
+    tx.change_rules("service:remove", None, &json!(service))
+}
+
+pub(crate) fn set_routes(tx: &Transaction<'_>, name: &str, toml: &str) -> Result<(), Error> {
+    let routes = Routes::parse(toml).map_err(Denial::malformed)?;
+    routes.check(tx.framework(), &tx.rules.registration(name)?.service.resources)?;
+    let digest = tx.keep(toml)?;
+    tables::set_routes(tx.db, name, digest)?;
+    tx.change_rules("service:routes", None, &json!({ "name": name, "routes": digest }))
+}
+
+pub(crate) fn add_webhook(tx: &Transaction<'_>, webhook: &Webhook) -> Result<(), Error> {
+    Guard::default().allowing(&webhook.url)?;
+    webhook.tenant.iter().try_for_each(|tenant| tx.framework().root_of(tenant).map(drop))?;
+    if !log::tables::add_webhook(tx.db, webhook)? {
+        return Err(Error::forbidden(
+            format!("there is a webhook {} already", quoted(&webhook.name)),
+            "Remove it first.",
+        ));
+    }
+    tx.change_rules("webhook:add", None, &webhook.for_record())
+}
+
+pub(crate) fn remove_webhook(tx: &Transaction<'_>, name: &str) -> Result<(), Error> {
+    let webhook = tx.rules.webhooks.iter().find(|it| it.name == name).ok_or_else(|| {
+        Error::NotFound(format!(
+            "there is no webhook {}; `procura webhook list` shows them",
+            quoted(name)
+        ))
+    })?;
+    log::tables::remove_webhook(tx.db, name)?;
+    tx.change_rules("webhook:remove", None, &webhook.for_record())
+}

@@ -1,0 +1,158 @@
+//! Requests that parties sign with their own keys.
+
+use procura_policy::{Chain, Code, ConsentCredential, Denial, Operation};
+use procura_vc::{Did, Purpose, Resolve, Timestamp};
+use procura_verifier::{Challenge, SignedRequest};
+use serde_json::{Value, json};
+
+use super::status::{self, Asker};
+use super::{consent, issuing};
+use crate::credentials;
+use crate::deployment::Deployment;
+use crate::error::Error;
+use crate::loading::fetch;
+use crate::log::Allowances;
+use crate::rules::Rules;
+use crate::services::Challenges;
+use crate::transaction::Transaction;
+
+/// Checks a request's chain and signature, and spends it. Returns the consent that it lodges.
+pub(crate) fn admit(
+    deployment: &Deployment,
+    request: &SignedRequest,
+) -> Result<Option<ConsentCredential>, Error> {
+    let (rules, now) = (deployment.rules()?, deployment.now());
+    let dids = deployment.dids(&rules);
+    // Withdrawing must work even when the chain has expired or has not begun.
+    let dated = Some(now).filter(|_| !matches!(request.operation, Operation::Status { .. }));
+    request.chain.iter().try_for_each(|chain| rules.verifier.check_chain(chain, &dids, dated))?;
+    check_known(deployment, &rules, &request.holder, request.chain.as_ref())?;
+    let challenge = request.verify(&deployment.config.url, &dids, now)?;
+    let consent = verified_consent(request, &deployment.did, &dids, now)?;
+    // On its own, so that a request that is refused now cannot be replayed when it would pass.
+    let is_fresh = deployment.change(&[], |tx| {
+        take_allowance(tx, request)?;
+        let mut challenges =
+            fetch(tx.db, |flight| Challenges::load(flight, [challenge.id].into_iter()))?;
+        let is_fresh = challenges.spend(challenge.id, challenge.lapses);
+        Ok(tx.db.send(|flight| challenges.store(flight)).map(|()| is_fresh)?)
+    })?;
+    if is_fresh { Ok(consent) } else { Err(Challenge::replayed().into()) }
+}
+
+/// Carries out a request that has been [admitted](admit).
+pub(crate) fn carry_out(
+    tx: &Transaction<'_>,
+    request: &SignedRequest,
+    lodged: Option<&ConsentCredential>,
+) -> Result<Value, Error> {
+    let (trust, chain) = (tx.rules.verifier.trust(), request.chain.as_ref());
+    chain.iter().try_for_each(|chain| trust.check(chain.root(), tx.framework()))?;
+    let held = || held_chain(tx, request);
+    match (&request.operation, lodged) {
+        (_, Some(lodged)) => consent::grant(tx, held()?, lodged),
+        (Operation::Entry { credential }, _) => issuing::give_entries(
+            tx,
+            &request.holder,
+            chain.map(|_| held()).transpose()?,
+            credential.clone(),
+        ),
+        (Operation::Status { change, target, reason }, _) => {
+            let changed = status::change(
+                tx,
+                Asker::Party(&request.holder, chain),
+                *change,
+                target,
+                reason.as_deref(),
+            )?;
+            Ok(json!({ "changed": changed }))
+        }
+        (Operation::ChangeConsent { change, territory }, _) => {
+            consent::change(tx, held()?, territory, *change)
+        }
+        (Operation::ShowConsent { territory }, _) => consent::show(tx, held()?, territory),
+        (Operation::AcceptTerms { territory, terms }, _) => {
+            consent::accept_terms(tx, held()?, territory, *terms, &request.secured)
+        }
+        _ => Err(Denial::malformed("this operation is not known").into()),
+    }
+}
+
+/// A stranger must not be able to make this authority fetch a DID document or write a row.
+fn check_known(
+    deployment: &Deployment,
+    rules: &Rules,
+    holder: &Did,
+    chain: Option<&Chain>,
+) -> Result<(), Error> {
+    let is_in_chain = chain
+        .is_some_and(|it| it.links().any(|link| link.subject == *holder || link.issuer == *holder));
+    if is_in_chain
+        || rules.is_issuer(holder)
+        || deployment.store.read(|db| credentials::tables::knows(db, holder))?
+    {
+        return Ok(());
+    }
+    Err(Error::forbidden(
+        format!("{holder} holds nothing here and is not a trusted issuer"),
+        "Check `--authority`, or ask its operator to run `procura trust add`.",
+    ))
+}
+
+/// The consent credential in a request, once it is known that the request's signer made it.
+fn verified_consent(
+    request: &SignedRequest,
+    authority: &Did,
+    dids: &dyn Resolve,
+    now: Timestamp,
+) -> Result<Option<ConsentCredential>, Error> {
+    let Operation::GrantConsent { credential } = &request.operation else { return Ok(None) };
+    let consent = ConsentCredential::read(credential.clone())?;
+    if consent.issuer != request.holder || consent.authority != *authority {
+        return Err(Error::forbidden(
+            "the consent is from another party or to another authority",
+            "Sign it yourself, for this authority.",
+        ));
+    }
+    consent.secured.verify(&consent.issuer, Purpose::Assertion, dids)?;
+    Denial::unless_in_force(consent.validity, now)?;
+    Ok(Some(consent))
+}
+
+/// A party whose credentials have all ended may still withdraw things, but only so often.
+fn take_allowance(tx: &Transaction<'_>, request: &SignedRequest) -> Result<(), Error> {
+    let (holder, chain) = (&request.holder, request.chain.as_ref());
+    let is_in_date = |chain: &&Chain| chain.links().all(|link| link.check_dates(tx.now).is_ok());
+    if tx.rules.is_issuer(holder)
+        || credentials::tables::holds_any(tx.db, holder, tx.now)?
+        || chain.filter(is_in_date).is_some_and(|it| tx.check_good(it).is_ok())
+    {
+        return Ok(());
+    }
+    let (name, most) = (
+        format!("requests {}", chain.map_or(holder, Chain::principal)),
+        tx.config.stranger_records_per_day,
+    );
+    let mut allowances =
+        fetch(tx.db, |flight| Allowances::load(flight, [name.clone()].into_iter(), most))?;
+    if allowances.take(&name, request.secured.size(), tx.now).is_none() {
+        let denial =
+            Denial::new(Code::LimitExceeded, "the limit `stranger_records_per_day` is reached");
+        return Err(Error::OverQuota(denial.advising("Use a credential that is in force.")));
+    }
+    Ok(tx.db.send(|flight| allowances.store(flight))?)
+}
+
+/// The request's chain, which must end at its signer and be good.
+fn held_chain<'r>(tx: &Transaction<'_>, request: &'r SignedRequest) -> Result<&'r Chain, Error> {
+    let chain =
+        request.chain.as_ref().filter(|chain| *chain.holder() == request.holder).ok_or_else(
+            || {
+                Error::forbidden(
+                    "the request needs a chain that ends at its signer",
+                    "Send your own role credential with it.",
+                )
+            },
+        )?;
+    tx.check_good(chain).map(|()| chain)
+}

@@ -1,0 +1,145 @@
+//! This authority's status lists: giving out places in them, and publishing them.
+
+use std::collections::HashMap;
+use std::sync::{Arc, Mutex, PoisonError};
+use std::time::Duration;
+
+use procura_issuer::NewStatusList;
+use procura_policy::{Audience, Denial};
+use procura_resolver::Memory;
+use procura_store::{Lock, Store, Tx};
+use procura_vc::status::{Bitstring, StatusEntry, StatusPurpose};
+use procura_vc::text::quoted;
+use procura_vc::{CLOCK_SKEW, ErrorKind, Signer, Timestamp, random};
+
+use super::issued::Slot;
+use super::tables;
+use crate::config::Config;
+use crate::error::Error;
+
+const PURPOSES: [StatusPurpose; 2] = [StatusPurpose::Revocation, StatusPurpose::Suspension];
+const LENGTH: i64 = Bitstring::SHORTEST as i64;
+
+/// A list counts as full at three quarters, so that a free index is still quick to draw.
+const CAPACITY: i64 = LENGTH / 4 * 3;
+
+/// An unchanged list is signed afresh this often, long before it lapses.
+const RESIGN_AFTER: Duration = Duration::from_secs(60);
+
+/// A random index that has never been used. The caller stores its credential before another is drawn.
+pub(crate) fn draw_slot(db: &Tx<'_>) -> Result<Slot, Error> {
+    let list = match tables::newest_list(db)? {
+        Some((number, used)) if used < CAPACITY => number,
+        Some((number, _)) => number + 1,
+        None => 1,
+    };
+    tables::use_list(db, list, 1)?;
+    loop {
+        let slot = Slot { list, index: i64::from(u32::from_le_bytes(random::bytes()?)) % LENGTH };
+        if !tables::is_taken(db, slot)? {
+            return Ok(slot);
+        }
+    }
+}
+
+/// After a restore, nobody knows which indexes and list numbers were given out since the backup.
+/// So new entries go in a list that is numbered by the clock, far beyond any of those.
+pub(crate) fn start_afresh(db: &Tx<'_>, now: Timestamp) -> Result<(), Error> {
+    let newest = tables::newest_list(db)?.map_or(0, |(number, _)| number);
+    Ok(tables::use_list(db, now.seconds().max(newest + 1), 0)?)
+}
+
+/// The revocation entry and the suspension entry of a slot, at the authority with this URL.
+pub(crate) fn entries(authority: &Audience, slot: Slot) -> [StatusEntry; 2] {
+    PURPOSES.map(|purpose| {
+        StatusEntry::new(purpose, url(authority, purpose, slot.list), slot.index.unsigned_abs())
+    })
+}
+
+fn url(authority: &Audience, purpose: StatusPurpose, number: i64) -> String {
+    format!("{authority}/status/{purpose}-{number}")
+}
+
+fn parse_name(name: &str) -> Option<(StatusPurpose, i64)> {
+    let (purpose, digits) = name.split_once('-')?;
+    let number = digits.parse::<i64>().ok().filter(|number| number.to_string() == digits)?;
+    Some((PURPOSES.into_iter().find(|it| it.as_str() == purpose)?, number))
+}
+
+/// By name, the latest signed copy of each list.
+#[derive(Default)]
+pub(crate) struct SignedLists(Mutex<HashMap<String, Signed>>);
+
+struct Signed {
+    version: i64,
+    key: String,
+    dated: Timestamp,
+    list: Arc<str>,
+}
+
+impl SignedLists {
+    /// The signed list of this name: as of `now`, or as it stood `then`. `now` must have been read
+    /// before the transaction began, so that a later date never goes with older bits.
+    pub(crate) fn get(
+        &self,
+        db: &Tx<'_>,
+        (config, signer): (&Config, &Signer),
+        name: &str,
+        now: Timestamp,
+        then: Option<Timestamp>,
+    ) -> Result<Arc<str>, Error> {
+        let missing = || Error::NotFound(format!("there is no status list {}", quoted(name)));
+        let (purpose, number) = parse_name(name).ok_or_else(missing)?;
+        if then.is_some_and(|then| then > now + CLOCK_SKEW) {
+            return Err(Denial::malformed("the time asked about is still to come").into());
+        }
+        let version = tables::list_version(db, number)?.ok_or_else(missing)?;
+        let signed = || self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let is_current = |it: &&Signed| {
+            then.is_none()
+                && it.version == version
+                && it.key == signer.key_id()
+                && (it.dated..it.dated + RESIGN_AFTER).contains(&now)
+        };
+        if let Some(Signed { list, .. }) = signed().get(name).filter(is_current) {
+            return Ok(Arc::clone(list));
+        }
+
+        let mut list = NewStatusList::new(url(&config.url, purpose, number), purpose);
+        for index in tables::indexes_with(db, number, &purpose.when_set(), then)? {
+            list.bits.set(index.unsigned_abs()).map_err(Error::damaged)?;
+        }
+        list.ttl = Duration::from_millis(config.status_ttl_ms);
+        if let Some(then) = then {
+            // It speaks for one instant, so that nobody can pass it off as the present list.
+            list.lifetime = Duration::ZERO;
+            return Ok(list.sign(signer, then.min(now))?.to_string().into());
+        }
+        let list: Arc<str> = list.sign(signer, now)?.to_string().into();
+        let copy =
+            Signed { version, key: signer.key_id().into(), dated: now, list: Arc::clone(&list) };
+        signed().insert(name.into(), copy);
+        Ok(list)
+    }
+}
+
+/// Keeps what was seen of other authorities' lists across restarts and replicas.
+pub(crate) struct SeenLists(pub Arc<Store>);
+
+impl Memory for SeenLists {
+    fn update(
+        &self,
+        name: &str,
+        change: &mut dyn FnMut(Option<&str>) -> Result<String, procura_vc::Error>,
+    ) -> Result<(), procura_vc::Error> {
+        let outcome = self.0.write_under(&Lock::named(format!("list {name}")), |db| {
+            let earlier = tables::seen_list(db, name)?;
+            match change(earlier.as_deref()) {
+                Ok(seen) if Some(&seen) == earlier.as_ref() => Ok(Ok(())),
+                Ok(seen) => tables::set_seen_list(db, name, &seen).map(Ok),
+                Err(refusal) => Ok(Err(refusal)),
+            }
+        });
+        outcome.map_err(|cause| procura_vc::Error::new(ErrorKind::Unavailable, cause))?
+    }
+}

@@ -1,0 +1,93 @@
+//! A decision that has been committed, and the answers that routes make of it.
+
+use procura_policy::{Answer, Chain, Code, Denial};
+use procura_verifier::{Allowance, Holding};
+use serde_json::{Value, json};
+
+use super::checked::{Checked, Product};
+use super::judge::Judgement;
+use super::question::Mode;
+
+/// A question that has been decided, and whose record is on disk.
+pub struct Decided {
+    pub(super) checked: Checked,
+    pub(super) judgement: Judgement,
+}
+
+/// A request that was allowed.
+pub(crate) struct Allowed<'a> {
+    pub allowance: &'a Allowance,
+    pub chain: &'a Chain,
+    /// The id of the decision's record.
+    pub record: &'a str,
+}
+
+pub(super) fn allowed<'a>(
+    checked: &'a Checked,
+    judgement: &'a Judgement,
+) -> Result<Allowed<'a>, Denial> {
+    let allowance = judgement.decision.as_ref().map_err(Clone::clone)?;
+    Ok(Allowed {
+        allowance,
+        chain: checked.question().presentation.claimed_chain(),
+        record: &checked.record.id,
+    })
+}
+
+fn asked_for_another_thing() -> Denial {
+    Denial::new(Code::RequestMismatch, "this is not what the question asked for")
+}
+
+impl Decided {
+    pub(crate) fn allowed(&self) -> Result<Allowed<'_>, Denial> {
+        allowed(&self.checked, &self.judgement)
+    }
+
+    /// The answer to an evaluation, a redemption or a proxied request.
+    pub fn answer(self) -> Answer {
+        let Self { checked, judgement: Judgement { decision, tenant, position } } = self;
+        let (question, record) = (checked.question(), &checked.record);
+        // For an unmapped request the record says `request_mismatch`, and the caller is told why.
+        let mut answer =
+            Answer::new(question.unmapped.clone().or(decision.as_ref().err().cloned()));
+        if let (Some(chain), Some(genuine)) = (checked.chain(), &checked.genuine) {
+            if let (Ok(allowance), Mode::Permit) = (&decision, &question.mode) {
+                let (signer, audience) = (&question.rules.signer, &genuine.dossier.audience);
+                answer.permit = Some(procura_issuer::sign_permit(
+                    signer, allowance, chain, audience, &record.id, record.at,
+                ));
+            }
+            answer.principal = Some(chain.principal().clone());
+            answer.actor = Some(chain.holder().clone());
+            answer.role = Some(chain.root().role.clone());
+        }
+        answer.request = Some(question.presentation.claimed_request().clone());
+        answer.dry_run = question.mode == Mode::DryRun;
+        (answer.record, answer.log, answer.position) =
+            (position.map(|_| record.id.clone()), tenant, position);
+        answer
+    }
+
+    /// The reply to a request for an access token.
+    pub fn token(self) -> Result<Value, Denial> {
+        self.allowed()?;
+        let Product::Token(token) = &self.checked.product else {
+            return Err(asked_for_another_thing());
+        };
+        Ok(json!({
+            "access_token": token.sign(&self.checked.question().rules.signer),
+            "token_type": "Bearer",
+            "expires_in": token.lifetime().as_secs(),
+            "scope": token.claims().get("scope"),
+        }))
+    }
+
+    /// What the chain holds.
+    pub fn holdings(self) -> Result<Vec<Holding>, Denial> {
+        self.allowed()?;
+        let Product::Holdings(holdings) = self.checked.product else {
+            return Err(asked_for_another_thing());
+        };
+        Ok(holdings)
+    }
+}

@@ -1,0 +1,211 @@
+//! All that a batch of decisions can need, read in one flight, and what the batch adds to it.
+
+use std::collections::BTreeSet;
+
+use procura_policy::{Chain, Facts, Request};
+use procura_store::Flight;
+use procura_vc::{Did, Digest, Timestamp};
+use procura_verifier::{Allowance, ChainStatus, Evidence, SignedMotion, State, VerifiedChain};
+
+use crate::consent::{Territories, Touching};
+use crate::error::Error;
+use crate::governance::{self, Approvers};
+use crate::loading::Loading;
+use crate::log::evidence::{Documents, Filing};
+use crate::log::{Allowances, Logs};
+use crate::people::{FormerDids, Identities, Standing};
+use crate::resources::{History, Register};
+use crate::rules::Rules;
+use crate::services::Challenges;
+
+/// A verified request that is to be authorized.
+#[derive(Clone, Copy)]
+pub(super) struct Case<'a> {
+    pub verified: &'a VerifiedChain<'a>,
+    /// What another authority's lists say, if that one keeps the chain's status.
+    pub listed: Option<&'a ChainStatus>,
+    pub stated: &'a Facts,
+    pub motion: Option<&'a SignedMotion>,
+}
+
+impl<'a> Case<'a> {
+    fn touching(&self) -> Touching<'a> {
+        let (resource, principal) =
+            (&self.verified.request().resource, self.verified.chain().principal());
+        Touching { resource, stated: self.stated, principal }
+    }
+
+    fn signers(&self) -> impl Iterator<Item = &'a Did> + use<'a> {
+        self.motion.into_iter().flat_map(SignedMotion::signers)
+    }
+}
+
+/// The keys to read, which are all known before the lock is taken.
+#[derive(Default)]
+pub(super) struct Needs<'a> {
+    pub cases: Vec<Case<'a>>,
+    /// Requests that act on nothing, for which only status counts.
+    pub surveys: Vec<Case<'a>>,
+    pub challenges: Vec<Digest>,
+    pub allowances: Vec<&'a str>,
+    pub documents: Vec<&'a Documents>,
+    /// For each record, the tenant of its chain.
+    pub tenants: Vec<Option<&'a str>>,
+}
+
+pub(super) struct Ledger {
+    pub challenges: Challenges,
+    pub standing: Standing,
+    pub history: History,
+    pub allowances: Allowances,
+    pub logs: Logs,
+    pub filing: Filing,
+    register: Register,
+    territories: Territories,
+    former_dids: FormerDids,
+    identities: Identities,
+    approvers: Approvers,
+    spent_motions: BTreeSet<String>,
+    newly_spent_motions: Vec<String>,
+}
+
+impl Ledger {
+    pub(super) fn load(
+        flight: &mut Flight,
+        rules: &Rules,
+        needs: &Needs<'_>,
+        allowance: u32,
+    ) -> Loading<Self> {
+        let (framework, cases) = (rules.framework(), || needs.cases.iter());
+        let asked: Vec<(&Chain, &Request)> =
+            cases().map(|it| (it.verified.chain(), it.verified.request())).collect();
+        let chains = |is_listed: bool| {
+            let all = cases().chain(&needs.surveys).filter(|it| it.listed.is_some() == is_listed);
+            all.map(|it| it.verified.chain()).collect::<Vec<_>>()
+        };
+        let separated = asked
+            .iter()
+            .filter(|(_, request)| framework.separations(&request.action).next().is_some());
+        let approved =
+            asked.iter().filter(|(_, request)| framework.approval(&request.action).is_some());
+        let actors: Vec<_> = approved.map(|(chain, _)| chain.principal()).collect();
+        let signers: Vec<_> = cases().flat_map(Case::signers).collect();
+        let motions = cases().filter_map(|it| it.motion).map(|it| it.motion().id.as_str());
+        let entered = cases()
+            .chain(&needs.surveys)
+            .filter_map(|it| framework.tenant_of(&it.verified.request().resource));
+
+        let challenges = Challenges::load(flight, needs.challenges.iter().copied());
+        let standing = Standing::load(flight, &chains(false), &chains(true));
+        let register = Register::load(flight, asked.iter().map(|(_, request)| &request.resource));
+        let territories =
+            Territories::load(flight, framework, &cases().map(Case::touching).collect::<Vec<_>>());
+        let history = History::load(flight, framework, &asked);
+        let former_dids =
+            FormerDids::load(flight, asked.iter().map(|(chain, _)| chain.principal()));
+        let identities = Identities::load(
+            flight,
+            separated.flat_map(|(chain, _)| chain.links()).map(|it| &it.subject),
+        );
+        let approvers = Approvers::load(flight, rules.board.as_ref(), &actors, &signers);
+        let spent_motions = governance::tables::spent_motions(flight, motions);
+        let allowances =
+            Allowances::load(flight, needs.allowances.iter().map(|name| (*name).into()), allowance);
+        let logs = Logs::load(
+            flight,
+            needs.tenants.iter().copied().chain(entered.map(Some)),
+            needs.tenants.len(),
+        );
+        let filing = Filing::load(flight, needs.documents.iter().copied());
+        Loading::new(|replies| {
+            Ok(Self {
+                challenges: challenges.finish(replies)?,
+                standing: standing.finish(replies)?,
+                register: register.finish(replies)?,
+                territories: territories.finish(replies)?,
+                history: history.finish(replies)?,
+                former_dids: former_dids.finish(replies)?,
+                identities: identities.finish(replies)?,
+                approvers: approvers.finish(replies)?,
+                spent_motions: replies.take(spent_motions)?,
+                newly_spent_motions: Vec::new(),
+                allowances: allowances.finish(replies)?,
+                logs: logs.finish(replies)?,
+                filing: filing.finish(replies)?,
+            })
+        })
+    }
+
+    /// What only this authority knows about a request, as the batch has left it so far.
+    pub(super) fn evidence_for(
+        &self,
+        rules: &Rules,
+        case: Case<'_>,
+        now: Timestamp,
+    ) -> Result<Evidence, Error> {
+        let (framework, chain, request) =
+            (rules.framework(), case.verified.chain(), case.verified.request());
+        let (resource, principal) = (&request.resource, chain.principal());
+        let registered = self.register.of(resource);
+
+        let mut state = State::default();
+        state.former_dids = self.former_dids.of(principal);
+        let facts = [&registered.facts].into_iter().chain(registered.twins.values());
+        state.territories =
+            self.territories.touched_by(case.touching(), facts, &rules.verifier, now);
+        state.misspelt = registered.escaped.is_some()
+            || self.history.has_moved_as_twin(framework, resource)
+            || framework
+                .tenant_of(resource)
+                .is_some_and(|tenant| self.logs.twin_of(tenant).is_some());
+        state.progress = self.history.progress_of(framework, resource);
+        state.uses = case.listed.is_none().then(|| self.history.uses_of(chain));
+        if framework.separations(&request.action).next().is_some() {
+            state.same_people =
+                self.identities.same_people(chain.links().map(|link| &link.subject));
+            state.earlier_duties =
+                self.history.earlier_duties(framework, &state.same_people, resource);
+        }
+        if let Some(approval) = framework.approval(&request.action) {
+            state.electorate = self.approvers.electorate(
+                approval,
+                (principal, request),
+                case.signers(),
+                &rules.verifier,
+                now,
+            )?;
+            state.motion_spent =
+                case.motion.is_some_and(|it| self.spent_motions.contains(&it.motion().id));
+        }
+
+        let mut evidence = Evidence::new(self.standing.of(chain, case.listed.cloned()));
+        (evidence.register, evidence.stated) = (registered.facts, case.stated.clone());
+        (evidence.motion, evidence.state) = (case.motion.cloned(), Some(state));
+        Ok(evidence)
+    }
+
+    /// Notes that an allowed request was carried out, and spends its motion.
+    pub(super) fn take_step(&mut self, rules: &Rules, case: Case<'_>, allowed: &Allowance) {
+        self.history.take_step(rules.framework(), case.verified.chain(), allowed);
+        if let Some(motion) = case.motion.map(SignedMotion::motion) {
+            self.spent_motions.insert(motion.id.clone());
+            self.newly_spent_motions.push(motion.id.clone());
+            self.filing.keep(motion.secured.digest(), motion.secured.document().to_string());
+        }
+    }
+
+    /// The flight that stores all that the batch has added.
+    pub(super) fn into_flight(self) -> Flight {
+        let mut flight = Flight::default();
+        self.challenges.store(&mut flight);
+        governance::tables::spend_motions(
+            &mut flight,
+            self.newly_spent_motions.iter().map(String::as_str),
+        );
+        self.history.store(&mut flight);
+        self.logs.store(&mut flight);
+        self.filing.store(&mut flight);
+        self.allowances.store(&mut flight);
+        flight
+    }
+}

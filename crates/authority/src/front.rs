@@ -1,0 +1,12 @@
+//! The public face of the crate. Each method of [`Authority`](authority::Authority) calls one use
+//! case in `decisions`, `changes` or `reports`.
+
+mod audit;
+pub(crate) mod authority;
+pub mod batch;
+pub mod console;
+mod credentials;
+mod database;
+mod decisions;
+mod governance;
+mod services;

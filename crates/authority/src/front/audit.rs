@@ -1,0 +1,98 @@
+//! Reading the log, as the operator or under a mandate, and erasing what lies beside it.
+
+use procura_audit::{Agents, Ask, Event, Page, Query};
+use procura_policy::{Chain, Code, Denial};
+use procura_vc::{Did, Digest};
+use serde_json::Value;
+
+use super::authority::Authority;
+use crate::changes::erasure;
+use crate::decisions::{Question, decide, take_documents};
+use crate::error::Error;
+use crate::log::tables;
+use crate::reports::{Viewer, audit};
+
+impl Authority {
+    /// The signed checkpoint of the authority's own log, or of a tenant's.
+    pub fn checkpoint(&self, tenant: Option<&str>) -> Result<String, Error> {
+        audit::checkpoint(&self.deployment, tenant)
+    }
+
+    /// The tenants that have a log.
+    pub fn tenants(&self) -> Result<Vec<String>, Error> {
+        self.deployment.store.read(|db| {
+            let mut tenants: Vec<String> = Vec::new();
+            while let Some(tenant) =
+                tables::log_after(db, tenants.last().map_or("", String::as_str))?
+            {
+                tenants.push(tenant);
+            }
+            Ok(tenants)
+        })
+    }
+
+    /// Answers one page of a question, for the operator.
+    pub fn audit(&self, query: &Query) -> Result<Page, Error> {
+        audit::answer(&self.deployment, &Viewer::Operator, query)
+    }
+
+    /// Answers one page of `{presentation, query}`, as far as the presenter's mandate goes.
+    ///
+    /// The presentation's request is the framework's audit action, on any resource within the
+    /// mandate, with the query's digest as its body. It is decided and recorded like any other.
+    pub fn audit_for(&self, question: Value) -> Result<Page, Error> {
+        let body = take_documents(question, &self.config().limits)?;
+        let (query, rules): (Query, _) =
+            (Denial::read_member(&body.rest, "query")?, self.deployment.rules()?);
+        let (framework, mut seen) =
+            (rules.framework(), body.presentation.claimed_request().clone());
+        let action = framework.audit_action(query.is_export()).cloned().ok_or_else(|| {
+            Error::forbidden(
+                format!("{} gives no role the right to read its log", framework.name()),
+                "Ask the operator for an export.",
+            )
+        })?;
+        if framework.tenant_of(&seen.resource) != query.tenant.as_deref() {
+            let why = "the request's resource is not in the tenant whose log is asked for";
+            return Err(Denial::new(Code::WrongTenant, why).into());
+        }
+        seen.action = action.clone();
+        seen.body_digest = Some(Digest::of_json(body.rest.get("query").unwrap_or(&Value::Null))?);
+        let purpose = seen.purpose.clone();
+        let decided = decide(&self.deployment, Question::to_act(rules, body, seen))?;
+        let chain = Box::new(decided.allowed()?.chain.clone());
+        audit::answer(&self.deployment, &Viewer::Mandate { chain, action, purpose }, &query)
+    }
+
+    /// Answers a principal's question about what was done on their own authority.
+    pub(super) fn audit_own(&self, chain: &Chain, mut query: Query) -> Result<Page, Error> {
+        let tenant = &chain.root().tenant;
+        if chain.is_delegated() {
+            return Err(Denial::new(
+                Code::NotDelegable,
+                "a principal's records are read in person",
+            )
+            .into());
+        }
+        if tenant.is_some() && *tenant != query.tenant {
+            return Err(Denial::new(Code::WrongTenant, "this is another tenant's log").into());
+        }
+        self.deployment.write_under(crate::log::lock_name(tenant.as_deref()), |tx| {
+            tx.check_good(chain)?;
+            let mut record = tx.record(Event::Reading, "records:read-own")?;
+            (record.agents, record.tenant) = (Some(Agents::of(chain)), tenant.clone());
+            tx.append(&record)
+        })?;
+        if let Ask::Records(filter) | Ask::Export(filter) = &mut query.ask {
+            filter.principal.get_or_insert_with(|| chain.principal().clone());
+        }
+        audit::answer(&self.deployment, &Viewer::Principal(chain.principal().clone()), &query)
+    }
+
+    /// Erases the evidence of every decision in whose chain `party` stood, and the attributes of
+    /// its roles that have ended. Returns how many decisions that was. Records are not touched.
+    pub fn erase(&self, party: &Did) -> Result<usize, Error> {
+        let erased = self.deployment.change(&[], |tx| erasure::erase(tx, party))?;
+        Ok(self.deployment.store.scrub().map(|()| erased)?)
+    }
+}

@@ -1,0 +1,184 @@
+//! Issuing credentials, changing their status, and saying how they stand.
+
+use std::sync::Arc;
+
+use procura_issuer::NewRole;
+use procura_policy::{Chain, Change, Denial, Motion, Operation, Target};
+use procura_vc::status::Status;
+use procura_vc::{Did, Digest, Term, Timestamp};
+use procura_verifier::{Report, SignedRequest};
+use serde_json::{Value, json};
+
+use super::authority::Authority;
+use crate::changes::ordinary::{self, options};
+use crate::changes::status::{self, Asker};
+use crate::changes::{issuing, rebinding, signed};
+use crate::credentials::{self, Issued, tables};
+use crate::decisions::read_body;
+use crate::error::Error;
+use crate::loading::fetch;
+use crate::reports::inspection;
+use crate::reports::registry::{self, Listing};
+use crate::resources::History;
+use crate::services::Service;
+
+fn cursor(after: Option<Digest>) -> String {
+    after.map(|digest| digest.to_string()).unwrap_or_default()
+}
+
+impl Authority {
+    /// Issues a role credential.
+    pub fn issue(&self, role: &NewRole, motions: &[Motion]) -> Result<Value, Error> {
+        self.deployment.change(motions, |tx| issuing::issue(tx, role))
+    }
+
+    /// Issues the same role again for a new term. The earlier credential runs to its own end, so
+    /// that delegations beneath it keep working.
+    pub fn renew(
+        &self,
+        id: &str,
+        valid_for: Option<Term>,
+        motions: &[Motion],
+    ) -> Result<Value, Error> {
+        self.deployment.change(motions, |tx| issuing::renew(tx, id, valid_for))
+    }
+
+    /// Moves a party to a new key. All that the old DID holds is revoked, each of its roles from
+    /// this authority is issued again until the same day, and its history and resources follow.
+    /// So does a seat on the board or a council, by that body's motion.
+    pub fn rebind(&self, old: &Did, new: &Did, motions: &[Motion]) -> Result<Vec<Value>, Error> {
+        self.deployment.change(motions, |tx| rebinding::rebind(tx, old, new))
+    }
+
+    /// Changes status as the operator, and returns the `id` of each credential that changed.
+    pub fn change_status(
+        &self,
+        change: Change,
+        target: &Target,
+        reason: Option<&str>,
+        motions: &[Motion],
+    ) -> Result<Vec<String>, Error> {
+        self.deployment
+            .change(motions, |tx| status::change(tx, Asker::Operator, change, target, reason))
+    }
+
+    /// Carries out a signed request: for status entries, a change of status, or consent.
+    pub fn carry_out(&self, request: &SignedRequest) -> Result<Value, Error> {
+        let consent = signed::admit(&self.deployment, request)?;
+        if let (Operation::ReadOwn { query }, Some(chain)) = (&request.operation, &request.chain)
+            && *chain.holder() == request.holder
+        {
+            return Ok(json!(self.audit_own(chain, read_body(query.clone())?)?));
+        }
+        let mut reply = self.deployment.change(request.motion.as_slice(), |tx| {
+            signed::carry_out(tx, request, consent.as_ref())
+        })?;
+        let bears_on_consent =
+            !matches!(request.operation, Operation::Entry { .. } | Operation::ShowConsent { .. });
+        if bears_on_consent
+            && !self.deployment.tell_mirrors()
+            && let Some(members) = reply.as_object_mut()
+        {
+            let warning = "a service's database could not be told; it blocks every territory within 30 seconds";
+            members.insert("warning".into(), warning.into());
+        }
+        Ok(reply)
+    }
+
+    /// The credential with this `id` or digest, after every link above it that is known here.
+    pub fn issued(&self, id: &str) -> Result<Vec<Issued>, Error> {
+        self.deployment.read(|tx| {
+            let last = credentials::find(tx.db, id)?;
+            Ok(credentials::above(tx.db, &last)?.into_iter().chain([last]).collect())
+        })
+    }
+
+    /// Up to `most` credentials whose digests come after `after`, in the order of their digests.
+    pub fn all_issued(&self, after: Option<Digest>, most: u32) -> Result<Vec<Issued>, Error> {
+        self.deployment.read(|tx| Ok(tables::page(tx.db, &cursor(after), most)?))
+    }
+
+    /// Up to `most` holders of listed roles, after the one whose digest is `after`.
+    pub fn registry(&self, after: Option<Digest>, most: u32) -> Result<Vec<Listing>, Error> {
+        self.deployment.read(|tx| registry::page(tx, &cursor(after), most))
+    }
+
+    /// The status of each link of a chain, offline delegations included, root first.
+    ///
+    /// No proof is checked: only someone who has the credentials can ask about them.
+    pub fn chain_status(&self, chain: &Chain) -> Result<Vec<Status>, Error> {
+        inspection::chain_status(&self.deployment, chain)
+    }
+
+    /// How a chain stands: `links` as [`chain_status`](Self::chain_status) gives them, the `uses` of
+    /// its counted grants, and whether its role's issuer is still `trusted`. No proof is checked.
+    pub fn chain_standing(&self, chain: &Chain) -> Result<Value, Error> {
+        self.deployment.read(|tx| {
+            tx.check_kept_here(chain)?;
+            let history = fetch(tx.db, |flight| History::load_uses(flight, [chain].into_iter()))?;
+            Ok(json!({
+                "links": tx.status_of(chain, None)?.links,
+                "uses": history.uses_of(chain),
+                "trusted": tx.rules.verifier.trust().check(chain.root(), tx.framework()).is_ok(),
+            }))
+        })
+    }
+
+    /// A credential's own status as it stood at `then`.
+    pub fn status_at(&self, issued: &Issued, then: Timestamp) -> Result<Status, Error> {
+        match issued.slot {
+            Some(slot) => Ok(self.deployment.store.read(|db| tables::status_at(db, slot, then))?),
+            None => Ok(Status::Unknown("no list holds an offline delegation's past".into())),
+        }
+    }
+
+    /// The reason given with the latest change to a credential's status.
+    pub fn reason(&self, credential: Digest) -> Result<Option<String>, Error> {
+        Ok(self.deployment.store.read(|db| tables::reason(db, credential))?)
+    }
+
+    /// The signed list of this name, such as `revocation-1`: now, or as it stood `then`.
+    pub fn status_list(&self, name: &str, then: Option<Timestamp>) -> Result<Arc<str>, Error> {
+        self.deployment.status_list(name, then)
+    }
+
+    /// Signs an ordinary credential for a service.
+    ///
+    /// `options` may have `cryptosuite`, `credentialId`, `credentialStatus`, `proofId` and
+    /// `previousProof`.
+    pub fn issue_ordinary(
+        &self,
+        credential: Value,
+        options: &Value,
+        service: &Service,
+    ) -> Result<Value, Error> {
+        ordinary::issue(&self.deployment, credential, options, service)
+    }
+
+    /// Refuses a misspelt option of [`issue_ordinary`](Self::issue_ordinary), and returns a warning
+    /// for each other one that it would ignore.
+    pub fn check_issue_options(options: &Value) -> Result<Vec<String>, Denial> {
+        options::check_for_issuing(options)
+    }
+
+    /// Revokes, suspends or resumes every ordinary credential with this `id`.
+    pub fn change_ordinary(
+        &self,
+        id: &str,
+        change: Change,
+        service: &Service,
+    ) -> Result<Vec<String>, Error> {
+        self.deployment.change(&[], |tx| ordinary::change_status(tx, id, change, service))
+    }
+
+    /// Says whether any document is genuine and in force. It is not an authorization.
+    ///
+    /// `options` may have `challenge`, `domain` and `proofOnly`. With `signed`, a presentation
+    /// must have its holder's proof.
+    pub fn inspect(&self, document: Value, options: &Value, signed: bool) -> Result<Report, Error> {
+        let ignored = options::check_for_verifying(options)?;
+        let mut report = inspection::inspect(&self.deployment, document, options, signed)?;
+        report.warnings.extend(ignored);
+        Ok(report)
+    }
+}

@@ -1,0 +1,78 @@
+//! Looking after the database. A backup, a restore and a move copy every row, so the log is intact.
+
+use std::path::Path;
+
+use procura_store::Store;
+use procura_vc::Did;
+use serde_json::Value;
+
+use super::authority::Authority;
+use crate::config::Config;
+use crate::credentials::lists;
+use crate::deployment::system_time;
+use crate::error::{Error, stored};
+use crate::governance::tables::{self, Setting};
+use crate::services;
+
+impl Authority {
+    /// Writes one consistent snapshot to a new SQLite file, while the authority goes on serving.
+    /// Returns how many rows it has.
+    pub fn back_up(&self, file: &Path) -> Result<u64, Error> {
+        Ok(self.deployment.store.back_up(file)?)
+    }
+
+    /// Fills the empty database that `config` names from a backup of the authority `did`.
+    pub fn restore(home: &Path, config: &Config, did: &Did, file: &Path) -> Result<u64, Error> {
+        let backup = Store::open_backup(file).map_err(|cause| Error::Setup(cause.to_string()))?;
+        backup.read(|source| {
+            let document = tables::setting(source, Setting::DidDocument)?
+                .as_deref()
+                .map(stored::<Value>)
+                .transpose()?;
+            if document.is_none_or(|it| it.get("id").is_none_or(|id| id != did.as_str())) {
+                return Err(Error::Setup(format!("{} is not a backup of {did}", file.display())));
+            }
+            config.open_store(home, true)?.write(|target| {
+                let rows = source.copy_into(target)?;
+                lists::start_afresh(target, system_time()).map(|()| rows)
+            })
+        })
+    }
+
+    /// Moves everything to an empty PostgreSQL database and names it in the configuration file.
+    ///
+    /// Writers wait meanwhile. The old database is then marked, so that a server that still has it
+    /// open answers 503 and cannot fork the log.
+    pub fn move_to(&self, url: &str) -> Result<u64, Error> {
+        let home = &self.deployment.home;
+        let mut config =
+            Config::read(home)?.ok_or_else(|| Error::Setup("authority.toml is missing".into()))?;
+        let target = Store::connect(url)?;
+        if !target.read(|db| db.is_empty())? {
+            return Err(Error::Setup(
+                "that database already holds an authority, which is kept; name an empty one".into(),
+            ));
+        }
+        let rows = self.deployment.change(&[], |tx| {
+            let rows = target.write(|target| tx.db.copy_into(target))?;
+            tables::set(tx.db, Setting::Moved, &tx.now)?;
+            tables::touch_rules(tx.db).map(|()| rows)
+        })?;
+        config.database = Some(url.into());
+        config.write(home).map(|()| rows).map_err(|cause| {
+            Error::Setup(format!("the data has moved, but {cause}; set `database` there yourself"))
+        })
+    }
+
+    /// Forgets some challenges and permits that have long lapsed. Returns whether more are left.
+    pub fn prune(&self) -> Result<bool, Error> {
+        services::prune_challenges(&self.deployment.store, self.now())
+    }
+
+    /// Writes the consents in force to each of the configured `consent_mirrors`: always if
+    /// `changed`, and else where they differ or the lease is running out. With `changed`, one that
+    /// failed last time or takes over two seconds counts as failed.
+    pub fn renew_mirrors(&self, changed: bool) -> Result<(), Error> {
+        self.deployment.renew_mirrors(changed)
+    }
+}

@@ -1,0 +1,9 @@
+//! The room of governance: the framework and overlays in force, trusted issuers, the board, and motions.
+
+mod approvers;
+mod board;
+pub(crate) mod seats;
+pub(crate) mod tables;
+
+pub(crate) use approvers::Approvers;
+pub use board::Board;

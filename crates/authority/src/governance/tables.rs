@@ -1,0 +1,108 @@
+//! The SQL of `settings`, `overlays`, `issuers` and `spent_motions`.
+
+use std::fmt::Display;
+
+use procura_policy::TrustedIssuer;
+use procura_store::{Error, Flight, Pending, Row, Tx, fields, params};
+use procura_vc::{Digest, random};
+use serde_json::json;
+
+use super::board::Board;
+use crate::error::stored;
+
+#[derive(Clone, Copy)]
+pub(crate) enum Setting {
+    DidDocument,
+    /// The digest of the framework in force.
+    Framework,
+    Board,
+    /// When the data moved to another database.
+    Moved,
+    /// Changes whenever anything that the rules are read from does.
+    RulesVersion,
+    /// When the last readiness probe wrote.
+    Probe,
+}
+
+impl Setting {
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::DidDocument => "did_document",
+            Self::Framework => "framework",
+            Self::Board => "board",
+            Self::Moved => "moved",
+            Self::RulesVersion => "rules_version",
+            Self::Probe => "probe",
+        }
+    }
+}
+
+pub(crate) fn ask_setting(flight: &mut Flight, setting: Setting) -> Pending<String> {
+    flight.ask("SELECT value FROM settings WHERE name = ?1", [fields![setting.name()]], Row::take)
+}
+
+pub(crate) fn setting(db: &Tx<'_>, setting: Setting) -> Result<Option<String>, Error> {
+    Ok(db.ask::<_, Vec<_>>(|flight| ask_setting(flight, setting))?.pop())
+}
+
+pub(crate) fn set(db: &Tx<'_>, setting: Setting, value: &impl Display) -> Result<(), Error> {
+    let sql = "INSERT INTO settings (name, value) VALUES (?1, ?2) ON CONFLICT (name) DO UPDATE SET value = ?2";
+    db.execute(sql, params![setting.name(), value]).map(drop)
+}
+
+/// Tells every process to load the rules again. The version is random, because a counter could
+/// be rolled back and then reused for other rules.
+pub(crate) fn touch_rules(db: &Tx<'_>) -> Result<(), crate::error::Error> {
+    Ok(set(db, Setting::RulesVersion, &random::token()?)?)
+}
+
+pub(crate) fn board(db: &Tx<'_>) -> Result<Option<Board>, Error> {
+    setting(db, Setting::Board)?.as_deref().map(stored).transpose()
+}
+
+/// Each tenant that has an overlay, with the digest of its TOML.
+pub(crate) fn overlays(db: &Tx<'_>) -> Result<Vec<(String, Digest)>, Error> {
+    let mut rows = db.rows("SELECT tenant, digest FROM overlays", &[])?;
+    rows.iter_mut().map(|row| Ok((row.take()?, row.parse()?))).collect()
+}
+
+pub(crate) fn set_overlay(db: &Tx<'_>, tenant: &str, overlay: Digest) -> Result<(), Error> {
+    let sql = "INSERT INTO overlays (tenant, digest) VALUES (?1, ?2) ON CONFLICT (tenant) DO UPDATE SET digest = ?2";
+    db.execute(sql, params![tenant, &overlay]).map(drop)
+}
+
+pub(crate) fn issuers(db: &Tx<'_>) -> Result<Vec<TrustedIssuer>, Error> {
+    db.list::<String>("SELECT entry FROM issuers ORDER BY entry", &[])?
+        .iter()
+        .map(|it| stored(it))
+        .collect()
+}
+
+fn digest_of(entry: &TrustedIssuer) -> Result<Digest, Error> {
+    Digest::of_json(&json!(entry)).map_err(Error::damaged)
+}
+
+pub(crate) fn add_issuer(db: &Tx<'_>, entry: &TrustedIssuer) -> Result<(), Error> {
+    db.execute(
+        "INSERT INTO issuers (digest, entry) VALUES (?1, ?2)",
+        params![&digest_of(entry)?, &json!(entry)],
+    )
+    .map(drop)
+}
+
+/// Returns whether the entry was there.
+pub(crate) fn remove_issuer(db: &Tx<'_>, entry: &TrustedIssuer) -> Result<bool, Error> {
+    Ok(db.execute("DELETE FROM issuers WHERE digest = ?1", params![&digest_of(entry)?])? == 1)
+}
+
+/// Which of the motions with these ids have been used.
+pub(crate) fn spent_motions<'a>(
+    flight: &mut Flight,
+    ids: impl Iterator<Item = &'a str>,
+) -> Pending<String> {
+    flight.ask("SELECT id FROM spent_motions WHERE id = ?1", ids.map(|id| fields![id]), Row::take)
+}
+
+pub(crate) fn spend_motions<'a>(flight: &mut Flight, ids: impl Iterator<Item = &'a str>) {
+    flight.insert("INSERT INTO spent_motions (id) VALUES (?1)", ids.map(|id| fields![id]));
+}

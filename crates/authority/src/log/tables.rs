@@ -1,0 +1,504 @@
+//! The SQL of `records`, `nodes`, `territory_records`, `tenants`, `checkpoints`, `evidence`,
+//! `chains`, `documents`, `allowances`, `webhooks` and `outbox`.
+//!
+//! A log is named by its tenant, and the authority's own by the empty string.
+
+use procura_audit::Filter;
+use procura_audit::merkle::Hash;
+use procura_policy::Resource;
+use procura_store::{Error, Flight, Pending, Row, Tx, fields, params};
+use procura_vc::{Did, Digest, Timestamp};
+use serde_json::json;
+
+use super::alerts::{Alert, Webhook};
+use super::packing::{Packed, pack};
+use crate::error::stored;
+use crate::paths::{beneath, fold};
+
+fn hash(row: &mut Row) -> Result<Hash, Error> {
+    row.take::<Vec<u8>>()?
+        .try_into()
+        .map(Hash)
+        .map_err(|_| Error::damaged("a hash has the wrong length"))
+}
+
+fn count(row: &mut Row) -> Result<u64, Error> {
+    row.take().map(i64::unsigned_abs)
+}
+
+/// Reads the columns `body, packed`.
+fn text(row: &mut Row) -> Result<String, Error> {
+    Packed { body: row.take()?, packed: row.take()? }.unpack()
+}
+
+// Records, and the tree over them.
+
+/// A leaf at height 0, or the hash over a complete subtree of 2^`height` records.
+pub(super) struct Node {
+    pub log: String,
+    pub height: u32,
+    pub position: u64,
+    pub hash: Hash,
+}
+
+fn node(row: &mut Row) -> Result<Node, Error> {
+    let (log, height) = (row.take()?, u32::try_from(count(row)?).map_err(Error::damaged)?);
+    Ok(Node { log, height, position: count(row)?, hash: hash(row)? })
+}
+
+/// The last sixteen leaves of each log.
+pub(super) fn last_leaves<'a>(
+    flight: &mut Flight,
+    logs: impl Iterator<Item = &'a str>,
+) -> Pending<Node> {
+    let sql =
+        "SELECT log, 0, position, leaf FROM records WHERE log = ?1 ORDER BY position DESC LIMIT 16";
+    flight.ask(sql, logs.map(|log| fields![log]), node)
+}
+
+/// The last fifteen nodes at each height of each log, but only where `more` records could complete
+/// the tile that they are in.
+pub(super) fn last_nodes<'a>(
+    flight: &mut Flight,
+    logs_and_heights: impl Iterator<Item = (&'a str, u32)>,
+    more: usize,
+) -> Pending<Node> {
+    let sql = "SELECT log, height, position, hash FROM nodes WHERE log = ?1 AND height = ?2 \
+               AND (SELECT (position + 1) % ?3 + ?4 >= ?3 FROM records WHERE log = ?1 ORDER BY position DESC LIMIT 1) \
+               ORDER BY position DESC LIMIT 15";
+    let keys = logs_and_heights
+        .map(|(log, height)| fields![log, i64::from(height), 16_i64 << height, more as i64]);
+    flight.ask(sql, keys, node)
+}
+
+pub(super) struct NewRecord {
+    pub log: String,
+    pub position: u64,
+    pub leaf: Hash,
+    pub id: String,
+    pub principal: Option<Did>,
+    pub resource: Option<Resource>,
+    pub line: String,
+}
+
+pub(super) fn add_records(flight: &mut Flight, records: Vec<NewRecord>) {
+    let sql = "INSERT INTO records (log, position, leaf, id, principal, resource, body, packed) \
+               VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8)";
+    let row = |NewRecord { log, position, leaf, id, principal, resource, line }| {
+        let (Packed { body, packed }, leaf) = (pack(line), leaf.0.to_vec());
+        fields![
+            log,
+            position.cast_signed(),
+            leaf,
+            id,
+            principal.as_ref(),
+            resource.as_ref(),
+            body,
+            packed
+        ]
+    };
+    flight.insert(sql, records.into_iter().map(row));
+}
+
+pub(super) fn add_nodes(flight: &mut Flight, nodes: Vec<Node>) {
+    let sql = "INSERT INTO nodes (log, height, position, hash) VALUES (?1, ?2, ?3, ?4)";
+    let row = |it: Node| {
+        fields![it.log, i64::from(it.height), it.position.cast_signed(), it.hash.0.to_vec()]
+    };
+    flight.insert(sql, nodes.into_iter().map(row));
+}
+
+/// Each is a log, a territory, and the position of a record about it.
+pub(super) fn add_territory_records(flight: &mut Flight, rows: Vec<(String, String, u64)>) {
+    let sql = "INSERT INTO territory_records (log, territory, position) VALUES (?1, ?2, ?3)";
+    flight.insert(
+        sql,
+        rows.into_iter()
+            .map(|(log, territory, position)| fields![log, territory, position.cast_signed()]),
+    );
+}
+
+/// Every known spelling of these tenants.
+pub(super) fn spellings<'a>(
+    flight: &mut Flight,
+    tenants: impl Iterator<Item = &'a str>,
+) -> Pending<String> {
+    flight.ask(
+        "SELECT name FROM tenants WHERE folded = ?1",
+        tenants.map(|name| fields![fold(name)]),
+        Row::take,
+    )
+}
+
+pub(super) fn add_tenants(flight: &mut Flight, names: &[String]) {
+    let sql = "INSERT INTO tenants (name, folded) VALUES (?1, ?2)";
+    flight.insert(sql, names.iter().map(|name| fields![name, fold(name)]));
+}
+
+/// The name of the next log in order.
+pub(crate) fn log_after(db: &Tx<'_>, log: &str) -> Result<Option<String>, Error> {
+    db.value("SELECT log FROM records WHERE log > ?1 ORDER BY log LIMIT 1", params![log])
+}
+
+pub(super) fn size(db: &Tx<'_>, log: &str) -> Result<u64, Error> {
+    let sql = "SELECT position FROM records WHERE log = ?1 ORDER BY position DESC LIMIT 1";
+    Ok(db.value::<i64>(sql, params![log])?.map_or(0, |last| last.unsigned_abs() + 1))
+}
+
+/// The stored hashes of one height, from `first` on.
+pub(super) fn hashes(
+    db: &Tx<'_>,
+    log: &str,
+    height: u32,
+    first: u64,
+    count: u64,
+) -> Result<Vec<Hash>, Error> {
+    let (first, end) = (first.cast_signed(), (first + count).cast_signed());
+    let mut rows = match height {
+        0 => db.rows(
+            "SELECT leaf FROM records WHERE log = ?1 AND position >= ?2 AND position < ?3 ORDER BY position",
+            params![log, first, end],
+        )?,
+        _ => db.rows(
+            "SELECT hash FROM nodes WHERE log = ?1 AND position >= ?2 AND position < ?3 AND height = ?4 ORDER BY position",
+            params![log, first, end, i64::from(height)],
+        )?,
+    };
+    rows.iter_mut().map(hash).collect()
+}
+
+/// The size and root of the last checkpoint that was signed.
+pub(super) fn last_checkpoint(db: &Tx<'_>, log: &str) -> Result<Option<(u64, Hash)>, Error> {
+    let row = db.row("SELECT size, root FROM checkpoints WHERE log = ?1", params![log])?;
+    row.map(|mut row| Ok((count(&mut row)?, hash(&mut row)?))).transpose()
+}
+
+pub(super) fn set_checkpoint(db: &Tx<'_>, log: &str, size: u64, root: Hash) -> Result<(), Error> {
+    let sql = "INSERT INTO checkpoints (log, size, root) VALUES (?1, ?2, ?3) \
+               ON CONFLICT (log) DO UPDATE SET size = ?2, root = ?3";
+    db.execute(sql, params![log, size.cast_signed(), root.0.to_vec()]).map(drop)
+}
+
+// Finding records.
+
+pub(crate) fn line_with_id(db: &Tx<'_>, log: &str, id: &str) -> Result<Option<String>, Error> {
+    let row =
+        db.row("SELECT body, packed FROM records WHERE id = ?1 AND log = ?2", params![id, log])?;
+    row.map(|mut row| text(&mut row)).transpose()
+}
+
+/// Whether a log has a record of something that was done on this DID's own signature.
+pub(crate) fn has_acted(db: &Tx<'_>, log: &str, did: &Did) -> Result<bool, Error> {
+    let sql = "SELECT position FROM records WHERE log = ?1 AND principal = ?2 LIMIT 1";
+    Ok(db.row(sql, params![log, did])?.is_some())
+}
+
+/// The next records that may match, each with its position, through the best index. Each query
+/// finds positions from its index alone, so its time does not depend on the size of the log.
+///
+/// A line that cannot be unpacked is given as the reason, so that an export shows where it was.
+pub(crate) fn candidates(
+    db: &Tx<'_>,
+    log: &str,
+    filter: &Filter,
+    after: i64,
+) -> Result<Vec<(i64, String)>, Error> {
+    const BATCH: i64 = 128;
+    const NEARBY: i64 = 2048;
+    macro_rules! next {
+        ($from:literal $(, $key:expr)*) => {
+            db.rows(
+                match filter.newest_first {
+                    true => concat!($from, " AND position < ?2 ORDER BY position DESC LIMIT ?3"),
+                    false => concat!($from, " AND position > ?2 ORDER BY position LIMIT ?3"),
+                },
+                params![log, after, BATCH $(, $key)*],
+            )?
+        };
+    }
+    let line =
+        |row: &mut Row| Ok((row.take()?, text(row).unwrap_or_else(|cause| cause.to_string())));
+    let mut rows = match (&filter.resource, &filter.territory, &filter.principal) {
+        (Some(resource), ..) => {
+            let (low, high) = beneath(resource.as_str());
+            // The index gives a folder's records by path, so each batch sorts them all. In a
+            // busy folder it is quicker to find a whole batch among the next few records.
+            let count = "SELECT COUNT(*) FROM (SELECT 1 FROM records WHERE log = ?1 AND resource > ?2 AND resource < ?3 LIMIT ?4) AS hits";
+            let mut rows = Vec::new();
+            if db.value(count, params![log, &low, &high, NEARBY])? == Some(NEARBY) {
+                rows = next!(
+                    "WITH near AS MATERIALIZED (SELECT position, resource FROM records WHERE log = ?1 AND position BETWEEN ?6 AND ?7) \
+                     SELECT position FROM near WHERE resource > ?4 AND resource < ?5",
+                    &low,
+                    &high,
+                    if filter.newest_first { after.saturating_sub(NEARBY) } else { after },
+                    if filter.newest_first { after } else { after.saturating_add(NEARBY) }
+                );
+            }
+            if rows.len() < BATCH as usize {
+                rows = next!(
+                    "WITH hits AS MATERIALIZED (SELECT position FROM records WHERE log = ?1 AND resource > ?4 AND resource < ?5) \
+                     SELECT position FROM hits WHERE TRUE",
+                    &low,
+                    &high
+                );
+            }
+            for path in resource.lineage() {
+                rows.extend(next!(
+                    "SELECT position FROM records WHERE log = ?1 AND resource = ?4",
+                    &path
+                ));
+            }
+            rows
+        }
+        (_, Some(territory), _) => {
+            next!(
+                "SELECT position FROM territory_records WHERE log = ?1 AND territory = ?4",
+                territory
+            )
+        }
+        (.., Some(principal)) => {
+            next!("SELECT position FROM records WHERE log = ?1 AND principal = ?4", principal)
+        }
+        _ => {
+            return next!("SELECT position, body, packed FROM records WHERE log = ?1")
+                .iter_mut()
+                .map(line)
+                .collect();
+        }
+    };
+    let in_order = |position: i64| if filter.newest_first { -position } else { position };
+    let mut positions = rows.iter_mut().map(Row::take).collect::<Result<Vec<i64>, _>>()?;
+    positions.sort_by_key(|position| in_order(*position));
+    let sql = "SELECT position, body, packed FROM records WHERE log = ?1 AND position = ?2";
+    let keys = positions.into_iter().take(BATCH as usize).map(|position| fields![log, position]);
+    let mut lines: Vec<(i64, String)> = db.ask(|flight| flight.ask(sql, keys, line))?;
+    lines.sort_by_key(|(position, _)| in_order(*position));
+    Ok(lines)
+}
+
+// Evidence, and the documents that it names.
+
+pub(super) struct NewEvidence {
+    pub log: String,
+    pub position: u64,
+    pub chain: Digest,
+    pub dossier: String,
+}
+
+pub(super) fn add_evidence(flight: &mut Flight, evidence: Vec<NewEvidence>) {
+    let sql = "INSERT INTO evidence (log, position, parties, chain, body, packed) VALUES (?1, ?2, '', ?3, ?4, ?5)";
+    let row = |it: NewEvidence| {
+        let Packed { body, packed } = pack(it.dossier);
+        fields![it.log, it.position.cast_signed(), &it.chain, body, packed]
+    };
+    flight.insert(sql, evidence.into_iter().map(row));
+}
+
+pub(super) fn chains_on_file(
+    flight: &mut Flight,
+    chains: impl Iterator<Item = Digest>,
+) -> Pending<Digest> {
+    flight.ask(
+        "SELECT chain FROM chains WHERE chain = ?1 AND place = 0",
+        chains.map(|it| fields![&it]),
+        Row::parse,
+    )
+}
+
+/// Each is a chain, a link's place in it, that link's subject, and the digest of its text.
+pub(super) fn add_links(
+    flight: &mut Flight,
+    links: impl Iterator<Item = (Digest, i64, Did, Option<Digest>)>,
+) {
+    let sql = "INSERT INTO chains (chain, place, party, document) VALUES (?1, ?2, ?3, ?4) ON CONFLICT DO NOTHING";
+    flight.insert(
+        sql,
+        links.map(|(chain, place, party, document)| {
+            fields![&chain, place, &party, document.as_ref()]
+        }),
+    );
+}
+
+/// Each is a digest, its text, and the parties whose erasure takes it too.
+pub(super) fn add_documents(
+    flight: &mut Flight,
+    documents: impl Iterator<Item = (Digest, String, Option<String>)>,
+) {
+    let sql =
+        "INSERT INTO documents (digest, body, parties) VALUES (?1, ?2, ?3) ON CONFLICT DO NOTHING";
+    flight.insert(sql, documents.map(|(digest, body, parties)| fields![&digest, body, parties]));
+}
+
+/// Keeps a document that is nobody's own, under the digest by which records name it.
+pub(crate) fn keep(db: &Tx<'_>, digest: Digest, body: String) -> Result<Digest, Error> {
+    db.send(|flight| add_documents(flight, [(digest, body, None)].into_iter())).map(|()| digest)
+}
+
+fn digest_and_body(row: &mut Row) -> Result<(Digest, String), Error> {
+    Ok((row.parse()?, row.take()?))
+}
+
+pub(super) fn documents(
+    flight: &mut Flight,
+    digests: impl Iterator<Item = Digest>,
+) -> Pending<(Digest, String)> {
+    flight.ask(
+        "SELECT digest, body FROM documents WHERE digest = ?1",
+        digests.map(|it| fields![&it]),
+        digest_and_body,
+    )
+}
+
+pub(super) fn missing_document(digest: Digest) -> Error {
+    Error::damaged(format!("the document {digest} is missing"))
+}
+
+pub(crate) fn document(db: &Tx<'_>, digest: Digest) -> Result<String, Error> {
+    let mut found: Vec<_> = db.ask(|flight| documents(flight, [digest].into_iter()))?;
+    found.pop().map(|(_, body)| body).ok_or_else(|| missing_document(digest))
+}
+
+pub(super) fn dossier_at(db: &Tx<'_>, log: &str, position: u64) -> Result<Option<String>, Error> {
+    let sql = "SELECT body, packed FROM evidence WHERE log = ?1 AND position = ?2";
+    db.row(sql, params![log, position.cast_signed()])?.map(|mut row| text(&mut row)).transpose()
+}
+
+/// Each record's id, with its dossier.
+pub(super) fn dossiers_of(flight: &mut Flight, records: &[&str]) -> Pending<(String, String)> {
+    let sql = "SELECT id, evidence.body, evidence.packed FROM records JOIN evidence USING (log, position) WHERE id = ?1";
+    flight.ask(sql, records.iter().map(|id| fields![*id]), |row| Ok((row.take()?, text(row)?)))
+}
+
+/// The credentials of these records' chains.
+pub(super) fn credentials_of(flight: &mut Flight, records: &[&str]) -> Pending<(Digest, String)> {
+    let sql = "SELECT digest, documents.body FROM records JOIN evidence USING (log, position) \
+               JOIN chains USING (chain) JOIN documents ON digest = document WHERE id = ?1";
+    flight.ask(sql, records.iter().map(|id| fields![*id]), digest_and_body)
+}
+
+/// Deletes the evidence of each decision in whose chain the party stood, and returns how much that was.
+pub(crate) fn erase_evidence(db: &Tx<'_>, party: &Did) -> Result<usize, Error> {
+    // `replace` finds the text as it is, where LIKE would read `%` and `_` in a DID. Evidence of the
+    // first release lists its parties, and later evidence names a chain.
+    let word = format!(" {party} ");
+    let sql = "DELETE FROM evidence \
+               WHERE replace(parties, ?1, '') <> parties OR chain IN (SELECT chain FROM chains WHERE party = ?2)";
+    let erased = db.execute(sql, params![&word, party])?;
+    db.execute(
+        "DELETE FROM chains WHERE chain IN (SELECT chain FROM chains WHERE party = ?1)",
+        params![party],
+    )?;
+    db.execute("DELETE FROM documents WHERE replace(parties, ?1, '') <> parties", params![&word])?;
+    Ok(erased)
+}
+
+// The daily allowances of those with no credential in force.
+
+/// Each name, with the latest day on which it was counted and how much it took then.
+pub(super) fn allowances(
+    flight: &mut Flight,
+    names: impl Iterator<Item = String>,
+) -> Pending<(String, (i64, i64))> {
+    let sql = "SELECT name, day, used FROM allowances WHERE name = ?1";
+    flight.ask(sql, names.map(|name| fields![name]), |row| {
+        Ok((row.take()?, (row.take()?, row.take()?)))
+    })
+}
+
+/// One principal may be counted in two tenants at once, so this adds and does not set.
+pub(super) fn add_to_allowances(
+    flight: &mut Flight,
+    taken: impl Iterator<Item = (String, (i64, i64))>,
+) {
+    let sql = "INSERT INTO allowances (name, day, used) VALUES (?1, ?2, ?3) ON CONFLICT (name) DO UPDATE SET \
+               used = excluded.used + CASE WHEN allowances.day = excluded.day THEN allowances.used ELSE 0 END, day = excluded.day";
+    flight.insert(sql, taken.map(|(name, (day, used))| fields![name, day, used]));
+}
+
+// Webhooks, and the alerts that wait for them.
+
+pub(crate) fn webhooks(db: &Tx<'_>) -> Result<Vec<Webhook>, Error> {
+    db.list::<String>("SELECT entry FROM webhooks ORDER BY name", &[])?
+        .iter()
+        .map(|it| stored(it))
+        .collect()
+}
+
+/// Returns whether its name was free.
+pub(crate) fn add_webhook(db: &Tx<'_>, webhook: &Webhook) -> Result<bool, Error> {
+    let sql = "INSERT INTO webhooks (name, entry, due_at, failures) VALUES (?1, ?2, 0, 0) ON CONFLICT DO NOTHING";
+    Ok(db.execute(sql, params![&webhook.name, &json!(webhook)])? == 1)
+}
+
+pub(crate) fn remove_webhook(db: &Tx<'_>, name: &str) -> Result<(), Error> {
+    db.execute("DELETE FROM webhooks WHERE name = ?1", params![name])?;
+    db.execute("DELETE FROM outbox WHERE webhook = ?1", params![name]).map(drop)
+}
+
+pub(super) struct NewAlert {
+    pub webhook: String,
+    pub created: Timestamp,
+    pub record: String,
+    pub alert: Alert,
+}
+
+pub(super) fn add_alerts(flight: &mut Flight, alerts: Vec<NewAlert>) {
+    let sql = "INSERT INTO outbox (webhook, created, record, alert) VALUES (?1, ?2, ?3, ?4)";
+    let row = |it: NewAlert| {
+        fields![it.webhook, it.created.millis(), it.record, json!(it.alert).as_str()]
+    };
+    flight.insert(sql, alerts.into_iter().map(row));
+}
+
+pub(crate) fn count_waiting(db: &Tx<'_>, webhook: &str) -> Result<u64, Error> {
+    let count =
+        db.value::<i64>("SELECT COUNT(*) FROM outbox WHERE webhook = ?1", params![webhook])?;
+    Ok(count.unwrap_or(0).unsigned_abs())
+}
+
+pub(super) fn due_webhooks(db: &Tx<'_>, now: Timestamp) -> Result<Vec<String>, Error> {
+    let sql = "SELECT name FROM webhooks WHERE due_at <= ?1 AND EXISTS (SELECT 1 FROM outbox WHERE webhook = name)";
+    db.list(sql, params![now.millis()])
+}
+
+pub(super) struct Waiting {
+    pub record: String,
+    pub alert: String,
+    pub line: String,
+}
+
+/// The oldest waiting alert, if the webhook is due. It is then not due again before `lease`.
+pub(super) fn claim_alert(
+    db: &Tx<'_>,
+    webhook: &str,
+    now: Timestamp,
+    lease: Timestamp,
+) -> Result<Option<Waiting>, Error> {
+    let sql = "SELECT record, alert, body, packed FROM outbox JOIN records ON id = record \
+               WHERE webhook = ?1 ORDER BY outbox.created, position LIMIT 1";
+    let Some(mut row) = db.row(sql, params![webhook])? else { return Ok(None) };
+    let sql = "UPDATE webhooks SET due_at = ?2 WHERE name = ?1 AND due_at <= ?3";
+    if db.execute(sql, params![webhook, lease.millis(), now.millis()])? == 0 {
+        return Ok(None);
+    }
+    Ok(Some(Waiting { record: row.take()?, alert: row.take()?, line: text(&mut row)? }))
+}
+
+pub(super) fn note_delivery(db: &Tx<'_>, webhook: &str, record: &str) -> Result<(), Error> {
+    db.execute("DELETE FROM outbox WHERE webhook = ?1 AND record = ?2", params![webhook, record])?;
+    db.execute("UPDATE webhooks SET due_at = 0, failures = 0 WHERE name = ?1", params![webhook])
+        .map(drop)
+}
+
+/// `due_after` gives the time of the next attempt, from the number of failures before this one.
+pub(super) fn note_failure(
+    db: &Tx<'_>,
+    webhook: &str,
+    due_after: impl Fn(i64) -> Timestamp,
+) -> Result<(), Error> {
+    let failures =
+        db.value("SELECT failures FROM webhooks WHERE name = ?1", params![webhook])?.unwrap_or(0);
+    let sql = "UPDATE webhooks SET due_at = ?2, failures = failures + 1 WHERE name = ?1";
+    db.execute(sql, params![webhook, due_after(failures).millis()]).map(drop)
+}

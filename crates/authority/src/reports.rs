@@ -1,0 +1,9 @@
+//! Use cases that only read: questions about the log, the registry, and checks of documents and tokens.
+
+pub(crate) mod audit;
+pub(crate) mod inspection;
+pub(crate) mod introspection;
+pub(crate) mod registry;
+mod viewer;
+
+pub(crate) use viewer::Viewer;

@@ -1,0 +1,69 @@
+//! The public list of who holds the roles that a framework marks as listed.
+
+use procura_policy::Facts;
+use procura_vc::status::Status;
+use procura_vc::{Did, Digest, Timestamp};
+use serde::Serialize;
+
+use crate::credentials::{self, Issued};
+use crate::error::Error;
+use crate::transaction::Transaction;
+
+/// One holder of a publicly listed role.
+#[derive(Debug, Clone, Serialize)]
+#[serde(rename_all = "camelCase")]
+#[non_exhaustive]
+pub struct Listing {
+    /// The holder.
+    pub did: Did,
+    /// The role.
+    pub role: String,
+    /// The attributes that the role requires. Any others stay private.
+    pub attributes: Facts,
+    /// Who gave the role.
+    pub issuer: Did,
+    /// The credential's `id`.
+    pub credential: String,
+    /// The credential's digest, which also orders the registry.
+    pub digest: Digest,
+    /// The first instant in force.
+    pub valid_from: Timestamp,
+    /// The last instant in force.
+    pub valid_until: Timestamp,
+    /// `good`, `suspended`, `revoked`, `expired`, `not_yet_valid` or `untrusted_issuer`.
+    pub status: &'static str,
+}
+
+/// Up to `most` listings, after the one whose digest is `after`.
+pub(crate) fn page(tx: &Transaction<'_>, after: &str, most: u32) -> Result<Vec<Listing>, Error> {
+    let mut listings = Vec::new();
+    for role in tx.framework().roles().iter().filter(|role| role.listed) {
+        for issued in credentials::tables::page_of_role(tx.db, &role.name, after, most)? {
+            listings.push(listing(tx, issued, &role.attributes)?);
+        }
+    }
+    listings.sort_by_cached_key(|listing| listing.digest.to_string());
+    listings.truncate(most as usize);
+    Ok(listings)
+}
+
+fn listing(tx: &Transaction<'_>, issued: Issued, public: &[String]) -> Result<Listing, Error> {
+    let root = issued.as_role()?;
+    Ok(Listing {
+        status: match (
+            &issued.status,
+            credentials::check_in_force(&root, &tx.rules.verifier, tx.now),
+        ) {
+            (Status::Good, Err(denial)) => denial.code().as_str(),
+            (status, _) => status.as_str(),
+        },
+        attributes: root.attributes.only(|name| public.iter().any(|it| it == name)),
+        valid_from: root.link.valid_from,
+        valid_until: root.link.valid_until,
+        did: issued.subject,
+        role: issued.role,
+        issuer: issued.issuer,
+        credential: issued.id,
+        digest: issued.digest,
+    })
+}

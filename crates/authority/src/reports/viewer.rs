@@ -1,0 +1,99 @@
+//! Who is reading a log, and how much of it they may see.
+
+use procura_audit::Entry;
+use procura_policy::framework::{Operand, Rule};
+use procura_policy::{Action, Chain, Framework, Grant, Pattern, Request};
+use procura_vc::Did;
+use procura_verifier::Verifier;
+
+#[derive(Debug, Clone)]
+pub(crate) enum Viewer {
+    /// Whoever holds the authority's own key.
+    Operator,
+    /// A chain that has been allowed the framework's action for reading or exporting.
+    Mandate { chain: Box<Chain>, action: Action, purpose: Option<String> },
+    /// Anyone may see what was done on their own authority.
+    Principal(Did),
+}
+
+impl Viewer {
+    /// The decision allowed one resource. Each record is held to the same grants and rules.
+    pub(super) fn sees(&self, verifier: &Verifier, tenant: Option<&str>, entry: &Entry) -> bool {
+        let (chain, action, purpose) = match self {
+            Self::Operator => return true,
+            Self::Principal(did) => return entry.agents.first() == Some(did),
+            Self::Mandate { chain, action, purpose } => (chain, action, purpose),
+        };
+        let framework = verifier.framework();
+        // A tenant's log also has its members' attempts elsewhere. They belong to the log as a whole.
+        let Some(resource) = entry.resource.clone().filter(|it| framework.tenant_of(it) == tenant)
+        else {
+            return self.sees_all(framework, tenant);
+        };
+        let mut request = Request::new(action.clone(), resource);
+        request.purpose.clone_from(purpose);
+        let is_met = |fact: &str, is: &Operand| {
+            let has = |value: &str| entry.facts.values(fact).any(|it| it == value);
+            match is {
+                Operand::Attribute(name) => chain.root().attributes.values(name).any(has),
+                Operand::Text(text) => has(text),
+                _ => has(chain.principal().as_str()),
+            }
+        };
+        let holds = |rule: &Rule| {
+            rule.resource.as_ref().is_none_or(|it| it.matches(&request.resource))
+                && rule.conditions.iter().all(|it| is_met(&it.fact, &it.is))
+        };
+        chain.links().flat_map(|link| &link.grants).all(|grants| grants.allow(&request))
+            && usable_rules(framework, chain, action, purpose.as_ref()).into_iter().any(holds)
+            && verifier
+                .overlay_for(&request.resource)
+                .is_none_or(|it| it.check(chain, &request).is_ok())
+    }
+
+    /// Whether the mandate is the whole log, and so includes what is about no resource.
+    pub(super) fn sees_all(&self, framework: &Framework, tenant: Option<&str>) -> bool {
+        let Self::Mandate { chain, action, purpose } = self else {
+            return matches!(self, Self::Operator);
+        };
+        let root = tenant
+            .and_then(|tenant| format!("{}/**", framework.root_of(tenant).ok()?).parse().ok());
+        let whole: Pattern = root.unwrap_or_else(Pattern::everything);
+        let covers = |grant: &Grant| {
+            let on_purpose = grant
+                .purposes()
+                .is_none_or(|all| purpose.as_ref().is_some_and(|it| all.contains(it)));
+            grant.actions().any(|it| it == action)
+                && grant.resource().contains(&whole)
+                && on_purpose
+        };
+        let is_unlimited = |rule: &Rule| {
+            rule.conditions.is_empty()
+                && rule.resource.as_ref().is_none_or(|it| it.contains(&whole))
+        };
+        chain.links().flat_map(|link| &link.grants).all(|grants| grants.iter().any(covers))
+            && usable_rules(framework, chain, action, purpose.as_ref())
+                .into_iter()
+                .any(is_unlimited)
+    }
+}
+
+fn usable_rules<'r>(
+    framework: &'r Framework,
+    chain: &'r Chain,
+    action: &'r Action,
+    purpose: Option<&String>,
+) -> Vec<&'r Rule> {
+    let rules = framework
+        .role(&chain.root().role)
+        .into_iter()
+        .flat_map(|role| role.rules_for(action, chain.root()));
+    let on_purpose = |rule: &Rule| {
+        rule.purposes.as_ref().is_none_or(|all| purpose.is_some_and(|it| all.contains(it)))
+    };
+    rules
+        .filter(|rule| {
+            (rule.delegable || !chain.is_delegated()) && rule.after.is_none() && on_purpose(rule)
+        })
+        .collect()
+}

@@ -1,0 +1,125 @@
+//! One transaction, with the rules and the time that hold for all of it.
+
+use std::cell::RefCell;
+
+use procura_audit::{Entity, Event, Record};
+use procura_policy::{Chain, Framework, Resource};
+use procura_store::Tx;
+use procura_vc::{Digest, Timestamp};
+use procura_verifier::{ChainStatus, SignedMotion};
+use serde_json::Value;
+
+use crate::config::Config;
+use crate::error::Error;
+use crate::governance;
+use crate::loading::fetch;
+use crate::log::{self, Logs};
+use crate::paths::misspelt;
+use crate::people::Standing;
+use crate::rules::Rules;
+
+pub(crate) struct Transaction<'a> {
+    pub config: &'a Config,
+    pub rules: &'a Rules,
+    pub db: &'a Tx<'a>,
+    pub now: Timestamp,
+    /// The motions that came with the request.
+    pub motions: &'a [SignedMotion],
+    /// Those of them that this transaction has spent.
+    pub carried: RefCell<Vec<&'a SignedMotion>>,
+}
+
+impl<'a> Transaction<'a> {
+    pub(crate) fn new(
+        config: &'a Config,
+        rules: &'a Rules,
+        db: &'a Tx<'a>,
+        now: Timestamp,
+    ) -> Self {
+        Self { config, rules, db, now, motions: &[], carried: RefCell::default() }
+    }
+
+    pub(crate) fn framework(&self) -> &'a Framework {
+        self.rules.framework()
+    }
+
+    /// The status of each link. `listed` is what another authority's lists say, if that one keeps it.
+    pub(crate) fn status_of(
+        &self,
+        chain: &Chain,
+        listed: Option<ChainStatus>,
+    ) -> Result<ChainStatus, Error> {
+        let standing = fetch(self.db, |flight| match listed {
+            None => Standing::load(flight, &[chain], &[]),
+            Some(_) => Standing::load(flight, &[], &[chain]),
+        })?;
+        Ok(standing.of(chain, listed))
+    }
+
+    /// Fails unless this authority keeps the chain's status and every link is good.
+    pub(crate) fn check_good(&self, chain: &Chain) -> Result<(), Error> {
+        self.check_kept_here(chain)?;
+        Ok(self.status_of(chain, None)?.check(chain)?)
+    }
+
+    pub(crate) fn check_kept_here(&self, chain: &Chain) -> Result<(), Error> {
+        if self.rules.keeps_status_of(chain) {
+            return Ok(());
+        }
+        let next = format!("Ask {}.", chain.root().status_service.endpoint);
+        Err(Error::forbidden("another authority keeps this chain's status", next))
+    }
+
+    /// A record of something done now, under this framework and the motions carried so far.
+    pub(crate) fn record(&self, event: Event, action: &str) -> Result<Record, Error> {
+        let (mut record, carried) =
+            (self.rules.record(event, action, self.now)?, self.carried.borrow());
+        record.used.extend(
+            carried.iter().map(|it| Entity::document("Motion", it.motion().secured.digest())),
+        );
+        Ok(record)
+    }
+
+    /// Appends a record to its tenant's log. Nothing is set up under another spelling of a tenant.
+    pub(crate) fn append(&self, record: &Record) -> Result<(), Error> {
+        let tenant = record.tenant.as_deref();
+        let mut logs = fetch(self.db, |flight| Logs::load(flight, [tenant].into_iter(), 1))?;
+        if let (Event::Issuance | Event::Configuration, Some(tenant)) = (record.event, tenant)
+            && let Some(twin) = logs.twin_of(tenant)
+        {
+            return Err(misspelt(&format!("the tenant {tenant}"), twin).into());
+        }
+        logs.append(record, self.framework(), &self.rules.webhooks)?;
+        Ok(self.db.send(|flight| logs.store(flight))?)
+    }
+
+    /// Keeps a text that records will name by its digest.
+    pub(crate) fn keep(&self, text: &str) -> Result<Digest, Error> {
+        Ok(log::tables::keep(self.db, Digest::of(text), text.into())?)
+    }
+
+    /// The record of a change of configuration, which is kept beside the log under its digest.
+    pub(crate) fn record_change(
+        &self,
+        action: &str,
+        resource: Option<&Resource>,
+        change: &Value,
+    ) -> Result<Record, Error> {
+        let mut record = self.record(Event::Configuration, action)?;
+        record.generated.push(Entity::document("Change", self.keep(&change.to_string())?));
+        record.tenant = resource.and_then(|it| self.framework().tenant_of(it)).map(String::from);
+        record.resource = resource.cloned();
+        Ok(record)
+    }
+
+    /// Records a change to the rules, and has every process load them again.
+    pub(crate) fn change_rules(
+        &self,
+        action: &str,
+        resource: Option<&Resource>,
+        change: &Value,
+    ) -> Result<(), Error> {
+        governance::tables::touch_rules(self.db)?;
+        self.append(&self.record_change(action, resource, change)?)
+    }
+}

@@ -1,8 +1,9 @@
 //! A PostgreSQL cluster of a test's own, on loopback, stopped when dropped.
 #![allow(dead_code, reason = "each test binary uses a part of this")]
 
+use std::io::{BufRead, BufReader, Write};
 use std::path::PathBuf;
-use std::process::{Command, Output};
+use std::process::{Child, Command, Output, Stdio};
 
 use tempfile::TempDir;
 
@@ -22,10 +23,7 @@ impl Cluster {
             .max();
         let programs =
             debian.or_else(|| Some(crate::outside::program("initdb")?.parent()?.into()))?;
-        let cluster = Self { programs, folder: tempfile::tempdir().unwrap(), port };
-        if is_root() {
-            succeed(Command::new("chown").arg("postgres").arg(cluster.folder.path()));
-        }
+        let cluster = Self::unmade(programs, port);
         succeed(cluster.owned("initdb").args([
             "--no-sync",
             "-A",
@@ -41,6 +39,46 @@ impl Cluster {
         ));
         cluster.resume();
         Some(cluster)
+    }
+
+    fn unmade(programs: PathBuf, port: u16) -> Self {
+        let folder = tempfile::tempdir().unwrap();
+        if is_root() {
+            succeed(Command::new("chown").arg("postgres").arg(folder.path()));
+        }
+        Self { programs, folder, port }
+    }
+
+    /// Starts a streaming standby, which each commit here then waits for.
+    pub(crate) fn standby(&self, port: u16) -> Self {
+        let standby = Self::unmade(self.programs.clone(), port);
+        let source = self.url("postgres", "postgres");
+        succeed(standby.owned("pg_basebackup").args(["-RN", "-c", "fast", "-d", &source]));
+        standby.configure(&format!("port = {port}"));
+        standby.resume();
+        let sql = |script| self.sql("postgres", "postgres", script).unwrap();
+        sql("ALTER SYSTEM SET synchronous_standby_names = '*'; SELECT pg_reload_conf()");
+        let is_waited_for = |_| {
+            std::thread::sleep(std::time::Duration::from_millis(50));
+            sql("SELECT sync_state FROM pg_stat_replication") == "sync"
+        };
+        assert!((0..1200).any(is_waited_for), "the standby never caught up");
+        standby
+    }
+
+    pub(crate) fn promote(&self) {
+        succeed(self.owned("pg_ctl").args(["promote", "-w"]));
+    }
+
+    /// Runs a script in a session that stays open, with its locks, until it is dropped.
+    pub(crate) fn session(&self, database: &str, script: &str) -> Session {
+        let mut psql = Command::new(self.programs.join("psql"));
+        psql.args(["-XqAt", "-v", "ON_ERROR_STOP=1", &self.url("postgres", database)]);
+        let mut psql = psql.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
+        writeln!(psql.stdin.as_mut().unwrap(), "{script}; SELECT 'done';").unwrap();
+        let mut lines = BufReader::new(psql.stdout.as_mut().unwrap()).lines();
+        assert!(lines.any(|line| line.unwrap() == "done"), "{script}");
+        Session(psql)
     }
 
     pub(crate) fn data(&self) -> PathBuf {
@@ -78,7 +116,7 @@ impl Cluster {
     /// Runs a script with `psql`. Returns the rows that it prints, or its first error.
     pub(crate) fn sql(&self, user: &str, database: &str, script: &str) -> Result<String, String> {
         let mut file = tempfile::NamedTempFile::new().unwrap();
-        std::io::Write::write_all(&mut file, script.as_bytes()).unwrap();
+        file.write_all(script.as_bytes()).unwrap();
         let mut psql = Command::new(self.programs.join("psql"));
         psql.args(["-XqAt", "-v", "ON_ERROR_STOP=1", &self.url(user, database), "-f"])
             .arg(file.path());
@@ -99,6 +137,15 @@ impl Cluster {
             .arg(self.data())
             .current_dir(self.folder.path());
         command
+    }
+}
+
+pub(crate) struct Session(Child);
+
+impl Drop for Session {
+    /// Waiting closes its input, which ends it.
+    fn drop(&mut self) {
+        drop(self.0.wait());
     }
 }
 

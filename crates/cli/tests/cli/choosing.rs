@@ -59,3 +59,17 @@ fn with_its_authority_down_a_wallet_signs_under_its_newest_chain() {
     coop.server = None;
     assert_eq!(id_of(&agent.run(&format!("present {READ}")).ok().json()), newest);
 }
+
+#[test]
+fn a_role_from_a_removed_issuer_is_passed_over() {
+    let coop = Cooperative::new();
+    let (authority, issuer) = (&coop.authority, coop.world.wallet("issuer"));
+    authority.run(&format!("trust add {} --role submitter", issuer.did)).ok();
+    let newest = issuer.give(&coop.member, &format!("{SUBMITTER} --authority {}", authority.url));
+    authority.run(&format!("trust remove {}", issuer.did)).ok();
+    assert_eq!(coop.member.evaluate(READ), "allow");
+    assert_eq!(
+        coop.member.evaluate(&format!("{READ} --using {}", id_of(&newest))),
+        "untrusted_issuer"
+    );
+}

@@ -18,6 +18,7 @@ mod web_host;
 mod world;
 
 mod audit;
+mod batches;
 mod board;
 mod choosing;
 mod console;
@@ -39,6 +40,6 @@ mod services;
 mod slips;
 mod specimens;
 mod stored;
-mod together;
+mod structure;
 mod two_parties;
 mod wallet;

@@ -148,3 +148,35 @@ fn the_emergency_stop_reaches_one_authority_while_another_is_down() {
     up.member.run(&format!("revoke --agent {}", agent.did)).exits(3).says("not at all of them");
     assert_eq!(agent.evaluate(READ), "revoked");
 }
+
+#[test]
+fn a_slip_that_still_spells_a_key_is_refused_when_its_owner_has_signed_here() {
+    let coop = Cooperative::new();
+    let (authority, member) = (&coop.authority, &coop.member);
+    assert_eq!(member.evaluate(READ), "allow");
+    let slips = ('a'..='z').map(|last| format!("{}{last}", &member.did[..member.did.len() - 1]));
+    let is_key = |did: &String| did.parse::<procura_vc::Did>().unwrap().check_usable().is_ok();
+    let slip = slips.filter(|did| *did != member.did).find(is_key).unwrap();
+    for line in [
+        format!("rebind {} {slip}", member.did),
+        format!("issue {SUBMITTER} --to {slip}"),
+        format!("resource set farms --fact owner={slip}"),
+        format!("audit erase --subject {slip}"),
+    ] {
+        authority.run(&line).exits(2).says(&format!("but {} is", member.did));
+    }
+    for (new, said) in
+        [(some_did().replace(":key:", ":kye:"), "did:key:"), ("did:foo:1".into(), "did:web")]
+    {
+        authority.run(&format!("rebind {} {new}", member.did)).exits(2).says(said);
+    }
+    assert_eq!(member.evaluate(READ), "allow");
+    authority.run(&format!("audit erase --subject {}", some_did())).ok().says("No evidence about");
+}
+
+#[test]
+fn json_that_is_no_credential_is_named_so_and_not_called_invalid() {
+    let coop = Cooperative::new();
+    coop.world.write("did.json", coop.authority.get("/.well-known/did.json").1.to_string());
+    coop.member.run("verify did.json").exits(2).says("not a credential");
+}

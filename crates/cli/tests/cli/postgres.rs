@@ -1,5 +1,7 @@
 //! An authority on PostgreSQL does all that one on SQLite does.
 
+mod as_people_run_it;
+
 use std::path::Path;
 
 use serde_json::json;
@@ -54,9 +56,11 @@ fn statements_in(folder: &Path) -> Vec<String> {
             let start = if verb == "WHERE " { "SELECT id FROM credentials " } else { "" };
             let opening = format!("\"{verb}");
             let rests = source.split(&opening).skip(1).map(|it| it.split('"').next().unwrap());
-            let whole = rests.filter(|rest| !rest.ends_with(", "));
+            // Those that `with_same_people!` and `select_found!` put together run in `batches`.
+            let whole =
+                rests.filter(|it| !it.is_empty() && !it.ends_with(", ") && !it.contains("same"));
             statements.extend(whole.map(|rest| {
-                // `positions!` adds the second and third parameters.
+                // `next!` adds the second and third parameters.
                 let open = rest.contains("?4") && !rest.contains("?2");
                 let end = if open { " AND position > ?2 LIMIT ?3" } else { "" };
                 format!("{start}{verb}{rest}{end}")

@@ -1,5 +1,7 @@
 //! What release 613ccdd stored opens with today's code, whole. `tests/stored/make` made it.
 
+mod upgrade;
+
 use std::process::Command;
 
 use procura_authority::Config;

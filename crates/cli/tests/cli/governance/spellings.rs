@@ -9,7 +9,7 @@ use crate::stored::{Serving, Stored};
 use crate::world::{World, some_did};
 
 const CONFLICT: &str = "fact_conflict";
-const TWINS: [&str; 14] = [
+const TWINS: [&str; 18] = [
     "parcels/Narin\u{303}o",
     "parcels/nariño",
     "parcels/NARIÑO",
@@ -24,6 +24,10 @@ const TWINS: [&str; 14] = [
     "parcels/Nariño ",
     "parcels/Nariño;v=1",
     "parcels/;/Nariño",
+    "parcels/Nariño#x",
+    "parcels/Nariño?x",
+    "parcels/Nari%u00F1o",
+    "parcels/Nariño::$DATA",
 ];
 
 fn read(path: &str) -> String {
@@ -40,17 +44,17 @@ fn a_block_holds_under_every_spelling_and_other_paths_stay_open() {
         service.ask(&member, &request, &json!(null))
     };
     assert_eq!(ask("parcels/Nariño/1"), "allow");
-    assert_eq!(TWINS.map(|twin| ask(&format!("{twin}/1"))), [CONFLICT; 14]);
+    assert_eq!(TWINS.map(|twin| ask(&format!("{twin}/1"))), [CONFLICT; 18]);
 
     awa.secretary.run(SUSPEND).ok();
-    assert_eq!(TWINS.map(|twin| ask(&format!("{twin}/1"))), [BLOCKED; 14]);
+    assert_eq!(TWINS.map(|twin| ask(&format!("{twin}/1"))), [BLOCKED; 18]);
     assert_eq!(["parcels/Nariño/1", "parcels/Nariño／1"].map(ask), [BLOCKED; 2]);
-    assert_eq!(["parcels/Nariños/1", "parcels/Huila/%41", "parcels/año"].map(ask), ["allow"; 3]);
+    assert_eq!(["parcels/Nariños/1", "parcels/Huila/%41", "parcels/año#1"].map(ask), ["allow"; 3]);
 
     let evidence = awa.registry.run("audit evidence").ok().stdout;
     awa.world.write("checkpoint", awa.registry.run("audit checkpoint").ok().stdout);
     let replay = format!("audit replay - --checkpoint checkpoint --signer {}", awa.registry.did);
-    awa.registry.feed(&replay, evidence).ok().says("34 decisions came out the same");
+    awa.registry.feed(&replay, evidence).ok().says("42 decisions came out the same");
 }
 
 #[test]

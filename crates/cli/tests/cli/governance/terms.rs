@@ -70,3 +70,18 @@ fn commas_separate_the_purposes_of_a_consent_and_of_a_delegation() {
     let none = format!("delegate --to {} --allow data:read=parcels/** --purpose ,", agent.did);
     awa.member.run(&none).exits(2);
 }
+
+#[test]
+fn the_same_terms_saved_in_another_way_are_the_same_terms() {
+    let awa = Awa::new();
+    let lab = assigned_lab(&awa);
+    awa.world.write("terms.txt", "Un décimo.\nPara Nariño.\n");
+    awa.world.write("copy.txt", "Un de\u{301}cimo. \r\nPara Narin\u{303}o.");
+    awa.world.write("other.txt", "Un décimo.\nPara Narino.\n");
+    awa.secretary.run(&format!("{GRANT} --terms terms.txt")).ok();
+    lab.run(&format!("{ACCEPT} --terms other.txt")).exits(1);
+    lab.run(&format!("{ACCEPT} --terms copy.txt")).ok();
+    awa.secretary.run(&format!("{GRANT} --terms copy.txt")).ok();
+    assert_eq!(lab.evaluate(READ), "allow");
+    awa.secretary.run("consent suspend --territory Awa").exits(1).says("is for `awa`");
+}

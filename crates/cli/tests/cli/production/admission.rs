@@ -80,3 +80,20 @@ fn overload_is_shed_slow_strangers_leave_room_for_services_and_a_slow_body_is_ti
     assert_eq!(stranger.finish("{"), "408");
     eventually("there is room again", || (get(None, "/did.json") == "200").then_some(()));
 }
+
+#[test]
+fn an_address_that_holds_every_connection_gives_way_to_another() {
+    let coop = crate::cooperative::Cooperative::new();
+    let address = coop.authority.url.trim_start_matches("http://");
+    let held: Vec<_> = (0..920).map(|_| std::net::TcpStream::connect(address).unwrap()).collect();
+    let from = |last: u8| {
+        let client = reqwest::blocking::Client::builder().no_proxy().tls_certs_only([]);
+        let client = client.local_address(Some([127, 0, 0, last].into()));
+        let client = client.timeout(std::time::Duration::from_secs(15)).build().unwrap();
+        client.get(format!("{}/readyz", coop.authority.url)).send().map(|it| it.status().as_u16())
+    };
+    assert!(from(1).is_err());
+    assert_eq!(from(2).unwrap(), 200);
+    drop(held);
+    assert_eq!(super::eventually("there is room again", || from(1).ok()), 200);
+}

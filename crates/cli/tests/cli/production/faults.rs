@@ -34,6 +34,24 @@ fn three_replicas_lose_nothing_to_sigkill_or_a_crashed_database() {
 }
 
 #[test]
+fn three_replicas_lose_nothing_in_a_failover_to_a_synchronous_standby() {
+    let Some(mut primary) = Cluster::start(free_port()) else { return };
+    primary.database("fleet");
+    let ports = [primary.port, free_port()];
+    let url = format!("postgres://postgres@127.0.0.1:{},127.0.0.1:{}/fleet", ports[0], ports[1]);
+    let mut fleet = Fleet::new(&World::new(), Some(&url), 3);
+    Load::run("PostgreSQL, failover", &mut fleet, |fleet, load| {
+        let standby = primary.standby(if primary.port == ports[0] { ports[1] } else { ports[0] });
+        load.revoke_an_agent(fleet, 1);
+        primary.crash();
+        assert_eq!(load.await_refusals(), 0, "something was decided by a standby");
+        standby.promote();
+        primary = standby;
+        load.await_service();
+    });
+}
+
+#[test]
 fn one_process_on_sqlite_loses_nothing_to_sigkill() {
     Load::run("SQLite", &mut Fleet::new(&World::new(), None, 1), |fleet, load| {
         for _ in 0..3 {

@@ -6,8 +6,9 @@ use std::path::Path;
 use std::process::{Child, Command, Stdio};
 use std::time::Instant;
 
-use crate::{Outcome, micros};
+use crate::{Outcome, median, micros, quantile};
 
+pub(crate) const CONNECTIONS: usize = 64;
 pub(crate) const PASSPHRASE: &str = "a passphrase for the benchmark";
 
 pub(crate) fn free_port() -> Outcome<u16> {
@@ -20,13 +21,14 @@ pub(crate) struct Server {
 }
 
 impl Server {
-    pub(crate) fn start(home: &Path) -> Outcome<Self> {
+    pub(crate) fn start(home: &Path, database: Option<&str>) -> Outcome<Self> {
         let (mut command, port) =
             (Command::new(std::env::current_exe()?.with_file_name("procura")), free_port()?);
         command
             .args(["serve", "--listen", &format!("127.0.0.1:{port}")])
             .env("PROCURA_HOME", home)
-            .env("PROCURA_PASSPHRASE", PASSPHRASE);
+            .env("PROCURA_PASSPHRASE", PASSPHRASE)
+            .envs(database.map(|url| ("PROCURA_DATABASE", url)));
         let mut server = Self { child: command.stderr(Stdio::piped()).spawn()?, port };
         let mut lines =
             BufReader::new(server.child.stderr.take().ok_or("no standard error")?).lines();
@@ -68,20 +70,43 @@ pub(crate) struct Measured {
     pub latency_micros: Vec<f64>,
 }
 
-/// Sends every body once, spread over the connections and the servers. Each must get a permit.
-pub(crate) fn send(servers: &[Server], connections: usize, bodies: &[String]) -> Outcome<Measured> {
-    let cpu = || servers.iter().map(Server::cpu_micros).sum::<Outcome<f64>>();
+impl Measured {
+    /// The rounds' medians, with all their latencies.
+    pub(crate) fn middle(rounds: &[Self]) -> Self {
+        let of = |figure: fn(&Self) -> f64| median(&rounds.iter().map(figure).collect::<Vec<_>>());
+        Self {
+            per_second: of(|it| it.per_second),
+            cpu_micros: of(|it| it.cpu_micros),
+            latency_micros: rounds.iter().flat_map(|it| it.latency_micros.clone()).collect(),
+        }
+    }
+
+    pub(crate) fn tell(&self, title: &str) {
+        let [p50, p99] = [0.5, 0.99].map(|share| quantile(&self.latency_micros, share) / 1000.0);
+        println!(
+            "{title}: {:.0} decisions a second, p50 {p50:.2} ms, p99 {p99:.2} ms, {:.0} µs of the server's CPU each",
+            self.per_second, self.cpu_micros
+        );
+    }
+}
+
+/// Sends each server its bodies, over this many connections to each. Every one must get a permit.
+pub(crate) fn send(loads: &[(&Server, &[String])], connections: usize) -> Outcome<Measured> {
+    let cpu = || loads.iter().map(|(server, _)| server.cpu_micros()).sum::<Outcome<f64>>();
     let (cpu_before, began) = (cpu()?, Instant::now());
     let latencies = std::thread::scope(|scope| {
-        let shares = bodies.chunks(bodies.len().div_ceil(connections)).zip(servers.iter().cycle());
-        let clients: Vec<_> =
-            shares.map(|(share, server)| scope.spawn(move || client(server.port, share))).collect();
+        let mut clients = Vec::new();
+        for (server, bodies) in loads {
+            for share in bodies.chunks(bodies.len().div_ceil(connections)) {
+                clients.push(scope.spawn(move || client(server.port, share)));
+            }
+        }
         clients
             .into_iter()
             .map(|it| it.join().unwrap_or(Err("a client panicked".into())))
             .collect::<Outcome<Vec<_>>>()
     })?;
-    let count = bodies.len() as f64;
+    let count = loads.iter().map(|(_, bodies)| bodies.len()).sum::<usize>() as f64;
     Ok(Measured {
         per_second: count / began.elapsed().as_secs_f64(),
         cpu_micros: (cpu()? - cpu_before) / count,

@@ -4,12 +4,15 @@ mod cast;
 #[path = "../../tests/support/cluster.rs"]
 #[allow(clippy::unwrap_used, reason = "test support, which fails by panicking")]
 mod cluster;
+mod delay;
 mod load;
 #[path = "../../tests/support/outside.rs"]
 #[allow(clippy::unwrap_used, clippy::panic, reason = "test support, which fails by panicking")]
 mod outside;
 mod peers;
+mod postgres;
 mod server;
+mod site;
 mod verify;
 
 use std::time::Duration;
@@ -30,7 +33,7 @@ fn main() -> Outcome {
     }
     wants("verify").then(verify::run).transpose()?;
     wants("server").then(server::on_sqlite).transpose()?;
-    wants("postgres").then(server::on_postgres).transpose()?;
+    wants("postgres").then(postgres::run).transpose()?;
     wants("scale").then(server::at_scale).transpose()?;
     Ok(())
 }

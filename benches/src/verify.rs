@@ -8,7 +8,7 @@ use procura_vc::{KnownDids, ProofOptions, Secured, Signer, Suite};
 use procura_verifier::{Inquiry, Inspector, Validness, Verifier};
 use serde_json::json;
 
-use crate::cast::{Actor, now, role_for};
+use crate::cast::{Actor, Trade, now};
 use crate::peers::{self, Program};
 use crate::{Outcome, at_least, at_most, median, micros, ratio};
 
@@ -35,10 +35,11 @@ pub(crate) fn run() -> Outcome {
     let service = StatusService::new(authority.did().clone(), url.clone());
     let actor = |farm| {
         let human = Signer::generate()?;
-        let role = role_for(human.did())?
+        let role = Trade::Parcels
+            .role(human.did(), farm)?
             .draft(authority.did(), &framework, &service, now())?
             .sign(&entries(farm), &authority, now())?;
-        Actor::beneath(human, role, farm, &framework, |draft, _, key| {
+        Actor::beneath(human, role, Trade::Parcels, farm, &framework, |draft, _, key| {
             Ok(draft.sign(&entries(farm), key, now())?)
         })
     };

@@ -11,9 +11,11 @@ use procura_authority::{Authority, Error};
 use crate::lanes::Lanes;
 use crate::problem::Problem;
 
+type Settled = Option<Result<Decided, Error>>;
+
 pub(crate) struct Queue {
     authority: Arc<Authority>,
-    deciding: Arc<Lanes<Lock, Checked, Option<Result<Decided, Error>>>>,
+    deciding: Arc<Lanes<Lock, Checked, Settled>>,
     recalling: Arc<Lanes<(), Redemption, Option<Redemption>>>,
 }
 

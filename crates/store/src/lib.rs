@@ -63,12 +63,12 @@ impl Store {
         Self::at(Place::File(path.into()))
     }
 
-    /// Connects to a PostgreSQL database and brings its schema up to date. A password that is
-    /// not in the URL is taken from `PGPASSWORD`, or else from the password file.
+    /// Connects to a PostgreSQL database and brings its schema up to date. `PGPASSWORD`, the
+    /// password file and the `PGSSL…` variables fill in what the URL leaves out.
     pub fn connect(url: &str) -> Result<Self, Error> {
-        // A mirror's server is someone else's, so only this one is sent the variable.
-        let password = std::env::var("PGPASSWORD").ok();
-        Self::at(Place::Server(postgres::Address::parse(url, password)?))
+        // A mirror's server is someone else's, so only this one goes by the variables.
+        let variable = |name: &str| std::env::var(name).ok().filter(|it| !it.is_empty());
+        Self::at(Place::Server(postgres::Address::parse(url, variable)?))
     }
 
     /// Opens what [`back_up`](Self::back_up) wrote in this release or an earlier one, and never
@@ -152,7 +152,7 @@ impl Store {
         &self,
         work: impl FnOnce(&Tx<'_>) -> Result<T, E>,
     ) -> Result<T, E> {
-        self.writer.write(&self.place, work)
+        self.writer.write(&self.place, 1, work)
     }
 
     /// Like [`write`](Self::write), under a lock that may leave other writers running.
@@ -162,19 +162,20 @@ impl Store {
         lock: &Lock,
         work: impl FnOnce(&Tx<'_>) -> Result<T, E>,
     ) -> Result<T, E> {
-        self.transact(lock, &Flight::default(), |tx, _| Ok((work(tx)?, Flight::default())))
+        self.transact(lock, 1, &Flight::default(), |tx, _| Ok((work(tx)?, Flight::default())))
     }
 
     /// A transaction of two round trips. The first takes the lock and runs `load`. The second runs
-    /// the flight that `judge` returns, and commits.
+    /// the flight that `judge` returns, and commits. `callers` is how many wait for it.
     #[doc(hidden)]
     pub fn load_and_store<T, E: From<Error>>(
         &self,
         lock: &Lock,
+        callers: usize,
         load: &Flight,
         judge: impl FnOnce(Replies) -> Result<(T, Flight), E>,
     ) -> Result<T, E> {
-        self.transact(lock, load, |_, replies| judge(replies))
+        self.transact(lock, callers, load, |_, replies| judge(replies))
     }
 
     /// Whether writers that lock different names can run at once.
@@ -186,11 +187,12 @@ impl Store {
     fn transact<T, E: From<Error>>(
         &self,
         lock: &Lock,
+        callers: usize,
         first: &Flight,
         work: impl FnOnce(&Tx<'_>, Replies) -> Result<(T, Flight), E>,
     ) -> Result<T, E> {
         if !self.has_named_locks() {
-            return self.write(|tx| {
+            return self.writer.write(&self.place, callers, |tx| {
                 let (result, last) = work(tx, tx.fly(first)?)?;
                 Ok(tx.fly(&last).map(|_| result)?)
             });

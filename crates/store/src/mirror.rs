@@ -17,7 +17,7 @@ pub struct Mirror {
 impl Mirror {
     /// It connects on first use.
     pub fn new(url: &str) -> Result<Self, Error> {
-        Ok(Self { place: Place::Server(Address::parse(url, None)?), idle: Mutex::default() })
+        Ok(Self { place: Place::Server(Address::parse(url, |_| None)?), idle: Mutex::default() })
     }
 
     /// Replaces one authority's rows with the JSON array that `state` gives, good for `lease`.

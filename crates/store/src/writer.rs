@@ -14,14 +14,16 @@ use crate::{Error, Flight, Lock, Tx};
 /// Bounds the first writer's wait, and how long another process is locked out.
 const LARGEST_GROUP: u32 = 64;
 
-/// After a group, the next waits this long for each member but the first, so that a lone client
+/// After a group, the next waits this long for each caller but the first, so that a lone client
 /// never waits. The database is unlocked meanwhile, which gives other processes their turn.
-const PAUSE_A_MEMBER: Duration = Duration::from_micros(100);
+const PAUSE_A_CALLER: Duration = Duration::from_micros(100);
 const LONGEST_PAUSE: Duration = Duration::from_millis(1);
 
-/// For a SQLite writer with many callers. Each member's savepoint would otherwise spill to a
-/// temporary file. A command with one large write keeps the defaults, and its memory small.
-const FOR_GROUPS: &str =
+/// For a SQLite connection that has had this many transactions. Each savepoint and each `DISTINCT`
+/// would otherwise set up a temporary file's cache. A command with one large write keeps the
+/// defaults, and its memory small.
+const BUSY_AFTER: u64 = 4;
+const WHEN_BUSY: &str =
     "PRAGMA temp_store = MEMORY; PRAGMA cache_size = -16000; PRAGMA wal_autocheckpoint = 4000";
 
 #[derive(Default)]
@@ -33,16 +35,20 @@ pub(crate) struct Writer {
 #[derive(Default)]
 struct Turn {
     connection: Option<Connection>,
+    /// How many that connection has begun.
+    transactions: u64,
     open: Option<Group>,
     /// Why a transaction last failed to begin, and when.
     refused: Option<(Instant, Error)>,
-    /// When the next group may begin, if the last had several members.
+    /// When the next group may begin, if the last had several callers.
     resume: Option<Instant>,
 }
 
 #[derive(Default)]
 struct Group {
     members: u32,
+    /// One member may write for a whole batch of these.
+    callers: usize,
     outcome: Arc<OnceLock<Result<(), Error>>>,
 }
 
@@ -54,10 +60,13 @@ impl Turn {
             // Those who queued behind a failure share it, so that each does not wait it out again.
             (None, _, Some((when, error))) if arrived < *when => Err(error.clone()),
             (idle, ..) => {
+                self.transactions = idle.as_ref().map_or(0, |_| self.transactions + 1);
+                if let (Some(connection @ Connection::Sqlite(_)), BUSY_AFTER) =
+                    (&idle, self.transactions)
+                {
+                    connection.script(WHEN_BUSY)?;
+                }
                 if let Some(resume) = self.resume.take() {
-                    if let Some(connection @ Connection::Sqlite(_)) = &idle {
-                        connection.script(FOR_GROUPS)?;
-                    }
                     std::thread::sleep(resume.saturating_duration_since(Instant::now()));
                 }
                 let begun = place.begin(idle, Intent::Write(&Lock::Everything), &Flight::default());
@@ -72,6 +81,7 @@ impl Writer {
     pub(crate) fn write<T, E: From<Error>>(
         &self,
         place: &Place,
+        callers: usize,
         work: impl FnOnce(&Tx<'_>) -> Result<T, E>,
     ) -> Result<T, E> {
         let arrived = Instant::now();
@@ -80,6 +90,7 @@ impl Writer {
         self.waiting.fetch_sub(1, Ordering::SeqCst);
         let (connection, mut group) = turn.join(place, arrived)?;
         group.members += 1;
+        group.callers += callers;
         let outcome = Arc::clone(&group.outcome);
 
         // The first member needs no savepoint: to undo it is to undo the transaction. PostgreSQL
@@ -103,8 +114,9 @@ impl Writer {
             let ended = outcome.get_or_init(|| settled.and_then(|()| end()));
             // After a failure the connection is dropped, which rolls back whatever is left.
             turn.connection = ended.is_ok().then_some(connection);
-            let pause = LONGEST_PAUSE.min(PAUSE_A_MEMBER * (group.members - 1));
-            turn.resume = (group.members > 1).then(|| Instant::now() + pause);
+            let others = u32::try_from(group.callers.saturating_sub(1)).unwrap_or(u32::MAX);
+            let pause = LONGEST_PAUSE.min(PAUSE_A_CALLER * others);
+            turn.resume = (others > 0).then(|| Instant::now() + pause);
         }
         drop(turn);
 

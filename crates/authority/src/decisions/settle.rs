@@ -121,9 +121,9 @@ fn only(mut judgements: Vec<Judgement>) -> Result<Judgement, Undone> {
 
 fn transact(deployment: &Deployment, batch: &[Checked]) -> Result<Vec<Judgement>, Undone> {
     let (flight, loading) = load(deployment, batch);
-    deployment
-        .store
-        .load_and_store(&lock_of(batch), &flight, |replies| judge_all(batch, loading, replies))
+    deployment.store.load_and_store(&lock_of(batch), batch.len(), &flight, |replies| {
+        judge_all(batch, loading, replies)
+    })
 }
 
 fn lock_of(batch: &[Checked]) -> Lock {

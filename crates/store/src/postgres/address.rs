@@ -31,12 +31,19 @@ struct Own {
 const DEFAULTS: &str = "application_name=procura&connect_timeout=3&keepalives_idle=10\
     &tcp_user_timeout=15&target_session_attrs=read-write";
 
+/// Each is taken as the last.
+const SECURE_MODES: [&str; 3] = ["require", "verify-ca", "verify-full"];
+
 impl Address {
     /// TLS always verifies the certificate and the host's name. It is the default, except on this
     /// machine, and only `sslmode=disable` turns it off.
     ///
-    /// A password that is not in the URL is `password`, or else that in the password file.
-    pub(crate) fn parse(url: &str, password: Option<String>) -> Result<Self, Error> {
+    /// `variable` reads the environment, which fills in what the URL leaves out. It can turn TLS
+    /// on, and never off.
+    pub(crate) fn parse(
+        url: &str,
+        variable: impl Fn(&str) -> Option<String>,
+    ) -> Result<Self, Error> {
         let (base, query) = url.split_once('?').unwrap_or((url, ""));
         // The URL may hold a password, so it is never quoted.
         let malformed = || {
@@ -60,16 +67,23 @@ impl Address {
 
         let is_remote =
             !config.get_hosts().iter().all(is_local) || !config.get_hostaddrs().is_empty();
-        let secure = own.secure.unwrap_or(is_remote || own.files != tls::Files::default());
+        let is_asked_for = own.files != tls::Files::default()
+            || variable("PGSSLMODE").is_some_and(|mode| SECURE_MODES.contains(&mode.as_str()));
+        let secure = own.secure.unwrap_or(is_remote || is_asked_for);
+        let files = tls::Files {
+            roots: own.files.roots.or_else(|| variable("PGSSLROOTCERT")),
+            certificate: own.files.certificate.or_else(|| variable("PGSSLCERT")),
+            key: own.files.key.or_else(|| variable("PGSSLKEY")),
+        };
         config.ssl_mode(if secure { SslMode::Require } else { SslMode::Disable });
         if config.get_password().is_none() {
-            let password = match password {
+            let password = match variable("PGPASSWORD") {
                 None => password::look_up(own.passfile.as_deref(), &config)?,
                 given => given,
             };
             password.into_iter().for_each(|it| _ = config.password(it));
         }
-        Ok(Self { config: config.into(), tls: secure.then(|| own.files.connector()).transpose()? })
+        Ok(Self { config: config.into(), tls: secure.then(|| files.connector()).transpose()? })
     }
 }
 
@@ -79,9 +93,9 @@ impl Own {
         let text = || Some(percent_decode_str(value).decode_utf8_lossy().into_owned());
         match (name, value) {
             ("sslmode", "disable") => self.secure = Some(false),
-            ("sslmode", "require" | "verify-ca" | "verify-full") => self.secure = Some(true),
+            ("sslmode", mode) if SECURE_MODES.contains(&mode) => self.secure = Some(true),
             ("sslmode", _) => {
-                let why = "`sslmode` must be verify-full or disable; a mode that may fall back is not safe";
+                let why = "`sslmode` must be require, verify-ca, verify-full or disable; a mode that may fall back is not safe";
                 return Err(Error::new(why));
             }
             ("sslrootcert", _) => self.files.roots = text(),

@@ -67,7 +67,17 @@ impl From<tokio_postgres::Error> for Error {
     fn from(error: tokio_postgres::Error) -> Self {
         let Some(refusal) = error.as_db_error() else {
             let cause = std::error::Error::source(&error).map(|cause| format!(": {cause}"));
-            return Self::new(format!("{error}{}", cause.unwrap_or_default()));
+            let message = format!("{error}{}", cause.unwrap_or_default());
+            let next = match &message {
+                it if it.contains("CaUsedAsEndEntity") || it.contains("UnknownIssuer") => {
+                    "; name the server's certificate, or its issuer's, with `sslrootcert`"
+                }
+                it if it.contains("password missing") => {
+                    "; give one in the URL, in PGPASSWORD, or in a ~/.pgpass that only you can read"
+                }
+                _ => "",
+            };
+            return Self::new(message + next);
         };
         // Bad data, a broken constraint, a deadlock, or a value too large for its index.
         let of_the_rows =

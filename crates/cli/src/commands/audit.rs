@@ -187,7 +187,7 @@ impl Command {
                         "No evidence about {subject} was on file. Check the DID in `procura list`."
                     ));
                 }
-                session.done(json!({ "erased": erased }), format!("Erased the evidence of {erased} decisions. A role that is still in force keeps its attributes: revoke it, and erase again. Backups and earlier bundles still hold everything."))
+                session.done(json!({ "erased": erased }), format!("Decisions whose evidence was erased: {erased}. If the party has a role in force, that keeps its attributes: revoke it, and erase again. Backups and earlier bundles still hold everything."))
             }
             Self::Consistency { checkpoint, which } => {
                 check::consistency(session, &checkpoint, &which)

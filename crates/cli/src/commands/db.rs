@@ -42,7 +42,7 @@ impl Command {
             ),
             Self::Move { url } => (
                 session.authority()?.move_to(&url)?,
-                "authority.toml now names the new database. Restart the server.",
+                "authority.toml now names the new database. Restart the server. The old database still holds a full copy, which `audit erase` does not reach: delete it once the new one serves.",
             ),
             Self::Restore { file } => {
                 let config = session.config()?.ok_or_else(|| {
@@ -52,7 +52,7 @@ impl Command {
                     Authority::restore(&session.home()?, &config, session.signer()?.did(), &file)?;
                 (
                     rows,
-                    "Whatever happened after the backup is lost: repeat any revocation or consent block made since.",
+                    "Whatever happened after the backup is lost: repeat any revocation or consent block made since. If you gave --database, name it in authority.toml too.",
                 )
             }
         };

@@ -51,7 +51,10 @@ impl Files {
             (Some(certificate), Some(key)) => {
                 let key = PrivateKeyDer::from_pem_file(key).map_err(|it| unusable("sslkey", it))?;
                 let chain = certificates(certificate, "sslcert")?;
-                builder.with_client_auth_cert(chain, key).map_err(|it| unusable("sslcert", it))?
+                builder.with_client_auth_cert(chain, key).map_err(|cause| {
+                    let next = "it must match `sslkey` and be X.509 version 3, which `openssl x509 -req` makes with `-extfile`";
+                    unusable("sslcert", format!("{cause}; {next}"))
+                })?
             }
             _ => return Err(Error::new("`sslcert` and `sslkey` go together; give both")),
         };

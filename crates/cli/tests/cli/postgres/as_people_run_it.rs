@@ -60,8 +60,8 @@ fn a_password_is_read_from_the_password_file() {
     world.bash("chmod 600 .pgpass");
     hub.run(&named).ok();
     hub.run_with("list", |it| it.env("PGPASSFILE", ".pgpass")).ok();
-    hub.run_with("list", |it| it.env("HOME", world.path(""))).ok();
-    hub.run_with("list", |it| it.env("HOME", world.path("hub"))).exits(3).says("password");
+    hub.run_with("list", |it| it.env("HOME", world.path("")).env("PGPASSWORD", "")).ok();
+    hub.run_with("list", |it| it.env("HOME", world.path("hub"))).exits(3).says("~/.pgpass");
 }
 
 #[test]
@@ -87,7 +87,17 @@ fn a_self_signed_server_certificate_is_believed_when_named_and_a_clients_is_show
     let list = |query: &str| hub.run(&format!("list --database {url}?{query}"));
     init(&hub, &format!("{url}?sslrootcert=server.crt&{own}")).ok();
     list("sslrootcert=server.crt").exits(3).says("certificate");
-    list(&format!("sslrootcert=other.crt&{own}")).exits(3).says("certificate");
+    list(&format!("sslrootcert=other.crt&{own}")).exits(3).says("`sslrootcert`");
+
+    let by_variables = |roots: &'static str| {
+        let files =
+            [("PGSSLROOTCERT", roots), ("PGSSLCERT", "client.crt"), ("PGSSLKEY", "client.key")];
+        hub.run_with(&format!("list --database {url}"), |it| {
+            it.env("PGSSLMODE", "require").envs(files)
+        })
+    };
+    by_variables("server.crt").ok();
+    by_variables("other.crt").exits(3).says("`sslrootcert`");
 
     let another = "ssl_cert_file = 'elsewhere.crt'\nssl_key_file = 'elsewhere.key'";
     restart_with(&cluster, another, "hostssl all all 127.0.0.1/32 cert");

@@ -187,7 +187,8 @@ impl Command {
                         "No evidence about {subject} was on file. Check the DID in `procura list`."
                     ));
                 }
-                session.done(json!({ "erased": erased }), format!("Decisions whose evidence was erased: {erased}. If the party has a role in force, that keeps its attributes: revoke it, and erase again. Backups and earlier bundles still hold everything."))
+                let decisions = if erased == 1 { "decision" } else { "decisions" };
+                session.done(json!({ "erased": erased }), format!("Erased the evidence of {erased} {decisions}. If a role of the party is still in force, it keeps its attributes: revoke it, and erase again. Backups and earlier bundles still hold everything."))
             }
             Self::Consistency { checkpoint, which } => {
                 check::consistency(session, &checkpoint, &which)

@@ -26,6 +26,11 @@ impl fmt::Debug for Authorities {
     }
 }
 
+// A released `Wallet` may cross `catch_unwind`. That stays sound: a panic in the transport leaves
+// nothing here half done.
+impl std::panic::UnwindSafe for Authorities {}
+impl std::panic::RefUnwindSafe for Authorities {}
+
 impl Wallet {
     /// The same wallet, which asks their authorities before it chooses among several chains. It
     /// then passes over those that are revoked, suspended or spent. Choosing may block.

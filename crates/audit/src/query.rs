@@ -1,6 +1,6 @@
 //! Questions about a log, as they go to an authority.
 
-use procura_policy::Resource;
+use procura_policy::{Action, Framework, Resource};
 use procura_vc::{Did, Timestamp, TypedTime};
 use serde::de::Error;
 use serde::{Deserialize, Deserializer, Serialize};
@@ -106,6 +106,14 @@ impl Query {
     /// Whether it takes the right to export, and not only the right to read.
     pub fn is_export(&self) -> bool {
         matches!(self.ask, Ask::Export(_) | Ask::Evidence(_))
+    }
+
+    /// The framework's action that asking this counts as.
+    pub fn action_in<'f>(&self, framework: &'f Framework) -> Option<&'f Action> {
+        match self.ask {
+            Ask::Evidence(_) => framework.evidence_action(),
+            _ => framework.audit_action(self.is_export()),
+        }
     }
 }
 

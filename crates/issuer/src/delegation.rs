@@ -2,7 +2,9 @@
 
 use std::collections::BTreeMap;
 
-use procura_policy::{Allow, Bound, CONTEXT, Chain, Denial, Framework, Grant, Grants, Limits};
+use procura_policy::{
+    Action, Allow, Bound, CONTEXT, Chain, Denial, Framework, Grant, Grants, Limits,
+};
 use procura_vc::{Did, Term, Timestamp, random};
 use serde_json::json;
 
@@ -72,10 +74,13 @@ impl NewDelegation {
             },
         }))?;
         above.check_dates(from.max(now)).map_err(|denial| denial.at(parent.delegations().len()))?;
-        parent
-            .clone()
-            .extended(draft.preview(), &Limits::default())?
-            .check_narrowing(Some(role))?;
+        // A link above may name an action that the framework has since dropped. That is for the
+        // authority to judge, so only the new link is held to the role.
+        let chain = parent.clone().extended(draft.preview(), &Limits::default())?;
+        let asked = |action: &&Action| chain.leaf().grants.iter().any(|it| it.name(action));
+        let inherited = parent.links().flat_map(|link| &link.grants).flat_map(Grants::iter);
+        let others = inherited.flat_map(Grant::actions).filter(|action| !asked(action));
+        chain.check_narrowing_without(Some(role), &others.map(Action::as_str).collect())?;
         Ok(draft)
     }
 

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use procura_policy::{Action, Audience, Chain, Denial, Framework};
 use procura_vc::{Did, Signer, Timestamp};
-use procura_verifier::{Allowance, Permit, VerifiedChain};
+use procura_verifier::{Allowance, Holding, Permit, VerifiedChain};
 use serde_json::{Value, json};
 
 use crate::draft::without_nulls;
@@ -46,6 +46,8 @@ const TOKEN_LIFETIME: Duration = Duration::from_secs(15 * 60);
 pub struct AccessToken {
     claims: Value,
     lifetime: Duration,
+    principal: Did,
+    grants: Vec<Holding>,
 }
 
 impl AccessToken {
@@ -89,7 +91,20 @@ impl AccessToken {
         {
             members.entry(name).or_insert(tenant.into());
         }
-        Ok(Self { claims, lifetime: expires.since(now.to_second()) })
+        let (lifetime, principal) = (expires.since(now.to_second()), chain.principal().clone());
+        Ok(Self { claims, lifetime, principal, grants })
+    }
+
+    /// Names the DIDs that the principal had before a rebinding, in `former_dids` and in each
+    /// grant's `when`, so that what they own is still theirs.
+    #[must_use]
+    pub fn with_former_dids(mut self, former: &BTreeSet<Did>) -> Self {
+        if let Some(claims) = self.claims.as_object_mut().filter(|_| !former.is_empty()) {
+            self.grants.iter_mut().for_each(|grant| grant.add_former_dids(&self.principal, former));
+            claims.insert("grants".into(), json!(self.grants));
+            claims.insert("former_dids".into(), json!(former));
+        }
+        self
     }
 
     /// The claims.

@@ -43,8 +43,14 @@ impl fmt::Display for Action {
 procura_vc::serde_as_string!(Action);
 
 /// Actions that a framework names. A name ending in `*` is an open family, like `can_handle:*`.
-#[derive(Debug, Clone, Default, PartialEq, Eq)]
+#[derive(Debug, Clone, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub struct ActionSet(pub(crate) BTreeSet<String>);
+
+impl<'a> FromIterator<&'a str> for ActionSet {
+    fn from_iter<I: IntoIterator<Item = &'a str>>(names: I) -> Self {
+        Self(names.into_iter().map(String::from).collect())
+    }
+}
 
 impl ActionSet {
     /// Whether the action is named, or belongs to a named family.
@@ -64,6 +70,11 @@ impl ActionSet {
     /// The single actions, without the families.
     pub fn actions(&self) -> impl Iterator<Item = Action> {
         self.names().filter_map(|name| name.parse().ok())
+    }
+
+    /// Whether it names nothing.
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
     }
 
     pub(crate) fn is_subset(&self, other: &Self) -> bool {

@@ -20,7 +20,7 @@ use procura_vc::text::quoted;
 pub use role::{Condition, IssuedBy, Operand, Role, Rule, Tenancy};
 
 use crate::denial::listed;
-use crate::{Action, ActionSet, Code, Denial};
+use crate::{Action, ActionSet, Code, Denial, RoleCredential};
 
 const BUILT_IN: [(&str, &str); 5] = [
     ("cth", include_str!("../frameworks/cth.toml")),
@@ -46,6 +46,8 @@ pub struct Framework {
     paths: Vec<facts::Template>,
     roles: Vec<Role>,
     separations: Vec<Separation>,
+    exclusions: Vec<process::Exclusion>,
+    folder_enters_tenants: bool,
     sequences: Vec<Sequence>,
     approvals: Vec<Approval>,
     consent: Option<ConsentRules>,
@@ -53,6 +55,7 @@ pub struct Framework {
     assertion_action: Option<Action>,
     read_log: Option<Action>,
     export_log: Option<Action>,
+    read_evidence: Option<Action>,
     tenant_claim: Option<String>,
 }
 
@@ -145,9 +148,35 @@ impl Framework {
         })
     }
 
+    /// Fails unless a role credential has terms that this framework allows, whoever is trusted.
+    /// `is_own` says whether the authority issued it.
+    pub fn check_role(&self, root: &RoleCredential, is_own: bool) -> Result<(), Denial> {
+        let role = self.role(&root.role)?;
+        match (role.issued_by, is_own) {
+            (IssuedBy::Outside, true) | (IssuedBy::Authority, false) => Err(Denial::new(
+                Code::UntrustedIssuer,
+                format!("its issuer may not give the role {}", role.name),
+            )),
+            _ => role.check_terms(root),
+        }
+    }
+
     /// The rules that keep the duty `action` apart from others.
     pub fn separations(&self, action: &Action) -> impl Iterator<Item = &Separation> {
         self.separations.iter().filter(move |rule| rule.binds(action))
+    }
+
+    /// Each role that a holder of `role` may not hold, with the name of the rule that says so.
+    pub fn excluded_by<'a>(&'a self, role: &'a str) -> impl Iterator<Item = (&'a str, &'a str)> {
+        self.exclusions.iter().flat_map(move |rule| {
+            let has = |side: &[String]| side.iter().any(|it| it == role);
+            let others = match (has(&rule.roles), has(&rule.from)) {
+                (true, _) => rule.from.as_slice(),
+                (_, true) => rule.roles.as_slice(),
+                _ => &[],
+            };
+            others.iter().map(|other| (other.as_str(), rule.name.as_str()))
+        })
     }
 
     /// Every order of steps.
@@ -178,6 +207,11 @@ impl Framework {
     /// The action that reading the log counts as, or exporting it if that has one of its own.
     pub fn audit_action(&self, export: bool) -> Option<&Action> {
         self.export_log.as_ref().filter(|_| export).or(self.read_log.as_ref())
+    }
+
+    /// The action that downloading evidence counts as. Evidence holds people's attributes.
+    pub fn evidence_action(&self) -> Option<&Action> {
+        self.read_evidence.as_ref().or(self.audit_action(true))
     }
 
     /// A second name for the `tenant` claim of access tokens.

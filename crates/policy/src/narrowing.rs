@@ -3,14 +3,25 @@
 use procura_vc::CLOCK_SKEW;
 
 use crate::framework::Role;
-use crate::{Chain, Code, Delegation, Denial, Kind, Link};
+use crate::{ActionSet, Chain, Code, Delegation, Denial, Kind, Link};
 
 impl Chain {
     /// Fails unless each delegation fits inside its parent, and inside the role if that is given.
     pub fn check_narrowing(&self, role: Option<&Role>) -> Result<(), Denial> {
+        self.check_narrowing_without(role, &ActionSet::default())
+    }
+
+    /// The same, where an earlier framework let the role's agents carry the `dropped` actions.
+    /// A delegation that names one of those keeps its other rights.
+    pub fn check_narrowing_without(
+        &self,
+        role: Option<&Role>,
+        dropped: &ActionSet,
+    ) -> Result<(), Denial> {
         let mut room = None;
         for (position, (child, parent)) in (1..).zip(self.delegations().iter().zip(self.links())) {
-            self.check_hop(child, parent, room, role).map_err(|denial| denial.at(position))?;
+            self.check_hop(child, parent, room, role, dropped)
+                .map_err(|denial| denial.at(position))?;
             room = Some(child.max_depth);
         }
         Ok(())
@@ -22,6 +33,7 @@ impl Chain {
         parent: &Link,
         room: Option<u32>,
         role: Option<&Role>,
+        dropped: &ActionSet,
     ) -> Result<(), Denial> {
         if self.root().kind != Kind::Human {
             return Err(Denial::new(Code::NotDelegable, "only a human can delegate a role")
@@ -29,7 +41,7 @@ impl Chain {
         }
         check_depth(child.max_depth, room)?;
         for grants in child.link.grants.iter() {
-            role.iter().try_for_each(|role| role.check_delegable(grants, self.root()))?;
+            role.iter().try_for_each(|role| role.check_delegable(grants, self.root(), dropped))?;
             parent.grants.iter().try_for_each(|held| held.check_contains(grants))?;
         }
         check_lifetime(&child.link, parent)

@@ -72,6 +72,36 @@ pub enum Operation {
         /// The digest of the terms that were read.
         terms: Digest,
     },
+    /// As a member of the board, read it and any recovery that is announced.
+    #[serde(rename = "board:show")]
+    ShowBoard {},
+    /// As a member of the board, stop the recovery that is announced.
+    #[serde(rename = "board:stop-recovery")]
+    StopRecovery {},
+    /// Say what another operation would change, and change nothing.
+    #[serde(rename = "change:plan")]
+    Plan {
+        /// The operation.
+        of: Box<Operation>,
+    },
+}
+
+impl Operation {
+    /// The path of the one route that takes it, beneath the authority's URL.
+    pub fn route(&self) -> &'static str {
+        match self {
+            Self::Entry { .. } => "status/entries",
+            Self::Status { .. } => "status/changes",
+            Self::ReadOwn { .. } => "audit/own",
+            Self::SignIn { .. } => "console/links",
+            Self::ShowBoard {} | Self::StopRecovery {} => "board",
+            Self::Plan { of } => of.route(),
+            Self::GrantConsent { .. }
+            | Self::ChangeConsent { .. }
+            | Self::ShowConsent { .. }
+            | Self::AcceptTerms { .. } => "consents",
+        }
+    }
 }
 
 /// A change of status.

@@ -193,6 +193,14 @@ impl DidDocument {
         Ok((method.key.as_ref().map_err(Clone::clone)?, method.lifetime.end()))
     }
 
+    /// Whether the key no longer authenticates, while another both authenticates and asserts.
+    /// An owner who keeps one key for each purpose has retired neither.
+    pub(crate) fn has_retired(&self, key: &PublicKey) -> bool {
+        let keys = |purpose| self.serving(purpose).filter_map(|method| method.key.as_ref().ok());
+        keys(Purpose::Authentication).all(|current| current != key)
+            && keys(Purpose::Authentication).any(|it| keys(Purpose::Assertion).any(|too| too == it))
+    }
+
     /// Each key that could be read once, whatever its dates.
     fn readable(&self) -> impl Iterator<Item = (&Method, &PublicKey)> {
         let mut seen = std::collections::HashSet::new();

@@ -46,6 +46,16 @@ pub struct Signature {
     pub challenge: Option<String>,
     /// The proof's `domain`, or the JWT's `aud`.
     pub domains: Vec<String>,
+    /// Its key has been replaced, and is still listed only so that what it signed stays valid.
+    /// Nothing in the signature shows whether it was made before that.
+    pub by_retired_key: bool,
+}
+
+/// The key that a proof names.
+struct NamedKey {
+    key: PublicKey,
+    end: Option<Timestamp>,
+    is_retired: bool,
 }
 
 impl Signature {
@@ -276,7 +286,8 @@ impl Secured {
                 quoted(stated)
             )));
         }
-        let (key, key_end) = key_of(signer, json::string(proof, "verificationMethod")?, terms)?;
+        let NamedKey { key, end, is_retired } =
+            key_of(signer, json::string(proof, "verificationMethod")?, terms)?;
         // With more proofs, or over a graph, the key alone would not say what had been checked.
         let sole = terms.pinned.is_none() && self.proofs().len() == 1;
         if sole && proof.get("previousProof").is_some() {
@@ -302,8 +313,9 @@ impl Secured {
             validity: Validity { from: None, until: time("expires")? },
             challenge: json::optional_string(proof, "challenge")?.map(String::from),
             domains: strings(proof, "domain")?,
+            by_retired_key: is_retired,
         }
-        .ending_with_key(key_end)
+        .ending_with_key(end)
     }
 }
 
@@ -333,7 +345,7 @@ fn jwt_signature(jws: &Jws, signer: &Did, terms: Terms<'_>) -> Result<Signature,
         Some(fragment) if !fragment.contains([':', '#']) => format!("#{fragment}"),
         other => other.unwrap_or(signer.as_str()).into(),
     };
-    let (key, key_end) = key_of(signer, &key_id, terms)?;
+    let NamedKey { key, end, is_retired } = key_of(signer, &key_id, terms)?;
     jws.verify(&key)?;
     Signature {
         signer: signer.clone(),
@@ -343,16 +355,13 @@ fn jwt_signature(jws: &Jws, signer: &Did, terms: Terms<'_>) -> Result<Signature,
         validity: Validity { from: time_claim(claims, "nbf")?, until: time_claim(claims, "exp")? },
         challenge: json::optional_string(claims, "nonce")?.map(String::from),
         domains: strings(claims, "aud")?,
+        by_retired_key: is_retired,
     }
-    .ending_with_key(key_end)
+    .ending_with_key(end)
 }
 
-/// The key, and when it ends. Another DID's key is refused before anything is resolved.
-fn key_of(
-    signer: &Did,
-    key_id: &str,
-    terms: Terms<'_>,
-) -> Result<(PublicKey, Option<Timestamp>), Error> {
+/// Another DID's key is refused before anything is resolved.
+fn key_of(signer: &Did, key_id: &str, terms: Terms<'_>) -> Result<NamedKey, Error> {
     if !["", signer.as_str()].contains(&key_owner(key_id)) {
         return Err(Error::bad_proof(format!(
             "the key {} does not belong to {signer}",
@@ -366,7 +375,7 @@ fn key_of(
             .key_with_end(key_id, Purpose::Assertion)
             .or_else(|_| document.key_with_end(key_id, Purpose::Authentication)),
     }?;
-    Ok((key.clone(), end))
+    Ok(NamedKey { key: key.clone(), end, is_retired: document.has_retired(key) })
 }
 
 /// A suite that we do not know may name its key in some other way.

@@ -74,7 +74,7 @@ impl<'a> Authenticated<'a> {
         presented: Timestamp,
         now: Timestamp,
     ) -> Result<VerifiedChain<'a>, Denial> {
-        self.chain().check_narrowing(Some(self.role))?;
+        self.verifier.check_narrowing(self.chain(), self.role)?;
         check_dates(self.chain(), &self.signed_for, now)?;
         holder::check_audience(&self.signature, audience)?;
         let challenge = holder::check_fresh(&self.signature, presented)?;
@@ -120,6 +120,22 @@ pub(crate) fn check_proofs(chain: &Chain, dids: &dyn Resolve) -> Result<Vec<Vali
 
 pub(crate) fn check_proof(link: &Link, dids: &dyn Resolve) -> Result<Validity, Error> {
     Ok(link.secured.verify(&link.issuer, Purpose::Assertion, dids)?.validity)
+}
+
+/// Whether a link's genuine signature is by a key that its issuer has since replaced.
+pub fn is_by_retired_key(link: &Link, dids: &dyn Resolve) -> bool {
+    // No other kind of DID can have a second key.
+    link.issuer.method() == "web"
+        && link
+            .secured
+            .verify(&link.issuer, Purpose::Assertion, dids)
+            .is_ok_and(|it| it.by_retired_key)
+}
+
+/// The denial of a delegation by a retired key that was not seen before the rotation.
+pub fn signed_by_retired_key() -> Denial {
+    Denial::new(Code::BadProof, "its key has been retired, and it was not seen before that")
+        .advising("Ask the delegator to delegate again, with the present key.")
 }
 
 /// Fails unless link `position` follows from the one above it.

@@ -29,16 +29,18 @@ pub(crate) fn check(case: &Case<'_>) -> Result<(), Denial> {
 fn stays_open(case: &Case<'_>, rules: &ConsentRules, territory: &str) -> bool {
     let (root, action) = (case.chain.root(), &case.request.action);
     let as_sovereign = root.role == rules.role
+        && root.kind == Kind::Human
         && root.attributes.one(&rules.fact) == Some(territory)
         && rules.open_to_sovereign.contains(action);
     let as_party = || {
         case.facts.one(&rules.fact) == Some(territory)
+            && rules.open_to_kinds.contains(&root.kind)
             && rules
                 .open_to
                 .iter()
                 .any(|(fact, open)| open.contains(action) && case.names_principal(fact))
     };
-    root.kind == Kind::Human && !case.chain.is_delegated() && (as_sovereign || as_party())
+    !case.chain.is_delegated() && (as_sovereign || as_party())
 }
 
 fn check_territory(case: &Case<'_>, rules: &ConsentRules, territory: &str) -> Result<(), Denial> {

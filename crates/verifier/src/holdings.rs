@@ -2,11 +2,12 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use procura_policy::framework::{Condition, Operand, Role, Rule, Tenancy};
-use procura_policy::{Action, Bound, Chain, Denial, Framework, Grant, Pattern};
+use procura_policy::framework::{Condition, Operand, Rule, Tenancy};
+use procura_policy::{Action, Bound, Denial, Framework, Grant, Pattern};
+use procura_vc::Did;
 use serde::{Deserialize, Serialize};
 
-use crate::{VerifiedChain, Verifier};
+use crate::VerifiedChain;
 
 /// One action on a set of resources, with every condition that still applies.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
@@ -47,6 +48,13 @@ impl Holding {
         framework.approval(action).is_some()
             || framework.separations(action).next().is_some()
             || framework.sequences().iter().any(|it| it.binds(action))
+    }
+
+    /// Lets each fact that must name the principal name one of its `former` DIDs instead.
+    pub fn add_former_dids(&mut self, principal: &Did, former: &BTreeSet<Did>) {
+        for named in self.when.values_mut().filter(|named| named.contains(principal.as_str())) {
+            named.extend(former.iter().map(Did::to_string));
+        }
     }
 
     /// Whether it holds across the whole tenant with no condition at all.
@@ -93,11 +101,7 @@ impl VerifiedChain<'_> {
             let rules = role
                 .rules_for(action, chain.root())
                 .filter(|rule| rule.delegable || !chain.is_delegated());
-            holdings.extend(
-                rules.filter_map(|rule| {
-                    holding(verifier, role, chain, &home, (grant, action, rule))
-                }),
-            );
+            holdings.extend(rules.filter_map(|rule| holding(self, &home, (grant, action, rule))));
         }
         holdings.dedup();
         Ok(holdings)
@@ -105,12 +109,12 @@ impl VerifiedChain<'_> {
 }
 
 fn holding(
-    verifier: &Verifier,
-    role: &Role,
-    chain: &Chain,
+    verified: &VerifiedChain<'_>,
     home: &Pattern,
     (grant, action, rule): (&Grant, &Action, &Rule),
 ) -> Option<Holding> {
+    let (verifier, role, chain) =
+        (verified.authenticated.verifier, verified.authenticated.role, verified.chain());
     let (framework, root) = (verifier.framework(), chain.root());
     let resource = rule
         .resource
@@ -120,6 +124,7 @@ fn holding(
         (Some(granted), Some(ruled)) => {
             Some(Some(granted & ruled).filter(|both| !both.is_empty())?)
         }
+        (None, None) if rule.needs_purpose => Some([verified.request().purpose.clone()?].into()),
         (granted, ruled) => granted.or(ruled.as_ref()).cloned(),
     };
     let values = |is: &Operand| match is {
@@ -140,7 +145,7 @@ fn holding(
     let excepted = overlays.any(|(_, overlay)| overlay.takes_from(chain, action, &resource))
         || root.tenant.is_none()
             && role.tenancy != Tenancy::Any
-            && framework.reaches_a_tenant(&resource);
+            && (framework.reaches_a_tenant(&resource) || holds_the_tenants(framework, &resource));
     Some(Holding {
         actions: [action.clone()],
         everywhere: resource.contains(home),
@@ -150,9 +155,16 @@ fn holding(
         needs_decision: excepted
             || grant.uses().is_some()
             || rule.after.is_some()
+            || rule.before.is_some()
             || Holding::always_needs_decision(framework, action),
         arguments: grant.arguments().clone(),
         resource,
         purposes,
     })
+}
+
+fn holds_the_tenants(framework: &Framework, pattern: &Pattern) -> bool {
+    let folders =
+        framework.root_of("any").into_iter().flat_map(|it| it.lineage().collect::<Vec<_>>());
+    folders.filter(|it| framework.enters_every_tenant(it)).any(|it| pattern.matches(&it))
 }

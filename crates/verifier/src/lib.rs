@@ -48,6 +48,8 @@ pub mod uses;
 mod verifier;
 
 pub use chain::{Authenticated, VerifiedChain};
+#[doc(hidden)]
+pub use chain::{is_by_retired_key, signed_by_retired_key};
 pub use decision::{Allowance, Decision};
 pub use evidence::{Consent, Evidence, Progress, State};
 pub use holder::{Challenge, FRESHNESS};

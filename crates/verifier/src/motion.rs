@@ -56,9 +56,9 @@ impl SignedMotion {
         &self.motion
     }
 
-    /// Who signed.
+    /// Who signed, with a key that is not retired. Anyone may have a copy of one that is.
     pub fn signers(&self) -> BTreeSet<&Did> {
-        self.signatures.iter().map(|signature| &signature.signer).collect()
+        self.signatures.iter().filter(|it| !it.by_retired_key).map(|it| &it.signer).collect()
     }
 
     /// Fails unless the motion is in force and is for exactly `needed`.

@@ -1,7 +1,7 @@
 //! Step 9 of the decision: separation of duties, order of steps and approval.
 
 use procura_policy::framework::Approvers;
-use procura_policy::{Code, Denial, Facts, Framework, Pattern, Proposal, Request, Resource};
+use procura_policy::{Code, Denial, Facts, Framework, Proposal, Request, Resource};
 
 use crate::Evidence;
 use crate::decision::{Case, fact_missing};
@@ -68,7 +68,11 @@ pub(crate) fn check_order(case: &Case<'_>) -> Result<(), Denial> {
         let instance = sequence.instance(resource);
         instance.iter().try_for_each(|whole| check_whole_is_granted(case, whole))?;
         let last = instance.as_ref().and(progress).and_then(|progress| progress.last.as_ref());
-        if sequence.advance(last, action).is_some() && !lies_above(resource, &sequence.resource) {
+        if sequence.advance(last, action).is_some() && !sequence.lies_beneath(resource) {
+            let mut required = sequence.requires.iter().filter(|_| progress.is_none());
+            if let Some(fact) = required.find(|fact| case.facts.get(fact).is_none()) {
+                return Err(fact_missing(fact));
+            }
             continue;
         }
         let deny = |why: String| Denial::new(Code::OutOfOrder, why);
@@ -94,13 +98,6 @@ fn check_whole_is_granted(case: &Case<'_>, whole: &Resource) -> Result<(), Denia
             Err(Denial::new(Code::ScopeExceeded, why).at(position).comparing(grants, &request))
         })
     })
-}
-
-/// A step on a folder would be a step on everything in it, however far each has come.
-fn lies_above(resource: &Resource, pattern: &Pattern) -> bool {
-    let mut wanted = pattern.as_str().split('/');
-    resource.segments().all(|segment| wanted.next().is_some_and(|it| it == "*" || it == segment))
-        && wanted.next().is_some()
 }
 
 pub(crate) fn check_approval(case: &Case<'_>) -> Result<(), Denial> {

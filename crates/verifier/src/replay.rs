@@ -4,7 +4,9 @@ use std::collections::{BTreeSet, HashMap};
 
 use procura_audit::Entry;
 use procura_policy::framework::Overlay;
-use procura_policy::{Audience, Code, Denial, Facts, Framework, Limits, Motion, Request, Trust};
+use procura_policy::{
+    ActionSet, Audience, Code, Denial, Facts, Framework, Limits, Motion, Request, Trust,
+};
 use procura_vc::status::{KnownLists, Status, StatusList};
 use procura_vc::{DidDocument, DidsAsOf, Digest, KnownDids, Secured, Timestamp, json};
 use serde::{Deserialize, Serialize};
@@ -35,8 +37,8 @@ pub struct Dossier {
     pub seen: Option<Request>,
     /// The motion that came with it.
     pub motion: Option<Value>,
-    /// A refusal that rests on the authority alone: a spent challenge, a service's bounds, or a
-    /// `party` that would cost a body its quorum.
+    /// A refusal that rests on the authority alone: a spent challenge, a service's bounds, a
+    /// retired key, roles that exclude each other, or a `party` that would cost a body its quorum.
     pub obstacle: Option<Denial>,
     /// The status of each link.
     pub status: Vec<Status>,
@@ -46,6 +48,9 @@ pub struct Dossier {
     pub stated: Facts,
     /// The authority's state.
     pub state: Option<State>,
+    /// What an earlier framework let the role's agents carry, and this one does not.
+    #[serde(default, skip_serializing_if = "ActionSet::is_empty")]
+    pub dropped: ActionSet,
 }
 
 impl Dossier {
@@ -74,6 +79,7 @@ impl Dossier {
             register: Facts::default(),
             stated: Facts::default(),
             state: None,
+            dropped: ActionSet::default(),
         };
         (dossier, texts.to_vec())
     }
@@ -207,7 +213,9 @@ impl Replay {
                 "the record does not describe the presentation in its evidence".into(),
             ));
         }
-        let verifier = self.verifier(entry, dossier, request)?;
+        let verifier = self
+            .verifier(entry, dossier, request)?
+            .with_dropped(entry.text("role"), dossier.dropped.clone());
         let derived = match self.decide(&verifier, &presentation, dossier, entry.at)? {
             Ok(allowance) => (if allowance.is_elevated() { "ELEVATED" } else { "GRANTED" }, ""),
             Err(denial) => ("DENIED", denial.code().as_str()),

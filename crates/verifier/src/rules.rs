@@ -21,10 +21,15 @@ pub(crate) fn check_tenant(
         Denial::new(Code::WrongTenant, format!("the role {} does not hold there", role.name))
             .comparing(show(own), show(asked))
     };
+    let enters_all = framework.enters_every_tenant(&request.resource);
+    let wrong = || match enters_all {
+        true => Denial::new(Code::WrongTenant, format!("{} holds every tenant", request.resource)),
+        false => wrong(),
+    };
     match role.tenancy {
-        _ if own == asked => Ok(false),
+        _ if own == asked && !enters_all => Ok(false),
         Tenancy::Any => Ok(false),
-        Tenancy::Elevated if asked.is_none() => Ok(false),
+        Tenancy::Elevated if asked.is_none() && !enters_all => Ok(false),
         Tenancy::Elevated if request.purpose.is_some() => Ok(true),
         Tenancy::Elevated => {
             Err(wrong().advising("Give the reason for crossing with `--purpose`."))
@@ -96,14 +101,14 @@ pub(crate) fn check_role(case: &Case<'_>) -> Result<(), Denial> {
 fn holds(rule: &Rule, case: &Case<'_>) -> Result<bool, Denial> {
     let request = case.request;
     let in_place = rule.resource.as_ref().is_none_or(|it| it.matches(&request.resource));
-    let on_purpose = (rule.purposes.as_ref())
-        .is_none_or(|all| request.purpose.as_ref().is_some_and(|it| all.contains(it)));
+    let on_purpose = rule.serves(request.purpose.as_ref());
     let conditions = rule.conditions.iter().map(|condition| is_met(condition, case));
     let mut verdict = Ok(true);
     for part in [Ok(in_place && on_purpose)]
         .into_iter()
         .chain(conditions)
         .chain(rule.after.iter().map(|step| has_passed(step, case)))
+        .chain(rule.before.iter().map(|step| is_to_come(step, case)))
     {
         match part {
             Ok(true) => {}
@@ -131,4 +136,14 @@ fn has_passed(step: &Action, case: &Case<'_>) -> Result<bool, Denial> {
     Ok(case.framework.sequences().iter().any(|sequence| {
         sequence.has_passed(step, progress.get(&sequence.name).and_then(|it| it.last.as_ref()))
     }))
+}
+
+/// A folder may hold something that has passed the step, so for a folder it is never to come.
+fn is_to_come(step: &Action, case: &Case<'_>) -> Result<bool, Denial> {
+    let resource = &case.request.resource;
+    match case.framework.sequences().iter().find(|it| it.steps.contains(step)) {
+        Some(sequence) if sequence.lies_beneath(resource) => Ok(false),
+        Some(sequence) if sequence.instance(resource).is_some() => Ok(!has_passed(step, case)?),
+        _ => Ok(true),
+    }
 }

@@ -4,10 +4,13 @@ use std::collections::BTreeMap;
 use std::sync::{Mutex, PoisonError};
 
 use procura_policy::framework::{Overlay, Role};
-use procura_policy::{Audience, Chain, Denial, Facts, Framework, Limits, Request, Resource, Trust};
+use procura_policy::{
+    ActionSet, Audience, Chain, Denial, Facts, Framework, Limits, Request, Resource, Trust,
+};
 use procura_vc::status::ListSource;
 use procura_vc::{DidsAsOf, Resolve, Timestamp};
 
+use crate::chain::{is_by_retired_key, signed_by_retired_key};
 use crate::challenges::Spent;
 use crate::known_chains::KnownChains;
 use crate::{Allowance, Authenticated, Decision, Evidence, Presentation, chain};
@@ -18,6 +21,8 @@ pub struct Verifier {
     framework: Framework,
     trust: Trust,
     overlays: BTreeMap<String, Overlay>,
+    /// By role, what an earlier framework let its agents carry and this one does not.
+    dropped: BTreeMap<String, ActionSet>,
     spent: Mutex<Spent>,
     pub(crate) known: KnownChains,
 }
@@ -56,6 +61,7 @@ impl Verifier {
             framework,
             trust,
             overlays: BTreeMap::new(),
+            dropped: BTreeMap::new(),
             spent: Mutex::default(),
             known: KnownChains::default(),
         }
@@ -66,6 +72,19 @@ impl Verifier {
     pub fn with_overlay(mut self, tenant: impl Into<String>, overlay: Overlay) -> Self {
         self.overlays.insert(tenant.into(), overlay);
         self
+    }
+
+    /// Names actions that an earlier framework let the role's agents carry, and this one does not.
+    /// A delegation that names one keeps its other rights, and is not refused as a whole.
+    #[must_use]
+    pub fn with_dropped(mut self, role: impl Into<String>, actions: ActionSet) -> Self {
+        self.dropped.insert(role.into(), actions);
+        self
+    }
+
+    pub(crate) fn check_narrowing(&self, chain: &Chain, role: &Role) -> Result<(), Denial> {
+        let none = ActionSet::default();
+        chain.check_narrowing_without(Some(role), self.dropped.get(&role.name).unwrap_or(&none))
     }
 
     /// The framework.
@@ -116,6 +135,12 @@ impl Verifier {
                 .unwrap_or_else(PoisonError::into_inner)
                 .spend(chain.challenge(), inquiry.now)?;
             chain.check_request(&inquiry.request)?;
+            // Only an authority remembers which links it saw before a rotation.
+            for (position, link) in (1..).zip(chain.chain().delegations()) {
+                if link.link.status.is_empty() && is_by_retired_key(&link.link, &dids) {
+                    return Err(signed_by_retired_key().at(position));
+                }
+            }
             self.framework.check_facts(&inquiry.facts)?;
             let evidence = Evidence {
                 stated: inquiry.facts.clone(),
@@ -150,7 +175,7 @@ impl Verifier {
             Some(now) => chain::check_proofs(chain, &DidsAsOf::new(dids, now)),
             None => chain::check_proofs(chain, dids),
         }?;
-        chain.check_narrowing(Some(role))?;
+        self.check_narrowing(chain, role)?;
         now.map_or(Ok(()), |now| chain::check_dates(chain, &signed_for, now))
     }
 
@@ -163,7 +188,7 @@ impl Verifier {
         }
         let role = self.trusted_role(chain)?;
         chain::check_place(chain, chain.delegations().len())?;
-        chain.check_narrowing(Some(role))
+        self.check_narrowing(chain, role)
     }
 
     pub(crate) fn trusted_role(&self, chain: &Chain) -> Result<&Role, Denial> {

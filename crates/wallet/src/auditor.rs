@@ -33,7 +33,7 @@ impl<'a> Auditor<'a> {
 
     /// Asks for one page under the framework's right to read the log.
     pub fn ask(&self, query: &Query, now: Timestamp) -> Result<Page, Error> {
-        let action = self.framework.audit_action(query.is_export()).ok_or_else(|| {
+        let action = query.action_in(&self.framework).ok_or_else(|| {
             Denial::new(
                 procura_policy::Code::NotPermitted,
                 format!("{} gives no role the right to read its log", self.framework.name()),

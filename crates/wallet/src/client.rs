@@ -123,15 +123,8 @@ impl<'a> Client<'a> {
         signer: &Signer,
         now: Timestamp,
     ) -> Result<Value, Error> {
-        let path = match operation {
-            Operation::Entry { .. } => "status/entries",
-            Operation::Status { .. } => "status/changes",
-            Operation::ReadOwn { .. } => "audit/own",
-            Operation::SignIn { .. } => "console/links",
-            _ => "consents",
-        };
         self.call(
-            path,
+            operation.route(),
             Some(&sign_request(
                 signer,
                 operation,

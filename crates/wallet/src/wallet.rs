@@ -69,6 +69,11 @@ impl Wallet {
     ///
     /// Dates and status are left to the time of use.
     pub fn add(&self, chain: &Chain, dids: &dyn Resolve, now: Timestamp) -> Result<(), Error> {
+        self.check(chain, dids, now).and_then(|()| self.keep(chain, now))
+    }
+
+    /// Fails where [`add`](Self::add) would, and keeps nothing.
+    pub fn check(&self, chain: &Chain, dids: &dyn Resolve, now: Timestamp) -> Result<(), Error> {
         if chain.holder() != self.did() {
             let denial =
                 Denial::new(Code::BrokenChain, "this credential was given to someone else")
@@ -83,7 +88,7 @@ impl Wallet {
             report.checks.into_iter().filter(|it| !["dates", "status"].contains(&it.check));
         match lasting.filter_map(|check| check.denial).next() {
             Some(denial) => Err(denial.into()),
-            None => self.keep(chain, now),
+            None => Ok(()),
         }
     }
 

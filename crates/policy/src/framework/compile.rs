@@ -46,6 +46,9 @@ pub(super) fn framework(toml: &str) -> Result<Framework, FrameworkError> {
         assertion_action: file.operations.assert.as_ref().and_then(|it| names.action(it)),
         read_log: file.operations.read_log.as_ref().and_then(|it| names.action(it)),
         export_log: file.operations.export_log.as_ref().and_then(|it| names.action(it)),
+        read_evidence: file.operations.read_evidence.as_ref().and_then(|it| names.action(it)),
+        exclusions: process::exclusions(&file, &mut names),
+        folder_enters_tenants: file.restrictions.folder_enters_tenants,
         tenant_claim: file.operations.tenant_claim.clone(),
         actions: names.actions,
         facts: names.facts,
@@ -187,6 +190,20 @@ impl<'a> Names<'a> {
             self.unknown_action(name);
         }
         action
+    }
+
+    /// An action that must be one of these steps.
+    fn step<'s>(
+        &mut self,
+        name: &Name,
+        mut steps: impl Iterator<Item = &'s Action>,
+    ) -> Option<Action> {
+        let action = self.action(name)?;
+        if !steps.any(|step| *step == action) {
+            let why = format!("`{name}` is not a step");
+            self.problems.add(name.span(), why, "List it in the `steps` of a sequence.");
+        }
+        Some(action)
     }
 
     fn unknown_action(&mut self, name: &Name) {

@@ -2,7 +2,7 @@
 
 use super::Framework;
 use super::facts::TENANT;
-use crate::{Action, ActionSet, Denial, Resource};
+use crate::{Action, ActionSet, Denial, Kind, Resource};
 
 /// The value of the territory fact for a resource that no community holds.
 pub const NO_TERRITORY: &str = "none";
@@ -32,6 +32,8 @@ pub struct ConsentRules {
     pub open_to_sovereign: ActionSet,
     /// Facts that hold DIDs, each with what those parties may still do in person.
     pub open_to: Vec<(String, ActionSet)>,
+    /// The kinds of party for which `open_to` holds.
+    pub open_to_kinds: Vec<Kind>,
 }
 
 impl ConsentRules {
@@ -81,6 +83,9 @@ impl Framework {
             // Findings could escape consent, or the log be closed to the sovereign.
             || (&self.assertion_action, &self.read_log, &self.export_log)
                 != (&next.assertion_action, &next.read_log, &next.export_log)
+            || self.read_evidence != next.read_evidence
+            // The operator could give the sovereign a role that rules their own out.
+            || self.excluded_by(&old.role).ne(next.excluded_by(&old.role))
             || old.open_to_sovereign.actions().any(hindered)
             || (!old.terms_bind.is_empty() && old.actions.names().any(sheds_terms))
     }

@@ -102,6 +102,15 @@ impl Framework {
         })
     }
 
+    /// Whether a request for this resource counts as entering every tenant, since they lie in it.
+    pub fn enters_every_tenant(&self, resource: &Resource) -> bool {
+        let holds_them = |tenant: Resource| {
+            let folder = resource.folded();
+            tenant.lineage().any(|above| above != tenant && above.folded() == folder)
+        };
+        self.folder_enters_tenants && self.root_of("any").is_ok_and(holds_them)
+    }
+
     fn read_path<'a>(&'a self, resource: &'a Resource) -> impl Iterator<Item = (&'a str, &'a str)> {
         self.paths.iter().filter_map(|template| template.read(resource)).flatten()
     }

@@ -1,4 +1,4 @@
-//! Rules that look at more than one request: separation, order and approval.
+//! Rules that look at more than one request: separation, exclusion, order and approval.
 
 use procura_vc::Term;
 
@@ -28,6 +28,14 @@ impl Separation {
     }
 }
 
+/// Two sets of roles. No party holds a role from each.
+#[derive(Debug, Clone)]
+pub(super) struct Exclusion {
+    pub name: String,
+    pub roles: Vec<String>,
+    pub from: Vec<String>,
+}
+
 /// Steps that each matching resource takes in one order.
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
@@ -42,6 +50,10 @@ pub struct Sequence {
     pub returns: Vec<Return>,
     /// Facts that keep the value that they had at the first step.
     pub locks: Vec<String>,
+    /// Facts that must be known at the first step.
+    pub requires: Vec<String>,
+    /// Until this step is done, withdrawing a finding undoes the step that signing it was.
+    pub finding_needed_until: Option<Action>,
 }
 
 /// An action that sends a resource back to an earlier step.
@@ -88,6 +100,13 @@ impl Sequence {
         let back = self.returns.iter().find(|back| back.action == *action)?;
         let open = self.has_passed(&back.to, last) && !self.has_passed(&back.until, last);
         open.then(|| self.steps.get(self.position(&back.to)?.checked_sub(1)?))
+    }
+
+    /// Whether a request for the resource would be one for all that moves beneath it.
+    pub fn lies_beneath(&self, folder: &Resource) -> bool {
+        let mut wanted = self.resource.as_str().split('/');
+        folder.segments().all(|segment| wanted.next().is_some_and(|it| it == "*" || it == segment))
+            && wanted.next().is_some()
     }
 
     fn position(&self, step: &Action) -> Option<usize> {

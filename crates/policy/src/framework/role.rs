@@ -84,8 +84,12 @@ pub struct Rule {
     pub resource: Option<Pattern>,
     /// One of these must be the request's purpose.
     pub purposes: Option<BTreeSet<String>>,
+    /// The request must state a purpose.
+    pub needs_purpose: bool,
     /// A step that the resource must have passed.
     pub after: Option<Action>,
+    /// A step that the resource must not have passed.
+    pub before: Option<Action>,
     /// An agent may carry it.
     pub delegable: bool,
     /// It is held only when the role credential's grants name the action.
@@ -115,13 +119,24 @@ pub enum Operand {
 }
 
 impl Rule {
+    /// Whether the rule holds for a request with this purpose.
+    pub fn serves(&self, purpose: Option<&String>) -> bool {
+        match (purpose, &self.purposes) {
+            (Some(purpose), Some(listed)) => listed.contains(purpose),
+            (Some(_), None) => true,
+            (None, listed) => listed.is_none() && !self.needs_purpose,
+        }
+    }
+
     /// The rule's limits in words, or an empty string if it has none.
     pub fn limits(&self) -> String {
         let conditions = self.conditions.iter().map(Condition::to_string);
         let parts: Vec<String> = conditions
             .chain(self.resource.iter().map(|pattern| format!("the resource is in {pattern}")))
             .chain(self.purposes.iter().map(|all| format!("the purpose is {}", listed(all))))
+            .chain(self.needs_purpose.then(|| "a purpose is stated".into()))
             .chain(self.after.iter().map(|step| format!("{step} is done")))
+            .chain(self.before.iter().map(|step| format!("{step} is not done")))
             .chain(self.named.then(|| "named at issue".into()))
             .collect();
         parts.join(" and ")
@@ -149,6 +164,15 @@ impl Role {
         self.rules
             .iter()
             .filter(move |rule| rule.actions.contains(action) && (named || !rule.named))
+    }
+
+    /// The actions that an agent may carry under some rule.
+    pub fn delegable_actions(&self) -> ActionSet {
+        self.rules
+            .iter()
+            .filter(|rule| rule.delegable)
+            .flat_map(|rule| rule.actions.names())
+            .collect()
     }
 
     /// The kind that a holder has unless another is asked for.
@@ -213,13 +237,15 @@ impl Role {
             .advising("Name only actions that the role holds.")
     }
 
+    /// An action that was `dropped` is no fault in the grants. It just gives nothing.
     pub(crate) fn check_delegable(
         &self,
         grants: &Grants,
         root: &RoleCredential,
+        dropped: &ActionSet,
     ) -> Result<(), Denial> {
         let actions: BTreeSet<&Action> = grants.iter().flat_map(Grant::actions).collect();
-        for action in actions {
+        for action in actions.into_iter().filter(|action| !dropped.contains(action)) {
             if self.rules_for(action, root).next().is_none() {
                 return Err(self.lacks(Code::ScopeExceeded, action));
             }

@@ -35,6 +35,8 @@ pub(super) struct File {
     #[serde(default)]
     pub separations: BTreeMap<Name, Separation>,
     #[serde(default)]
+    pub exclusions: BTreeMap<Name, Exclusion>,
+    #[serde(default)]
     pub sequences: BTreeMap<Name, Sequence>,
     #[serde(default)]
     pub approvals: BTreeMap<Name, Approval>,
@@ -57,6 +59,7 @@ pub(super) struct Restrictions {
     pub in_person: Vec<Name>,
     pub service_only: Vec<Name>,
     pub forbidden: Vec<Name>,
+    pub folder_enters_tenants: bool,
 }
 
 #[derive(Default, Deserialize)]
@@ -108,7 +111,10 @@ pub(super) struct Rule {
     pub when: BTreeMap<Name, Name>,
     pub resource: Option<Pattern>,
     pub purposes: Option<Spanned<Vec<String>>>,
+    #[serde(default)]
+    pub needs_purpose: bool,
     pub after: Option<Name>,
+    pub before: Option<Name>,
     pub delegable: Option<bool>,
     #[serde(default)]
     pub named: bool,
@@ -133,6 +139,16 @@ pub(super) struct Sequence {
     pub returns: Vec<Return>,
     #[serde(default)]
     pub locks: Vec<Name>,
+    #[serde(default)]
+    pub requires: Vec<Name>,
+    pub finding_needed_until: Option<Name>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Exclusion {
+    pub roles: Vec<Name>,
+    pub from: Vec<Name>,
 }
 
 #[derive(Deserialize)]
@@ -169,6 +185,7 @@ pub(super) struct Consent {
     pub open_to_sovereign: Vec<Name>,
     #[serde(default)]
     pub open_to: BTreeMap<Name, Vec<Name>>,
+    pub open_to_kinds: Option<Vec<Kind>>,
 }
 
 #[derive(Default, Deserialize)]
@@ -178,5 +195,6 @@ pub(super) struct Operations {
     pub assert: Option<Name>,
     pub read_log: Option<Name>,
     pub export_log: Option<Name>,
+    pub read_evidence: Option<Name>,
     pub tenant_claim: Option<String>,
 }

@@ -2,7 +2,7 @@
 
 use procura_policy::{Chain, Code, Denial, Request, Resource, expect_document};
 use procura_vc::status::{Status, StatusEntry};
-use procura_vc::{Did, Digest, Purpose, Secured, Timestamp, Validity, json};
+use procura_vc::{CLOCK_SKEW, Did, Digest, Purpose, Secured, Timestamp, Validity, json};
 use serde::Deserialize;
 use serde_json::Value;
 
@@ -97,13 +97,21 @@ impl Inspector<'_> {
 
     fn report_since(&self, chain: &Chain, report: &mut Report) {
         for (position, status) in
-            self.read_chain_status(chain, report).links.into_iter().enumerate()
+            self.read_chain_status(chain, true, report).links.into_iter().enumerate()
         {
             let link = match position {
                 0 => format!("the {} credential", chain.root().role),
                 _ => format!("the delegation at link {position}"),
             };
             match status {
+                // A delegation is meant to run out soon, so only the role's end is news.
+                Status::Good
+                    if position == 0 && chain.root().link.valid_until + CLOCK_SKEW < self.now =>
+                {
+                    report
+                        .warnings
+                        .push(format!("{link} was good at signing, but has since expired"));
+                }
                 Status::Good => {}
                 Status::Unknown(cause) => report
                     .warnings

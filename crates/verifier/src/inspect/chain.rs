@@ -34,6 +34,7 @@ impl LinkSummary {
             valid_until: link.valid_until,
             offline: link.status.is_empty(),
             status: None,
+            lapse: None,
         };
         let root = chain.root();
         let first = Self {
@@ -61,7 +62,7 @@ impl Inspector<'_> {
         let chain = Chain::read(credentials, &self.limits)?;
         if self.chain_at(&chain, self.now, report) {
             for (position, status) in
-                self.read_chain_status(&chain, report).links.iter().enumerate()
+                self.read_chain_status(&chain, false, report).links.iter().enumerate()
             {
                 let outcome = status::check(status).map_err(|denial| denial.at(position));
                 report.note(&format!("link {position}"), "status", outcome);
@@ -92,7 +93,12 @@ impl Inspector<'_> {
         true
     }
 
-    pub(super) fn read_chain_status(&self, chain: &Chain, report: &mut Report) -> ChainStatus {
+    pub(super) fn read_chain_status(
+        &self,
+        chain: &Chain,
+        is_receipted: bool,
+        report: &mut Report,
+    ) -> ChainStatus {
         let mut found = ChainStatus::default();
         let offline = chain.links().any(|link| link.status.is_empty());
         let asked = self.ask_authority.filter(|_| offline).and_then(|ask| ask(chain));
@@ -111,7 +117,14 @@ impl Inspector<'_> {
                 self.now,
             );
             let listed = listed.or_worse(status::unread_claim(&link.secured));
-            let status = asked.next().into_iter().fold(listed, Status::or_worse);
+            let mut status = asked.next().into_iter().fold(listed, Status::or_worse);
+            // An assertion's receipt shows that its authority saw the chain.
+            let is_unseen = link.status.is_empty() && !is_receipted;
+            if is_unseen && chain::is_by_retired_key(link, &self.keys()) {
+                let why = "it was made offline with a key that is now retired, perhaps afterwards";
+                status = status.or_worse(Status::Unknown(why.into()));
+            }
+            summary.lapse = link.check_dates(self.now).err().map(|denial| denial.code());
             summary.status = Some(status.clone());
             found.links.push(status);
         }

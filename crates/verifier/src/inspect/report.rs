@@ -74,6 +74,9 @@ pub struct LinkSummary {
     /// The status, if it was read.
     #[serde(skip_serializing_if = "Option::is_none", serialize_with = "in_one_word")]
     pub status: Option<Status>,
+    /// Why it is not in force at the time asked about, although its status may be good.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub lapse: Option<Code>,
 }
 
 fn in_one_word<S: serde::Serializer>(status: &Option<Status>, to: S) -> Result<S::Ok, S::Error> {

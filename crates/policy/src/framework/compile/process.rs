@@ -1,12 +1,13 @@
-//! Checking a framework file's separations, sequences, approvals and consent.
+//! Checking a framework file's separations, exclusions, sequences, approvals and consent.
 
 use super::Names;
 use crate::framework::facts::{Segment, Template};
+use crate::framework::process::Exclusion;
 use crate::framework::source::{self, File, Name};
 use crate::framework::{
     Approval, Approvers, ConsentRules, IssuedBy, Return, Role, Separation, Sequence,
 };
-use crate::{Action, ActionSet};
+use crate::{Action, ActionSet, Kind};
 
 pub(super) fn separations(file: &File, names: &mut Names<'_>) -> Vec<Separation> {
     let separation = |(name, rule): (&Name, &source::Separation)| {
@@ -30,6 +31,23 @@ pub(super) fn separations(file: &File, names: &mut Names<'_>) -> Vec<Separation>
     file.separations.iter().map(separation).collect()
 }
 
+pub(super) fn exclusions(file: &File, names: &mut Names<'_>) -> Vec<Exclusion> {
+    let exclusion = |(name, rule): (&Name, &source::Exclusion)| {
+        let [roles, from]: [Vec<String>; 2] =
+            [&rule.roles, &rule.from].map(|all| all.iter().map(|role| names.role(role)).collect());
+        if roles.is_empty() || from.is_empty() {
+            let why = format!("`{name}` keeps nothing apart");
+            names.problems.add(name.span(), why, "List roles in both `roles` and `from`.");
+        }
+        if let Some(role) = roles.iter().find(|role| from.contains(role)) {
+            let why = format!("`{role}` would exclude itself");
+            names.problems.add(name.span(), why, "Keep it in one of `roles` and `from`.");
+        }
+        Exclusion { name: name.get_ref().clone(), roles, from }
+    };
+    file.exclusions.iter().map(exclusion).collect()
+}
+
 pub(super) fn sequences(file: &File, names: &mut Names<'_>) -> Vec<Sequence> {
     let mut sequences: Vec<Sequence> = Vec::new();
     for (name, rule) in &file.sequences {
@@ -46,8 +64,25 @@ pub(super) fn sequences(file: &File, names: &mut Names<'_>) -> Vec<Sequence> {
             resource: rule.resource.get_ref().clone(),
             returns: rule.returns.iter().filter_map(|it| step_back(it, &steps, names)).collect(),
             locks: rule.locks.iter().map(|fact| names.fact(fact)).collect(),
+            requires: rule.requires.iter().map(|fact| names.fact(fact)).collect(),
+            finding_needed_until: rule
+                .finding_needed_until
+                .as_ref()
+                .and_then(|it| names.step(it, steps.iter())),
             steps,
         };
+        let asserts_first = |until: &&Name| {
+            let mut earlier = rule.steps.iter().take_while(|step| step != until);
+            earlier.any(|step| file.operations.assert.as_ref() == Some(step))
+        };
+        if let Some(until) = rule.finding_needed_until.as_ref().filter(|it| !asserts_first(it)) {
+            let why = format!("no finding is signed before `{until}`");
+            names.problems.add(
+                until.span(),
+                why,
+                "Name an earlier step as `assert` in `[operations]`.",
+            );
+        }
         sequences.push(sequence);
         let bound = sequences
             .iter()
@@ -128,6 +163,7 @@ pub(super) fn consent(
         terms_bind: source.terms_bind.iter().map(|role| names.role(role)).collect(),
         open_to_sovereign: names.actions(&source.open_to_sovereign),
         open_to: names.parties(&source.open_to),
+        open_to_kinds: source.open_to_kinds.clone().unwrap_or(vec![Kind::Human]),
     };
     let (fact, problems) = (&rules.fact, &mut names.problems);
     if names.facts.get(fact).is_some_and(|it| it.default.is_some() || it.many) {

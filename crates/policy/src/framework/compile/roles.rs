@@ -70,7 +70,9 @@ fn own_rules(role: &source::Role, sequences: &[Sequence], names: &mut Names<'_>)
         conditions: Vec::new(),
         resource: None,
         purposes: None,
+        needs_purpose: false,
         after: None,
+        before: None,
         delegable,
         named: false,
     };
@@ -82,23 +84,18 @@ fn own_rules(role: &source::Role, sequences: &[Sequence], names: &mut Names<'_>)
                 "Leave it out to allow any.",
             );
         }
-        let after = rule.after.as_ref().and_then(|step| {
-            let action = names.action(step)?;
-            if !sequences.iter().any(|sequence| sequence.steps.contains(&action)) {
-                names.problems.add(
-                    step.span(),
-                    format!("`{step}` is not a step"),
-                    "List it in the `steps` of a sequence.",
-                );
-            }
-            Some(action)
+        let [after, before] = [&rule.after, &rule.before].map(|step| {
+            let steps = sequences.iter().flat_map(|sequence| &sequence.steps);
+            names.step(step.as_ref()?, steps)
         });
         Rule {
             actions: names.actions(&rule.actions),
             conditions: rule.when.iter().map(|(fact, is)| condition(fact, is, names)).collect(),
             resource: rule.resource.clone(),
             purposes: rule.purposes.as_ref().map(|it| it.get_ref().iter().cloned().collect()),
+            needs_purpose: rule.needs_purpose,
             after,
+            before,
             delegable: delegable && rule.delegable.unwrap_or(true),
             named: rule.named,
         }

@@ -1,5 +1,6 @@
-//! The path of a change. Each function here is one use case, in one transaction that runs alone
-//! among all writers: it checks who asks, demands any motion, writes through the rooms, and records.
+//! Every write but a decision. Each function here is one use case, in one transaction that runs
+//! alone among all writers: it checks who asks, demands any motion, writes through the rooms, says
+//! in the plan what it did, and records. [`path`] then keeps it, undoes it, or records its refusal.
 
 pub(crate) mod assertions;
 pub(crate) mod board;
@@ -10,10 +11,16 @@ pub(crate) mod frameworks;
 pub(crate) mod issuing;
 mod motions;
 pub(crate) mod ordinary;
+pub(crate) mod parties;
+pub(crate) mod path;
 pub(crate) mod rebinding;
 pub(crate) mod register;
+pub(crate) mod reissuing;
+pub(crate) mod restoring;
 pub(crate) mod services;
 pub(crate) mod signed;
 mod slips;
+pub(crate) mod sponsors;
 pub(crate) mod status;
+mod steps;
 pub(crate) mod trust;

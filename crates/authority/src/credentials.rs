@@ -6,11 +6,10 @@ pub(crate) mod tables;
 
 pub use issued::Issued;
 pub(crate) use issued::{
-    ASSERTION, DELEGATION, ORDINARY, ROLE, Slot, check_in_force, read_role, read_status,
+    ASSERTION, AsOf, DELEGATION, ORDINARY, ROLE, Slot, check_in_force, read_role, read_status,
 };
 use procura_policy::Denial;
 use procura_store::Tx;
-use procura_vc::status::Status;
 use procura_vc::text::quoted;
 
 use crate::error::Error;
@@ -39,10 +38,4 @@ pub(crate) fn find(db: &Tx<'_>, id: &str) -> Result<Issued, Error> {
 pub(crate) fn above(db: &Tx<'_>, issued: &Issued) -> Result<Vec<Issued>, Error> {
     let links = issued.ancestors.iter().map(|digest| tables::by_digest(db, *digest));
     Ok(links.filter_map(Result::transpose).collect::<Result<_, _>>()?)
-}
-
-/// The worst status from the role down to this credential.
-pub(crate) fn worst_status(db: &Tx<'_>, issued: &Issued) -> Result<Status, Error> {
-    let statuses = above(db, issued)?.into_iter().map(|link| link.status);
-    Ok(statuses.fold(issued.status.clone(), Status::or_worse))
 }

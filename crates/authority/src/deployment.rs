@@ -120,14 +120,35 @@ impl Deployment {
         motions: &[Motion],
         work: impl FnOnce(&Transaction<'_>) -> Result<T, Error>,
     ) -> Result<T, Error> {
-        let verify = |motion: &Motion| {
-            Ok(SignedMotion::verify(motion.clone(), &self.dids(&*self.rules()?))?)
-        };
-        let motions = &motions.iter().map(verify).collect::<Result<Vec<_>, Error>>()?;
+        let motions = &self.verified(motions)?;
         self.store.write(|db| {
             let rules = self.rules_in(db)?;
             work(&Transaction { motions, ..Transaction::new(&self.config, &rules, db, self.now()) })
         })
+    }
+
+    /// Runs a change in the same way, and then undoes it.
+    pub(crate) fn try_change<T>(
+        &self,
+        motions: &[Motion],
+        work: impl FnOnce(&Transaction<'_>) -> Result<T, Error>,
+    ) -> Result<T, Error> {
+        let (motions, mut outcome) = (&self.verified(motions)?, None);
+        let undone = self.store.write(|db| {
+            let rules = self.rules_in(db)?;
+            let tx = Transaction::new(&self.config, &rules, db, self.now());
+            outcome = Some(work(&Transaction { motions, is_trial: true, ..tx }));
+            // Only a failure rolls a transaction back.
+            Err(Error::Setup("the trial is over".into()))
+        });
+        outcome.unwrap_or(undone)
+    }
+
+    fn verified(&self, motions: &[Motion]) -> Result<Vec<SignedMotion>, Error> {
+        let verify = |motion: &Motion| {
+            Ok(SignedMotion::verify(motion.clone(), &self.dids(&*self.rules()?))?)
+        };
+        motions.iter().map(verify).collect()
     }
 
     /// Runs `work` under one named lock, so that it holds up only the writers who need that one.

@@ -9,4 +9,6 @@ mod credentials;
 mod database;
 mod decisions;
 mod governance;
+mod people;
+mod plans;
 mod services;

@@ -6,4 +6,4 @@ pub(crate) mod seats;
 pub(crate) mod tables;
 
 pub(crate) use approvers::Approvers;
-pub use board::Board;
+pub use board::{Board, Recovery};

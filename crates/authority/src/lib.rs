@@ -31,6 +31,7 @@ mod config;
 mod error;
 mod loading;
 mod paths;
+mod plan;
 
 // The rooms. Each owns its tables.
 mod consent;
@@ -53,13 +54,16 @@ mod decisions;
 mod front;
 mod reports;
 
+pub use changes::restoring::Restore;
 pub use config::Config;
 pub use credentials::Issued;
 pub use error::Error;
 pub use front::authority::Authority;
 #[doc(hidden)]
 pub use front::{batch, console};
-pub use governance::Board;
+pub use governance::{Board, Recovery};
 pub use log::alerts::{Alert, Webhook};
+pub use plan::{Effect, Plan};
+pub use reports::parties::Party;
 pub use reports::registry::Listing;
 pub use services::{Right, Service};

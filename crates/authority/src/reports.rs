@@ -3,6 +3,7 @@
 pub(crate) mod audit;
 pub(crate) mod inspection;
 pub(crate) mod introspection;
+pub(crate) mod parties;
 pub(crate) mod registry;
 mod viewer;
 

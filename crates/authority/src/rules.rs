@@ -5,17 +5,19 @@ use std::sync::Arc;
 
 use procura_audit::{Entity, Event, Record};
 use procura_policy::framework::Overlay;
-use procura_policy::{Chain, Framework, Routes, Trust};
+use procura_policy::{ActionSet, Chain, Code, Denial, Framework, Motion, Routes, Trust};
 use procura_store::Tx;
 use procura_vc::text::quoted;
 use procura_vc::{Did, DidDocument, Digest, Signer, Timestamp};
 use procura_verifier::Verifier;
 
+use crate::credentials::AsOf;
 use crate::error::{Error, stored};
 use crate::governance::tables::Setting;
 use crate::governance::{self, Board};
 use crate::log;
 use crate::log::alerts::Webhook;
+use crate::people::Line;
 use crate::services::tables::Registration;
 use crate::services::{self, Service};
 
@@ -30,6 +32,10 @@ pub(crate) struct Rules {
     pub routes: BTreeMap<String, Routes>,
     pub webhooks: Vec<Webhook>,
     pub board: Option<Board>,
+    /// By role, what earlier frameworks let its agents carry and this one does not.
+    pub dropped: BTreeMap<String, ActionSet>,
+    /// When the database was last filled from a backup.
+    pub restored: Option<Timestamp>,
 }
 
 impl Rules {
@@ -56,7 +62,7 @@ impl Rules {
             .map_err(Error::damaged)?;
         let signer = signer_for(&document)?;
 
-        let source = log::tables::document(
+        let source = log::evidence::tables::document(
             db,
             required(Setting::Framework)?.parse().map_err(Error::damaged)?,
         )?;
@@ -65,15 +71,25 @@ impl Rules {
             .fold(Trust::new(signer.did().clone()), Trust::with);
         let mut verifier = Verifier::new(Framework::parse(&source).map_err(Error::damaged)?, trust);
         for (tenant, digest) in governance::tables::overlays(db)? {
-            let overlay = Overlay::parse(&log::tables::document(db, digest)?, verifier.framework());
+            let overlay =
+                Overlay::parse(&log::evidence::tables::document(db, digest)?, verifier.framework());
             verifier = verifier.with_overlay(tenant, overlay.map_err(Error::damaged)?);
         }
+
+        let dropped = governance::tables::setting(db, Setting::Dropped)?;
+        let dropped: BTreeMap<String, ActionSet> =
+            dropped.as_deref().map(stored).transpose()?.unwrap_or_default();
+        for (role, actions) in &dropped {
+            verifier = verifier.with_dropped(role, actions.clone());
+        }
+        let restored = governance::tables::setting(db, Setting::Restored)?;
+        let restored = restored.map(|it| it.parse().map_err(Error::damaged)).transpose()?;
 
         let (services, mut routes) = (services::tables::registrations(db)?, BTreeMap::new());
         for Registration { service, routes: digest, .. } in &services {
             let Some(digest) = digest else { continue };
-            let table =
-                Routes::parse(&log::tables::document(db, *digest)?).map_err(Error::damaged)?;
+            let table = Routes::parse(&log::evidence::tables::document(db, *digest)?)
+                .map_err(Error::damaged)?;
             routes.insert(service.name.clone(), table);
         }
         let (webhooks, board) = (log::tables::webhooks(db)?, governance::tables::board(db)?);
@@ -86,6 +102,8 @@ impl Rules {
             routes,
             webhooks,
             board,
+            dropped,
+            restored,
         })
     }
 
@@ -99,6 +117,26 @@ impl Rules {
 
     pub(crate) fn keeps_status_of(&self, chain: &Chain) -> bool {
         chain.root().status_service.id == *self.did()
+    }
+
+    pub(crate) fn line_of<'a>(&self, chain: &'a Chain) -> Line<'a> {
+        Line::of(chain, self.framework(), !self.keeps_status_of(chain))
+    }
+
+    pub(crate) fn as_of(&self, now: Timestamp) -> AsOf<'_> {
+        AsOf { verifier: &self.verifier, document: &self.document, now }
+    }
+
+    /// A backup cannot know which motions were used after it, so none from before a restore counts.
+    pub(crate) fn check_not_restored_since(&self, motion: &Motion) -> Result<(), Denial> {
+        if self.restored.map(Timestamp::to_second) <= motion.validity.from {
+            return Ok(());
+        }
+        Err(Denial::new(
+            Code::Replayed,
+            "this motion was written before the authority was restored, and may have been used",
+        )
+        .advising("Have a new motion signed."))
     }
 
     /// Whether this is the authority, or an outside issuer that it trusts for some role.

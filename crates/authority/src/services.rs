@@ -3,7 +3,9 @@
 
 mod challenges;
 mod service;
+mod sightings;
 pub(crate) mod tables;
 
 pub(crate) use challenges::{Challenges, prune_challenges};
 pub use service::{Right, Service};
+pub(crate) use sightings::Sightings;

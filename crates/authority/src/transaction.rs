@@ -1,21 +1,25 @@
 //! One transaction, with the rules and the time that hold for all of it.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
+use std::fmt::Display;
 
 use procura_audit::{Entity, Event, Record};
-use procura_policy::{Chain, Framework, Resource};
+use procura_policy::{Chain, Code, Denial, Framework, Resource};
 use procura_store::Tx;
-use procura_vc::{Digest, Timestamp};
+use procura_vc::status::Status;
+use procura_vc::{Did, Digest, Timestamp};
 use procura_verifier::{ChainStatus, SignedMotion};
 use serde_json::Value;
 
 use crate::config::Config;
+use crate::credentials::{AsOf, Issued};
 use crate::error::Error;
 use crate::governance;
 use crate::loading::fetch;
 use crate::log::{self, Logs};
 use crate::paths::misspelt;
-use crate::people::Standing;
+use crate::people::{self, Standing};
+use crate::plan::Plan;
 use crate::rules::Rules;
 
 pub(crate) struct Transaction<'a> {
@@ -23,6 +27,12 @@ pub(crate) struct Transaction<'a> {
     pub rules: &'a Rules,
     pub db: &'a Tx<'a>,
     pub now: Timestamp,
+    /// When a change of status counts from. It is `now`, unless a restore repeats an earlier one.
+    pub effective: Cell<Timestamp>,
+    /// What has been done so far.
+    pub plan: RefCell<Plan>,
+    /// Nothing will be kept, so a motion that is lacking goes in the plan and is not a failure.
+    pub is_trial: bool,
     /// The motions that came with the request.
     pub motions: &'a [SignedMotion],
     /// Those of them that this transaction has spent.
@@ -36,11 +46,34 @@ impl<'a> Transaction<'a> {
         db: &'a Tx<'a>,
         now: Timestamp,
     ) -> Self {
-        Self { config, rules, db, now, motions: &[], carried: RefCell::default() }
+        Self {
+            config,
+            rules,
+            db,
+            now,
+            effective: Cell::new(now),
+            plan: RefCell::default(),
+            is_trial: false,
+            motions: &[],
+            carried: RefCell::default(),
+        }
     }
 
     pub(crate) fn framework(&self) -> &'a Framework {
         self.rules.framework()
+    }
+
+    pub(crate) fn as_of(&self) -> AsOf<'a> {
+        self.rules.as_of(self.now)
+    }
+
+    /// Adds to the plan something that a later change can undo.
+    pub(crate) fn will(&self, verb: &str, what: impl Display) {
+        self.plan.borrow_mut().will(verb, what);
+    }
+
+    pub(crate) fn warn(&self, warning: impl Display) {
+        self.plan.borrow_mut().warn(warning);
     }
 
     /// The status of each link. `listed` is what another authority's lists say, if that one keeps it.
@@ -49,11 +82,27 @@ impl<'a> Transaction<'a> {
         chain: &Chain,
         listed: Option<ChainStatus>,
     ) -> Result<ChainStatus, Error> {
-        let standing = fetch(self.db, |flight| match listed {
-            None => Standing::load(flight, &[chain], &[]),
-            Some(_) => Standing::load(flight, &[], &[chain]),
-        })?;
-        Ok(standing.of(chain, listed))
+        let line = self.rules.line_of(chain);
+        let standing =
+            fetch(self.db, |flight| Standing::load(flight, std::slice::from_ref(&line), &[]))?;
+        standing.of(&line, listed, self.as_of())
+    }
+
+    /// Why a decision would not take this stored credential now, if it would not.
+    pub(crate) fn fault_of(&self, issued: &Issued) -> Result<Option<Denial>, Error> {
+        people::fault_of(self.db, issued, self.as_of())
+    }
+
+    /// Fails if the operator has suspended, offboarded or replaced this key.
+    pub(crate) fn check_key(&self, did: &Did) -> Result<(), Error> {
+        let (code, what) = match people::standing_of_key(self.db, did)? {
+            Status::Good => return Ok(()),
+            Status::Suspended => (Code::Suspended, "suspended"),
+            _ => (Code::Revoked, "offboarded or replaced"),
+        };
+        Err(Denial::new(code, format!("the key {did} has been {what} here"))
+            .advising("Ask the operator.")
+            .into())
     }
 
     /// Fails unless this authority keeps the chain's status and every link is good.
@@ -95,7 +144,7 @@ impl<'a> Transaction<'a> {
 
     /// Keeps a text that records will name by its digest.
     pub(crate) fn keep(&self, text: &str) -> Result<Digest, Error> {
-        Ok(log::tables::keep(self.db, Digest::of(text), text.into())?)
+        Ok(log::evidence::tables::keep(self.db, Digest::of(text), text.into())?)
     }
 
     /// The record of a change of configuration, which is kept beside the log under its digest.

@@ -17,6 +17,7 @@ mod issue;
 mod key;
 mod mcp;
 pub(crate) mod motion;
+mod party;
 mod request;
 mod resource;
 mod revoke;
@@ -33,7 +34,7 @@ mod webhook;
 use clap::Subcommand;
 use procura_policy::Change;
 
-use crate::failure::Outcome;
+use crate::failure::{Failure, Outcome};
 use crate::session::Session;
 
 #[derive(Subcommand)]
@@ -95,8 +96,16 @@ pub(crate) enum Command {
     #[command(after_help = "Example:\n  procura renew 3f2a91c4 --valid-for 90d > role.json")]
     Renew(issue::Renew),
     /// Move a party to a new key, and keep its history
-    #[command(after_help = "Example:\n  procura rebind \"$OLD\" \"$NEW\" > role.json")]
+    #[command(
+        after_help = "Examples:\n  procura rebind \"$OLD\" \"$NEW\" > role.json\n  procura rebind \"$OLD\" \"$NEW\" --compromised-since 2030-01-31 > role.json"
+    )]
     Rebind(issue::Rebind),
+    /// Sign all roles again, after the authority's `key rotate --compromised`
+    #[command(after_help = "Example:\n  procura reissue signed-again/")]
+    Reissue(issue::Reissue),
+    /// See and correct which DIDs count as one person
+    #[command(subcommand)]
+    Party(party::Command),
     /// Run the authority's server
     #[command(after_help = "Example:\n  procura serve --listen 127.0.0.1:8080")]
     Serve(serve::Serve),
@@ -146,6 +155,15 @@ impl Command {
     /// `describe` gives the whole command line, for shells to complete.
     pub(crate) fn run(self, session: &Session, describe: fn() -> clap::Command) -> Outcome {
         match self {
+            Self::Demo(_) | Self::Serve(_) | Self::Mcp(_) | Self::Token(_) | Self::Console(_)
+                if session.options.dry_run =>
+            {
+                Err(Failure::usage(
+                    "this command has no dry run, and nothing was done; leave out `--dry-run`",
+                ))
+            }
+            Self::Reissue(it) => it.run(session),
+            Self::Party(it) => it.run(session),
             Self::Demo(it) => it.run(session),
             Self::Init(it) => it.run(session),
             Self::Did(it) => it.run(session),

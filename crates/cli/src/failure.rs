@@ -2,6 +2,7 @@
 
 use std::fmt::Display;
 
+use procura_authority::Plan;
 use procura_policy::{Code, Denial, Proposal, Verdict};
 use procura_verifier::Validness;
 
@@ -50,9 +51,13 @@ pub(crate) type Outcome<T = Exit> = Result<T, Failure>;
 pub(crate) enum Failure {
     Refused(Denial),
     NeedsMotion(Denial, Box<Proposal>),
+    /// The authority does not have what was named.
+    NotFound(String),
     Other(Exit, String),
     /// Whoever was reading standard output has stopped.
     OutputClosed,
+    /// It was a dry run, which stops where the change would begin.
+    Planned(Box<Plan>),
 }
 
 impl Failure {
@@ -64,7 +69,8 @@ impl Failure {
         match self {
             Self::Refused(denial) | Self::NeedsMotion(denial, _) => denial.into(),
             Self::Other(exit, _) => *exit,
-            Self::OutputClosed => Exit::Usage,
+            Self::OutputClosed | Self::NotFound(_) => Exit::Usage,
+            Self::Planned(_) => Exit::Yes,
         }
     }
 }
@@ -73,8 +79,9 @@ impl Display for Failure {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         match self {
             Self::Refused(denial) | Self::NeedsMotion(denial, _) => denial.fmt(f),
-            Self::Other(_, message) => f.write_str(message),
+            Self::Other(_, message) | Self::NotFound(message) => f.write_str(message),
             Self::OutputClosed => f.write_str("standard output was closed"),
+            Self::Planned(_) => f.write_str("it was a dry run"),
         }
     }
 }
@@ -103,6 +110,7 @@ impl From<procura_wallet::Error> for Failure {
             Error::Refused(denial) => Self::Refused(denial),
             Error::NeedsMotion(denial, proposal) => Self::NeedsMotion(denial, proposal),
             Error::Unreachable(message) => Self::Other(Exit::CouldNotTell, message),
+            Error::NotFound(why) => Self::NotFound(why),
             other => Self::usage(other),
         }
     }
@@ -115,6 +123,7 @@ impl From<procura_authority::Error> for Failure {
             Error::Refused(denial) | Error::OverQuota(denial) => Self::Refused(denial),
             Error::NeedsMotion(denial, proposal) => Self::NeedsMotion(denial, proposal),
             Error::Store(cause) => Self::Other(Exit::CouldNotTell, cause.to_string()),
+            Error::NotFound(why) => Self::NotFound(why),
             other => Self::usage(other),
         }
     }

@@ -1,5 +1,6 @@
 //! The `procura` command: a wallet, an authority and a verifier in one binary.
 
+mod changing;
 mod commands;
 mod failure;
 mod input;
@@ -49,11 +50,15 @@ fn main() -> ExitCode {
     ExitCode::from(exit as u8)
 }
 
-/// A change that lacks its motion writes that motion, if it was told where.
+/// A dry run prints its plan. A change that lacks its motion writes that motion, if it was told where.
 fn report(failure: Failure, session: &Session) -> Exit {
     let exit = failure.exit();
     let failure = match failure {
         Failure::NeedsMotion(denial, proposal) => motion::prepare(session, denial, &proposal),
+        Failure::Planned(plan) => match changing::print(session, &plan) {
+            Ok(exit) => return exit,
+            Err(failure) => return report(failure, session),
+        },
         other => other,
     };
     output::failure(&failure, session.options.json);

@@ -14,6 +14,12 @@ pub(crate) struct Options {
     /// Print results as JSON
     #[arg(long, global = true)]
     pub json: bool,
+    /// Say what would change, and change nothing
+    #[arg(long, global = true)]
+    pub dry_run: bool,
+    /// On a terminal, do not ask before a change that cannot be undone
+    #[arg(long, global = true, env = "PROCURA_YES", value_parser = clap::builder::FalseyValueParser::new())]
+    pub yes: bool,
     /// Do not use the network
     #[arg(long, global = true)]
     pub offline: bool,

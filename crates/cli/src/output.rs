@@ -31,11 +31,11 @@ pub(crate) fn failure(failure: &Failure, as_json: bool) {
             note(denial.next());
             json!(denial)
         }
-        Failure::Other(_, message) => {
+        Failure::Other(_, message) | Failure::NotFound(message) => {
             note(format!("procura: {message}"));
             json!({ "detail": message })
         }
-        Failure::OutputClosed => return,
+        Failure::OutputClosed | Failure::Planned(_) => return,
     };
     if as_json {
         // The failure has been told on standard error, and there is nowhere to tell of another.

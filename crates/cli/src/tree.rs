@@ -1,5 +1,6 @@
 //! A chain as a tree that people can read.
 
+use procura_vc::status::Status;
 use procura_verifier::LinkSummary;
 
 pub(crate) fn lines(chain: &[LinkSummary]) -> Vec<String> {
@@ -7,8 +8,11 @@ pub(crate) fn lines(chain: &[LinkSummary]) -> Vec<String> {
         chain.first().map(|root| format!("issuer {}", root.issuer)).into_iter().collect();
     for (depth, link) in chain.iter().enumerate() {
         let indent = "   ".repeat(depth);
-        let status =
-            link.status.as_ref().map(|it| format!("  [{}]", it.as_str())).unwrap_or_default();
+        let status = match (&link.status, link.lapse) {
+            (Some(Status::Good), Some(lapse)) => format!("  [{lapse}]"),
+            (Some(status), _) => format!("  [{}]", status.as_str()),
+            (None, _) => String::new(),
+        };
         lines.push(format!(
             "{indent}└─ {} {}{status}",
             link.role.as_deref().unwrap_or("agent"),

@@ -47,6 +47,8 @@ pub(crate) fn all() -> Vec<Route> {
             .gives("Changed"),
         route("post", "/consents", status::consents, "Grant, withhold, read or accept consent")
             .takes("SignedRequest"),
+        route("post", "/board", status::board, "Read the board, or stop its recovery")
+            .takes("SignedRequest"),
         route("post", "/credentials/issue", vc_api::issue, "Sign an ordinary credential")
             .token(Required)
             .query(&["cryptosuite", "bare"])

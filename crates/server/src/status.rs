@@ -3,7 +3,7 @@
 use axum::Json;
 use axum::http::header::{ACCESS_CONTROL_ALLOW_ORIGIN, CACHE_CONTROL, CONTENT_TYPE};
 use axum::response::IntoResponse;
-use procura_policy::{Chain, Denial, Operation};
+use procura_policy::{Chain, Denial};
 use procura_vc::TypedTime;
 use procura_verifier::SignedRequest;
 use serde::Deserialize;
@@ -54,32 +54,30 @@ pub(crate) async fn chain(call: Call) -> Result<Json<Value>, Problem> {
 }
 
 pub(crate) async fn entries(call: Call) -> Result<Json<Value>, Problem> {
-    signed(call, |operation| matches!(operation, Operation::Entry { .. })).await
+    signed(call, "status/entries").await
 }
 
 pub(crate) async fn changes(call: Call) -> Result<Json<Value>, Problem> {
-    signed(call, |operation| matches!(operation, Operation::Status { .. })).await
+    signed(call, "status/changes").await
 }
 
 pub(crate) async fn consents(call: Call) -> Result<Json<Value>, Problem> {
-    signed(call, |operation| {
-        !matches!(
-            operation,
-            Operation::Entry { .. } | Operation::Status { .. } | Operation::ReadOwn { .. }
-        )
-    })
-    .await
+    signed(call, "consents").await
+}
+
+pub(crate) async fn board(call: Call) -> Result<Json<Value>, Problem> {
+    signed(call, "board").await
 }
 
 pub(crate) async fn own_records(call: Call) -> Result<Json<Value>, Problem> {
-    signed(call, |operation| matches!(operation, Operation::ReadOwn { .. })).await
+    signed(call, "audit/own").await
 }
 
 /// Each operation has one route, so that a proxy's rules about routes mean something.
-async fn signed(call: Call, belongs: fn(&Operation) -> bool) -> Result<Json<Value>, Problem> {
+async fn signed(call: Call, route: &'static str) -> Result<Json<Value>, Problem> {
     call.run(move |call| {
         let request = SignedRequest::from_json(call.json()?, &call.authority.config().limits)?;
-        if !belongs(&request.operation) {
+        if request.operation.route() != route {
             return Err(Denial::malformed("this operation has another route").into());
         }
         Ok(Json(call.authority.carry_out(&request)?))

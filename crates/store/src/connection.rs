@@ -113,13 +113,46 @@ impl Connection {
         matches!(self, Self::Postgres(postgres) if postgres.is_lost())
     }
 
-    /// Clears deleted rows out of the database's files.
-    pub(crate) fn scrub(&self) -> Result<(), Error> {
-        match self {
-            Self::Sqlite(_) => self.script("PRAGMA wal_checkpoint(TRUNCATE)"),
-            Self::Postgres(postgres) => postgres
-                .script("VACUUM evidence, chains, documents, credentials, reasons", patience::LONG),
+    /// Clears deleted rows out of the database's files. Returns the tables where it could not.
+    ///
+    /// PostgreSQL overwrites a deleted row only if its table is rewritten, and readers wait meanwhile.
+    pub(crate) fn scrub(&self) -> Result<Vec<&'static str>, Error> {
+        const LARGEST_REWRITTEN: i64 = 1 << 30;
+        if let Self::Sqlite(_) = self {
+            return self.script("PRAGMA wal_checkpoint(TRUNCATE)").map(|()| Vec::new());
         }
+        let mut left = Vec::new();
+        for table in [
+            "documents",
+            "credentials",
+            "reasons",
+            "sessions",
+            "signed_terms",
+            "chains",
+            "evidence",
+        ] {
+            let read = |sql: &str| {
+                let mut value = 0_i64;
+                self.run(sql, &[], &mut |mut row| row.take().map(|it| value = it)).map(|_| value)
+            };
+            let file = format!("SELECT pg_relation_filenode('{table}')::bigint");
+            let before = read(&file)?;
+            if read(&format!("SELECT pg_total_relation_size('{table}')"))? <= LARGEST_REWRITTEN {
+                // Waiting for the lock, behind a backup say, would make every decision wait too.
+                for _ in 0..20 {
+                    self.script(&format!("VACUUM (FULL, ANALYZE, SKIP_LOCKED) {table}"))?;
+                    if read(&file)? != before {
+                        break;
+                    }
+                    std::thread::sleep(std::time::Duration::from_millis(50));
+                }
+            }
+            if read(&file)? == before {
+                self.script(&format!("VACUUM {table}"))?;
+                left.push(table);
+            }
+        }
+        Ok(left)
     }
 
     /// A statement that steers the transaction.

@@ -212,8 +212,14 @@ impl Store {
         }
     }
 
-    /// Clears deleted evidence out of the database's side files, as far as other readers allow.
+    /// Clears deleted evidence out of the database's files, as far as other readers allow.
     pub fn scrub(&self) -> Result<(), Error> {
+        self.scrub_tables().map(drop)
+    }
+
+    /// The same, and returns the tables whose files may still hold deleted rows.
+    #[doc(hidden)]
+    pub fn scrub_tables(&self) -> Result<Vec<&'static str>, Error> {
         self.place.connect()?.scrub()
     }
 }

@@ -1,5 +1,7 @@
 //! Migrations, and copying one database into another.
 
+mod people;
+
 use procura_policy::Resource;
 
 use crate::connection::Connection;
@@ -11,6 +13,7 @@ const MIGRATIONS: &[Migration] = &[
     Migration { script: include_str!("../migrations/001.sql"), finish: |_| Ok(()) },
     Migration { script: include_str!("../migrations/002.sql"), finish: fold_paths },
     Migration { script: include_str!("../migrations/003.sql"), finish: |_| Ok(()) },
+    Migration { script: include_str!("../migrations/004.sql"), finish: people::finish },
 ];
 
 const ROWS_AT_ONCE: usize = 256;

@@ -58,12 +58,23 @@ pub(crate) fn receive(
     let [entry, _] = lists::entries(&tx.config.url, slot);
     let receipt = draft.receipt(&entry, allowance, chain, decision, &tx.rules.signer, tx.now)?;
     let digest = Digest::of_json(&draft.complete(&entry, chain, &receipt))?;
-    tables::add(
-        tx.db,
-        chain,
-        &New { kind: ASSERTION, digest, id, slot: Some(slot), body: &Value::Null },
-        tx.now,
-    )?;
+    let role = &chain.root().link;
+    let of_role =
+        role.secured.document().pointer("/proof/verificationMethod").and_then(Value::as_str);
+    let mut signed_with = vec![tx.rules.signer.key_id()];
+    signed_with
+        .extend(of_role.filter(|key| role.issuer == *tx.rules.did() && !signed_with.contains(key)));
+    let (resource, signed_with) = (Some(&allowance.request().resource), &signed_with);
+    let new = New {
+        kind: ASSERTION,
+        digest,
+        id,
+        slot: Some(slot),
+        body: &Value::Null,
+        resource,
+        signed_with,
+    };
+    tables::add(tx.db, chain, &new, tx.now)?;
 
     let (resource, mut record) =
         (&allowance.request().resource, tx.record(Event::Issuance, "assertion:issue")?);

@@ -26,9 +26,14 @@ pub(super) fn grant(
     if earlier.as_ref().is_some_and(|it| it.status == Status::Revoked) {
         council::approves(tx, territory, "consent:grant", Some(&consent.change()))?;
     }
+    let purposes = Vec::from_iter(consent.purposes.iter().map(String::as_str)).join(", ");
+    tx.will("grant", format!("the consent of {territory} for {purposes}, in place of any before"));
     tables::grant(tx.db, consent, chain.leaf().digest())?;
-    let digest =
-        log::tables::keep(tx.db, consent.secured.digest(), consent.secured.to_json().to_string())?;
+    let digest = log::evidence::tables::keep(
+        tx.db,
+        consent.secured.digest(),
+        consent.secured.to_json().to_string(),
+    )?;
     let mut reply =
         conclude(tx, chain, territory, "consent:grant", Some(Entity::document("Consent", digest)))?;
     if earlier.and_then(|it| it.credential?.terms).is_some()
@@ -62,6 +67,12 @@ pub(crate) fn change(
         (Change::Resume, _) => Status::Good,
         _ => Status::Suspended,
     };
+    match change {
+        Change::Revoke => {
+            tx.plan.borrow_mut().will_for_good("revoke", format!("the consent of {territory}"))
+        }
+        _ => tx.will(&change.to_string(), format!("the consent of {territory}")),
+    }
     tables::set_status(tx.db, territory, &status, chain.leaf().digest())?;
     conclude(tx, chain, territory, &action, None)
 }
@@ -85,6 +96,7 @@ pub(super) fn accept_terms(
         .advising("Read them again with `procura consent show`.")
         .into());
     }
+    tx.plan.borrow_mut().will_for_good("sign", format!("the terms of {territory}"));
     tables::sign_terms(tx.db, territory, terms, chain.principal(), request)?;
     conclude(
         tx,

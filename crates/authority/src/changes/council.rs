@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use procura_policy::framework::NO_TERRITORY;
-use procura_policy::{Code, Denial, Facts, Framework, RoleCredential, TrustedIssuer};
+use procura_policy::{Change, Code, Denial, Facts, Framework, RoleCredential, TrustedIssuer};
 use procura_vc::status::Status;
 use procura_vc::text::quoted;
 use procura_vc::{Digest, is_slip_for};
@@ -15,7 +15,7 @@ use crate::error::Error;
 use crate::governance::seats;
 use crate::paths::{fold, misspelt};
 use crate::transaction::Transaction;
-use crate::{consent, credentials, governance, resources};
+use crate::{consent, credentials, governance, people, resources};
 
 /// Demands a motion of the territory's council. With no `change`, the action says it all.
 pub(super) fn approves(
@@ -36,8 +36,8 @@ pub(super) fn approves(
         (consent::council_of(&community)?, change.map(Value::to_string).unwrap_or_default());
     let proposal =
         motions::proposal(tx, action.parse()?, rules.resource_of(territory)?, body.as_bytes());
-    let whose = format!("{} of its {} council members", rules.quorum, members.len());
-    motions::body_approves(tx, proposal, (&members, rules.quorum), &whose)
+    let council = seats::Body { territory: Some(territory.into()), members, quorum: rules.quorum };
+    motions::seated_approve(tx, proposal, &council)
 }
 
 /// Whether a community was ever recognized for the territory.
@@ -70,7 +70,11 @@ fn territory_like(
 }
 
 /// The territory that a trust entry or credential of this role speaks for, if it is a sovereign's.
-fn territory_of<'a>(framework: &Framework, role: &str, attributes: &'a Facts) -> Option<&'a str> {
+pub(super) fn territory_of<'a>(
+    framework: &Framework,
+    role: &str,
+    attributes: &'a Facts,
+) -> Option<&'a str> {
     attributes.one(&framework.consent().filter(|rules| rules.role == role)?.fact)
 }
 
@@ -85,7 +89,16 @@ pub(super) fn recognize(
     if let Some(twin) = territory_like(tx, territory, |typed, known| typed == known)? {
         return Err(misspelt(&format!("the territory {territory}"), &twin).into());
     }
-    seats::check(tx.db, &consent::council_of(entry)?, consent::rules_of(tx.framework())?.quorum)?;
+    let (members, quorum) =
+        (consent::council_of(entry)?, consent::rules_of(tx.framework())?.quorum);
+    seats::check(tx.db, &members, quorum)?;
+    if people::count_parties(tx.db, &members)? == quorum {
+        tx.warn(format!("The council of {territory} has no spare member. If one key is lost, it can never act again."));
+    }
+    tx.plan.borrow_mut().will_for_good(
+        "seat",
+        format!("the council of {territory}, which only its own motion changes"),
+    );
     let earlier = consent::tables::community(tx.db, territory)?;
     if let Some(earlier) = &earlier {
         let stays =
@@ -112,6 +125,7 @@ pub(super) fn change(
     if let Some(territory) = territory_of(tx.framework(), &next.role, &next.attributes) {
         approves(tx, territory, "council:change", Some(&change))?;
     }
+    tx.will("seat", format!("another council for {}", next.did));
     consent::tables::replace_community(tx.db, present, next)?;
     if governance::tables::remove_issuer(tx.db, present)? {
         governance::tables::add_issuer(tx.db, next)?;
@@ -133,18 +147,33 @@ pub(super) fn guard_derecognition(
 pub(super) fn guard_sovereign(
     tx: &Transaction<'_>,
     issued: &Issued,
-    status: &Status,
+    change: Change,
 ) -> Result<(), Error> {
     let root = issued.as_role()?;
     let Some(territory) = territory_of(tx.framework(), &root.role, &root.attributes) else {
         return Ok(());
     };
-    let action = match status {
-        Status::Revoked => "sovereign:revoke",
-        Status::Suspended => "sovereign:suspend",
-        _ => "sovereign:resume",
-    };
-    approves(tx, territory, action, None)
+    let action = format!("sovereign:{change}");
+    // A motion that names nobody can mean only one person while there has only ever been one.
+    let resource = consent::rules_of(tx.framework())?.resource_of(territory)?;
+    let nameless = motions::proposal(tx, action.parse()?, resource, b"");
+    if tx.motions.iter().any(|it| it.motion().proposal.is_same(&nameless))
+        && sovereigns_of(tx, &root.role, territory)?.iter().all(|it| it.subject == issued.subject)
+    {
+        return approves(tx, territory, &action, None);
+    }
+    approves(tx, territory, &action, Some(&json!({ "sovereign": issued.subject })))
+}
+
+/// Every credential that a sovereign of the territory has had, from any community.
+fn sovereigns_of(tx: &Transaction<'_>, role: &str, territory: &str) -> Result<Vec<Issued>, Error> {
+    let mut found = Vec::new();
+    for issued in credentials::tables::roles_named(tx.db, role)? {
+        if territory_of(tx.framework(), role, &issued.as_role()?.attributes) == Some(territory) {
+            found.push(issued);
+        }
+    }
+    Ok(found)
 }
 
 /// A community names its first sovereign and renews that one freely. Anyone else is a transfer.
@@ -156,14 +185,8 @@ pub(super) fn guard_new_sovereign(
     let Some(territory) = territory_of(tx.framework(), &root.role, &root.attributes) else {
         return Ok(Vec::new());
     };
-    let mut earlier = Vec::new();
-    for issued in credentials::tables::roles_from(tx.db, &root.role, &root.link.issuer)? {
-        if territory_of(tx.framework(), &root.role, &issued.as_role()?.attributes)
-            == Some(territory)
-        {
-            earlier.push(issued);
-        }
-    }
+    let mut earlier = sovereigns_of(tx, &root.role, territory)?;
+    earlier.retain(|it| it.issuer == root.link.issuer);
     let own = || earlier.iter().filter(|it| it.subject == root.link.subject);
     let is_renewal =
         own().any(|it| it.status == Status::Good) && own().all(|it| it.status != Status::Suspended);

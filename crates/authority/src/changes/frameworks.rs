@@ -1,16 +1,23 @@
 //! Replacing the framework, and tenants' overlays.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use procura_audit::{Entity, Event};
-use procura_policy::framework::{Approvers, Overlay, Role};
-use procura_policy::{Action, Denial, Framework};
+use procura_policy::framework::{Approvers, Overlay, Role, Separation};
+use procura_policy::{Action, ActionSet, Denial, Framework};
+use procura_vc::status::Status;
+use procura_verifier::Verifier;
 use serde_json::json;
 
-use super::{council, motions};
+use super::status::marks;
+use super::{council, motions, sponsors, steps};
+use crate::credentials::{self, ROLE};
 use crate::error::Error;
 use crate::governance::tables::{self, Setting};
+use crate::loading::fetch;
 use crate::log;
+use crate::people::{HeldRoles, Placer};
+use crate::plan::counted;
 use crate::transaction::Transaction;
 
 pub(crate) fn load(tx: &Transaction<'_>, next: &Framework) -> Result<(), Error> {
@@ -22,12 +29,14 @@ pub(crate) fn load(tx: &Transaction<'_>, next: &Framework) -> Result<(), Error> 
         ));
     }
     for (tenant, digest) in tables::overlays(tx.db)? {
-        Overlay::parse(&log::tables::document(tx.db, digest)?, next).map_err(|fault| {
-            Error::forbidden(
-                format!("the overlay of {tenant} would not fit: {fault}"),
-                "Load a new overlay for it first.",
-            )
-        })?;
+        Overlay::parse(&log::evidence::tables::document(tx.db, digest)?, next).map_err(
+            |fault| {
+                Error::forbidden(
+                    format!("the overlay of {tenant} would not fit: {fault}"),
+                    "Load a new overlay for it first.",
+                )
+            },
+        )?;
     }
     if let Some(action) = tx.framework().load_needs() {
         motions::approvers_approve(tx, action, "framework".parse()?, next.source().as_bytes())?;
@@ -42,13 +51,90 @@ pub(crate) fn load(tx: &Transaction<'_>, next: &Framework) -> Result<(), Error> 
     }
     council::guard_consent_rules(tx, next)?;
     tables::set(tx.db, Setting::Framework, &next.digest())?;
-    conclude(tx, "Framework", next.source(), None)
+    tx.will("load", format!("{} {}", next.name(), next.version()));
+    conclude(tx, "Framework", next.source(), None)?;
+    steps::carry_over(tx, next)?;
+    note_dropped_actions(tx, next)?;
+    review_roles(tx, next)?;
+    sponsors::follow_all(tx)
+}
+
+/// A delegation that names an action which its role has lost keeps its other rights.
+fn note_dropped_actions(tx: &Transaction<'_>, next: &Framework) -> Result<(), Error> {
+    let mut dropped = BTreeMap::new();
+    for role in tx.framework().roles() {
+        let (before, after) = (
+            role.delegable_actions(),
+            next.role(&role.name).map(Role::delegable_actions).unwrap_or_default(),
+        );
+        let is_lost = |name: &&str| after.names().all(|kept| kept != *name);
+        let lost: Vec<&str> = before.names().filter(is_lost).collect();
+        if !lost.is_empty() {
+            tx.warn(format!(
+                "Agents of the role {} lose {}. Their delegations keep their other rights.",
+                role.name,
+                lost.join(", ")
+            ));
+        }
+        let earlier = tx.rules.dropped.get(&role.name).into_iter().flat_map(ActionSet::names);
+        let all: ActionSet = earlier.filter(is_lost).chain(lost).collect();
+        dropped.extend((!all.is_empty()).then_some((&role.name, all)));
+    }
+    Ok(tables::set(tx.db, Setting::Dropped, &json!(dropped))?)
+}
+
+/// Suspends each running role that the next framework does not allow, so that status lists say what
+/// decisions do, and resumes those that it allows again.
+fn review_roles(tx: &Transaction<'_>, next: &Framework) -> Result<(), Error> {
+    let (mut voided, mut bound) = (0, Vec::new());
+    credentials::tables::each_running(tx.db, tx.now, |issued| {
+        if issued.kind != ROLE {
+            return Ok(());
+        }
+        let is_own = issued.issuer == *tx.rules.did();
+        match next.check_role(&issued.as_role()?, is_own) {
+            Err(fault) => {
+                let reason = format!(
+                    "{} {} does not allow it: {}",
+                    next.name(),
+                    next.version(),
+                    fault.detail()
+                );
+                voided += usize::from(
+                    marks::hold(tx, &issued, &Placer::Framework, Some(&reason))?.is_some(),
+                );
+            }
+            Ok(()) if issued.status == Status::Suspended => {
+                _ = marks::lift(tx, &issued, &Placer::Framework, &Placer::Framework, None)?
+            }
+            Ok(()) => {}
+        }
+        if next.excluded_by(&issued.role).ne(tx.framework().excluded_by(&issued.role)) {
+            bound.push((issued.role, issued.subject));
+        }
+        Ok::<_, Error>(())
+    })?;
+    if voided > 0 {
+        let roles = counted(voided, "role");
+        tx.warn(format!("This framework voids {roles}, with all that was delegated beneath. Each is suspended: renew it, or issue it again."));
+    }
+    let verifier = Verifier::new(next.clone(), tx.rules.verifier.trust().clone());
+    for (role, did) in &bound {
+        let held = fetch(tx.db, |flight| {
+            HeldRoles::load(flight, next, [(role.as_str(), did)].into_iter())
+        })?;
+        if let Err(denial) = held.check(role, did, &verifier, tx.now) {
+            tx.warn(format!("{did} is denied as {role} until one role is revoked: {denial}."));
+        }
+    }
+    Ok(())
 }
 
 pub(crate) fn load_overlay(tx: &Transaction<'_>, tenant: &str, toml: &str) -> Result<(), Error> {
     tx.framework().root_of(tenant)?;
     let overlay = Overlay::parse(toml, tx.framework()).map_err(Denial::malformed)?;
     tables::set_overlay(tx.db, tenant, overlay.digest())?;
+    tx.will("load", format!("the overlay of {tenant}"));
     conclude(tx, "Overlay", toml, Some(tenant))
 }
 
@@ -65,8 +151,8 @@ fn conclude(
     tx.append(&record)
 }
 
-/// Whether `next` changes what the board approves or a role that it guards, or gives that role's
-/// own actions to another. It errs towards yes.
+/// Whether `next` changes what the board approves or a role that it guards, gives that role's
+/// own actions to another, or changes what keeps its duties apart. It errs towards yes.
 fn gets_round_the_board(present: &Framework, next: &Framework) -> bool {
     let by_board = |action: &Action| {
         present.approval(action).is_some_and(|it| it.approvers == Approvers::Board)
@@ -82,10 +168,36 @@ fn gets_round_the_board(present: &Framework, next: &Framework) -> bool {
     let reserved = &held(present, true) - &held(present, false);
     // Any one member stands for an open family.
     let actions = present.actions().names().filter_map(|it| it.replace('*', "any").parse().ok());
+    let mut duties = held(present, true).into_iter().filter_map(|it| it.parse::<Action>().ok());
     let moves_assertions = present.assertion_action() != next.assertion_action()
         && present.assertion_action().is_some_and(|it| reserved.contains(it.as_str()));
     actions.filter(by_board).any(|it| present.approval(&it) != next.approval(&it))
         || guarded.iter().any(|role| next.role(&role.name).ok() != Some(role))
         || !reserved.is_disjoint(&held(next, false))
         || moves_assertions
+        || duties.any(|it| is_loosened(present, next, &it))
+        || guarded.iter().any(|role| {
+            present
+                .excluded_by(&role.name)
+                .any(|it| next.excluded_by(&role.name).all(|kept| kept.0 != it.0))
+        })
+}
+
+/// Whether a separation that binds the action is gone or changed, or has a new way round it.
+fn is_loosened(present: &Framework, next: &Framework, action: &Action) -> bool {
+    present.separations(action).any(|rule| {
+        let is_kept = |it: &Separation| (&it.duties, &it.bars) == (&rule.duties, &rule.bars);
+        // A duty that is still listed, but that its roles now do under another name.
+        let has = |role: &Role, duty: &str| {
+            role.rules.iter().any(|it| it.actions.names().any(|name| name == duty))
+        };
+        let is_moved = |duty: &str| {
+            present
+                .roles()
+                .iter()
+                .any(|role| has(role, duty) && next.role(&role.name).is_ok_and(|it| !has(it, duty)))
+        };
+        !next.separations(action).any(is_kept)
+            || rule.duties.iter().flat_map(ActionSet::names).any(is_moved)
+    })
 }

@@ -9,13 +9,14 @@ use procura_vc::status::{Status, StatusEntry};
 use procura_vc::{Did, Term};
 use serde_json::{Value, json};
 
-use super::status::{self, Asker};
-use super::{council, motions, slips};
+use super::status::marks;
+use super::{council, motions, slips, sponsors};
 use crate::credentials::tables::{self, New};
 use crate::credentials::{self, DELEGATION, ROLE, lists};
 use crate::error::Error;
 use crate::governance::seats;
-use crate::people;
+use crate::loading::fetch;
+use crate::people::{self, HeldRoles, Placer};
 use crate::transaction::Transaction;
 
 fn status_service(tx: &Transaction<'_>) -> StatusService {
@@ -41,7 +42,10 @@ pub(crate) fn renew(
             "Its own issuer makes a new one.",
         ));
     }
-    if earlier.status != Status::Good {
+    // One that only the framework holds back is renewed on that framework's terms.
+    let is_outgrown = earlier.status == Status::Suspended
+        && people::tables::holds_on(tx.db, &earlier.digest)? == [Placer::Framework];
+    if earlier.status != Status::Good && !is_outgrown {
         let code = if earlier.status == Status::Revoked { Code::Revoked } else { Code::Suspended };
         return Err(
             Denial::new(code, format!("a {} credential is not renewed", earlier.status)).into()
@@ -92,13 +96,19 @@ fn enroll(
     leaf.check_dates(tx.now.max(leaf.valid_from))?;
     check_new_id(tx, &leaf.id)?;
     people::check_recipient(tx.db, &leaf.subject)?;
+    check_not_held(tx, &chain)?;
     if parent.is_none() {
         slips::check_given_to(tx, &leaf.subject)?;
         admit_role(tx, root)?;
     }
+    let signed_with = Vec::from_iter(credential.get("proof").map(|_| tx.rules.signer.key_id()));
+    let (digest, id, body) = (leaf.digest(), &leaf.id, &credential);
     let new =
-        New { kind, digest: leaf.digest(), id: &leaf.id, slot: Some(slot), body: &credential };
+        New { kind, digest, id, slot: Some(slot), body, resource: None, signed_with: &signed_with };
     tables::add(tx.db, &chain, &new, tx.now)?;
+    let what =
+        if parent.is_none() { format!("the role {}", root.role) } else { "a delegation".into() };
+    tx.will("issue", format!("{what} to {} until {}", leaf.subject, leaf.valid_until));
 
     let mut record = tx.record(Event::Issuance, &format!("{kind}:issue"))?;
     (record.agents, record.tenant) = (Some(agents), root.tenant.clone());
@@ -111,7 +121,58 @@ fn enroll(
             .map(|link| Entity::document("Credential", link.digest())),
     );
     record.generated.push(Entity::document("Credential", leaf.digest()));
-    tx.append(&record).map(|()| chain)
+    tx.append(&record)?;
+    if parent.is_none() {
+        readmit(tx, root)?;
+        sponsors::follow(tx, &leaf.subject, None)?;
+    }
+    Ok(chain)
+}
+
+/// Nobody ends a suspension by issuing again. The operator has no such say over a community.
+fn check_not_held(tx: &Transaction<'_>, chain: &Chain) -> Result<(), Error> {
+    let (root, subject) = (chain.root(), chain.holder());
+    let is_outside_role = !chain.is_delegated() && root.link.issuer != *tx.rules.did();
+    if !chain.is_delegated()
+        && tx.framework().consent().is_some_and(|rules| rules.role == root.role)
+    {
+        return Ok(());
+    }
+    let mut is_held =
+        people::is_held(tx.db, subject, &Vec::from_iter(chain.links().map(|link| &link.issuer)))?;
+    if is_outside_role {
+        tx.check_key(&root.link.issuer)?;
+        for paper in tables::by_subject(tx.db, subject)? {
+            is_held |= (paper.kind.as_str(), &paper.role, &paper.tenant)
+                == (ROLE, &root.role, &root.tenant)
+                && people::tables::holds_on(tx.db, &paper.digest)?.contains(&Placer::Operator);
+        }
+    }
+    if !is_held {
+        return Ok(());
+    }
+    Err(Denial::new(
+        Code::Suspended,
+        format!("{subject} is suspended here, and is given nothing new"),
+    )
+    .advising("Whoever suspended it runs `procura resume --subject` first.")
+    .into())
+}
+
+/// Someone who was offboarded and is given a role is back. Only the operator gives back a vote.
+fn readmit(tx: &Transaction<'_>, root: &RoleCredential) -> Result<(), Error> {
+    let subject = &root.link.subject;
+    let has_powers = tx.rules.is_issuer(subject)
+        || tx.rules.board.as_ref().is_some_and(|it| it.members.contains(subject));
+    if (root.link.issuer == *tx.rules.did() || !has_powers)
+        && people::tables::readmit(tx.db, subject)?
+        && has_powers
+    {
+        tx.warn(format!(
+            "{subject} was offboarded. Its seat or its trust as an issuer counts again."
+        ));
+    }
+    Ok(())
 }
 
 fn admit_role(tx: &Transaction<'_>, root: &RoleCredential) -> Result<(), Error> {
@@ -137,9 +198,15 @@ fn admit_role(tx: &Transaction<'_>, root: &RoleCredential) -> Result<(), Error> 
         )?;
     }
     for replaced in council::guard_new_sovereign(tx, root)? {
-        status::apply(tx, &replaced, &Status::Revoked, Asker::Operator, None)?;
+        marks::revoke(tx, &replaced, &Placer::Operator, None)?;
     }
-    seats::join_parties(tx.db, tx.framework(), root)
+    sponsors::check(tx, root)?;
+    seats::join_parties(tx.db, tx.framework(), root)?;
+    let (role, holder) = (root.role.as_str(), &root.link.subject);
+    let held = fetch(tx.db, |flight| {
+        HeldRoles::load(flight, tx.framework(), [(role, holder)].into_iter())
+    })?;
+    Ok(held.check(role, holder, &tx.rules.verifier, tx.now)?)
 }
 
 pub(super) fn check_new_id(tx: &Transaction<'_>, id: &str) -> Result<(), Error> {

@@ -2,18 +2,20 @@
 
 use std::collections::BTreeSet;
 
-use procura_policy::framework;
+use procura_policy::framework::{self, Approval};
 use procura_policy::{
     Action, Code, Denial, Framework, Proposal, Request, Resource, RoleCredential,
 };
 use procura_vc::Did;
+use procura_vc::status::Status;
 use procura_verifier::SignedMotion;
 use serde_json::Value;
 
 use crate::error::Error;
+use crate::governance::seats::Body;
 use crate::governance::{self, Approvers};
 use crate::loading::fetch;
-use crate::people::{FormerDids, Identities};
+use crate::people::{FormerDids, Identities, Standing};
 use crate::transaction::Transaction;
 use crate::{credentials, log};
 
@@ -40,41 +42,79 @@ pub(super) fn board_approves(
 ) -> Result<(), Error> {
     let Some(board) = &tx.rules.board else { return Ok(()) };
     let proposal = proposal(tx, action.parse()?, resource.parse()?, change.to_string().as_bytes());
-    body_approves(tx, proposal, (&board.members, board.quorum), "the present board")
+    seated_approve(tx, proposal, &board.clone().into())
 }
 
-/// Demands a motion that a quorum of these members has signed. `whose` names them in a refusal.
+/// Demands a motion that a quorum of the board or of a council has signed.
+pub(super) fn seated_approve(
+    tx: &Transaction<'_>,
+    proposal: Proposal,
+    body: &Body,
+) -> Result<(), Error> {
+    body_approves(
+        tx,
+        proposal,
+        body,
+        &fetch(tx.db, |flight| Identities::load(flight, body.members.iter()))?,
+    )
+}
+
+/// The same, with its members counted as `identities` has them.
 pub(super) fn body_approves(
     tx: &Transaction<'_>,
     proposal: Proposal,
-    (members, quorum): (&BTreeSet<Did>, usize),
-    whose: &str,
+    body: &Body,
+    identities: &Identities,
 ) -> Result<(), Error> {
-    let electorate = fetch(tx.db, |flight| Identities::load(flight, members.iter()))?
-        .electorate(members, quorum);
-    carry(tx, proposal, whose, |motion| Ok(motion.check_quorum(&electorate, None, tx.now)))
+    let whose = match body.territory {
+        Some(_) => format!("{} of its {} council members", body.quorum, body.members.len()),
+        None => "the present board".into(),
+    };
+    let standing =
+        fetch(tx.db, |flight| Standing::load(flight, &[], &Vec::from_iter(&body.members)))?;
+    // A council's seats are its community's, so the operator's word on a key does not reach them.
+    let may_vote = |did: &&Did| match body.territory {
+        _ if !body.members.contains(did) => false,
+        Some(_) => !standing.is_replaced(did),
+        None => standing.of_key(did) == Status::Good,
+    };
+    carry(tx, proposal, &whose, |motion| {
+        let electorate =
+            identities.electorate(motion.signers().into_iter().filter(may_vote), body.quorum);
+        Ok(motion.check_quorum(&electorate, None, tx.now))
+    })
+}
+
+/// Who must approve an operator's use of `action`, and that in words. Until there are approvers,
+/// one person sets an authority up alone.
+pub(super) fn approvers_of<'a>(
+    tx: &Transaction<'a>,
+    action: &Action,
+) -> Result<Option<(&'a Approval, String)>, Error> {
+    let Some(approval) = tx.framework().approval(action) else { return Ok(None) };
+    let whose = match &approval.approvers {
+        framework::Approvers::Role(role, signers) if ever_held(tx, role)? <= *signers => {
+            return Ok(None);
+        }
+        framework::Approvers::Role(role, signers) => {
+            format!("someone who holds it and {signers} more with the role {role}")
+        }
+        _ if tx.rules.board.is_none() => return Ok(None),
+        _ => "someone who holds it and a quorum of the board".into(),
+    };
+    Ok(Some((approval, whose)))
 }
 
 /// Demands a motion for an operator's change: signed by someone who holds `action`, and by its
-/// approvers. Until there are approvers, one person sets an authority up alone.
+/// approvers.
 pub(super) fn approvers_approve(
     tx: &Transaction<'_>,
     action: &Action,
     resource: Resource,
     body: &[u8],
 ) -> Result<(), Error> {
-    let Some(approval) = tx.framework().approval(action) else { return Ok(()) };
-    let whose = match &approval.approvers {
-        framework::Approvers::Role(role, signers) if ever_held(tx, role)? <= *signers => {
-            return Ok(());
-        }
-        framework::Approvers::Role(role, signers) => {
-            format!("someone who holds it and {signers} more with the role {role}")
-        }
-        _ if tx.rules.board.is_none() => return Ok(()),
-        _ => "someone who holds it and a quorum of the board".into(),
-    };
-    let (request, verifier) = (Request::new(action.clone(), resource.clone()), &tx.rules.verifier);
+    let Some((approval, whose)) = approvers_of(tx, action)? else { return Ok(()) };
+    let request = Request::new(action.clone(), resource.clone());
     carry(tx, proposal(tx, action.clone(), resource, body), &whose, |motion| {
         let signers = Vec::from_iter(motion.signers());
         let approvers = fetch(tx.db, |flight| {
@@ -85,15 +125,14 @@ pub(super) fn approvers_approve(
             format!("nobody who holds {action} has signed the motion"),
         ));
         for proposer in &signers {
-            let roles = approvers.roles_of(proposer, verifier, tx.now)?;
+            let roles = approvers.roles_of(proposer, tx.as_of())?;
             if verdict.is_err()
                 && roles.iter().any(|root| holds(tx.framework(), root, &request))
                 && let Some(electorate) = approvers.electorate(
                     approval,
                     (proposer, &request),
                     signers.iter().copied(),
-                    verifier,
-                    tx.now,
+                    tx.as_of(),
                 )?
             {
                 verdict = motion.check_quorum(&electorate, approval.max_age, tx.now);
@@ -103,8 +142,29 @@ pub(super) fn approvers_approve(
     })
 }
 
-/// Spends a motion for exactly this proposal, if `count` finds enough signers on it.
+/// Spends a motion for exactly this proposal, if `count` finds enough signers on it. A trial goes
+/// on without one, and says so.
 fn carry(
+    tx: &Transaction<'_>,
+    proposal: Proposal,
+    whose: &str,
+    count: impl Fn(&SignedMotion) -> Result<Result<(), Denial>, Error>,
+) -> Result<(), Error> {
+    match spend(tx, proposal, whose, count) {
+        Err(Error::NeedsMotion(_, proposal)) if tx.is_trial => {
+            let lacking =
+                format!("{} on {}, signed by {whose}", proposal.action, proposal.resource);
+            let mut plan = tx.plan.borrow_mut();
+            if !plan.motions.contains(&lacking) {
+                plan.motions.push(lacking);
+            }
+            Ok(())
+        }
+        outcome => outcome,
+    }
+}
+
+fn spend(
     tx: &Transaction<'_>,
     proposal: Proposal,
     whose: &str,
@@ -130,13 +190,18 @@ fn carry(
     {
         return Err(SignedMotion::replayed().into());
     }
+    tx.rules.check_not_restored_since(motion)?;
     if let Err(denial) = signed.check_proposes(&proposal, tx.now).and(count(signed)?) {
         return Err(Error::NeedsMotion(denial, proposal.into()));
     }
     tx.carried.borrow_mut().push(signed);
     tx.db.send(|flight| governance::tables::spend_motions(flight, id()))?;
-    Ok(log::tables::keep(tx.db, motion.secured.digest(), motion.secured.document().to_string())
-        .map(drop)?)
+    Ok(log::evidence::tables::keep(
+        tx.db,
+        motion.secured.digest(),
+        motion.secured.document().to_string(),
+    )
+    .map(drop)?)
 }
 
 fn holds(framework: &Framework, root: &RoleCredential, request: &Request) -> bool {

@@ -10,10 +10,11 @@ use procura_vc::text::quoted;
 use procura_vc::{Digest, ProofOptions, Secured, json, model, random};
 use serde_json::{Value, json};
 
-use super::status::{self, Asker};
+use super::status::marks;
 use crate::credentials::{ORDINARY, Slot, lists, tables};
 use crate::deployment::Deployment;
 use crate::error::Error;
+use crate::people::Placer;
 use crate::services::{Right, Service};
 use crate::transaction::Transaction;
 
@@ -44,7 +45,7 @@ pub(crate) fn issue(
     let reserved_types: Vec<&str> = roles.chain(rules.framework().agent_type()).collect();
     let signed = ordinary.sign(&rules.signer, &pinned, &reserved_types);
     deployment.change(&[], |tx| match (&signed, slot) {
-        (Ok(signed), _) => conclude(tx, signed, slot, &purposes, service),
+        (Ok(signed), _) => conclude(tx, (signed, rules.signer.key_id()), slot, &purposes, service),
         // No credential ever carried this index, so it may be drawn again.
         (Err(_), Some(slot)) => Ok(tables::free_reserved(tx.db, slot)?),
         (Err(_), None) => Ok(()),
@@ -125,7 +126,7 @@ fn reserve(tx: &Transaction<'_>, credential: &Value, service: &Service) -> Resul
 
 fn conclude(
     tx: &Transaction<'_>,
-    signed: &Secured,
+    (signed, key): (&Secured, &str),
     slot: Option<Slot>,
     purposes: &[StatusPurpose],
     service: &Service,
@@ -137,7 +138,7 @@ fn conclude(
             tx.db,
             slot,
             signed.digest(),
-            &json!({ "credentialStatus": entries }),
+            (&json!({ "credentialStatus": entries }), key),
         )?;
     }
     let mut record = tx.record(Event::Issuance, "credential:issue")?;
@@ -180,7 +181,12 @@ pub(crate) fn change_status(
         if issued.status == Status::Revoked && status != Status::Revoked {
             return Err(Denial::malformed("revocation is permanent").into());
         }
-        changed.extend(status::apply(tx, issued, &status, Asker::Operator, Some(&reason))?);
+        let (by, reason) = (&Placer::Operator, Some(reason.as_str()));
+        match status {
+            Status::Revoked => changed.extend(marks::revoke(tx, issued, by, reason)?),
+            Status::Suspended => changed.extend(marks::hold(tx, issued, by, reason)?),
+            _ => changed.extend(marks::lift(tx, issued, by, by, reason)?),
+        }
     }
     Ok(changed)
 }

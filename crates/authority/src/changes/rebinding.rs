@@ -4,21 +4,36 @@ use std::collections::BTreeSet;
 
 use procura_issuer::NewRole;
 use procura_policy::framework::COUNCIL;
-use procura_policy::{Denial, Facts, RoleCredential};
-use procura_vc::Did;
+use procura_policy::{Change, Denial, Facts, RoleCredential};
 use procura_vc::status::Status;
+use procura_vc::{Did, Timestamp};
 use serde_json::{Value, json};
 
-use super::status::{self, Asker};
-use super::{board, council, issuing, slips};
+use super::status::{self, marks};
+use super::{board, council, issuing, slips, sponsors};
 use crate::credentials::{self, Issued, ROLE, tables};
 use crate::error::Error;
 use crate::governance::{self, Board, seats};
+use crate::people::Placer;
+use crate::plan::counted;
 use crate::transaction::Transaction;
 use crate::{consent, people};
 
-/// Returns the roles that were issued again.
-pub(crate) fn rebind(tx: &Transaction<'_>, old: &Did, new: &Did) -> Result<Vec<Value>, Error> {
+/// Returns the roles that were issued again. Findings from `compromised_since` on are revoked.
+pub(crate) fn rebind(
+    tx: &Transaction<'_>,
+    old: &Did,
+    new: &Did,
+    compromised_since: Option<Timestamp>,
+) -> Result<Vec<Value>, Error> {
+    // A theft is often dated only after the key has been replaced.
+    if let Some(since) = compromised_since
+        && people::tables::successor(tx.db, old)?.as_ref() == Some(new)
+    {
+        return revoke_findings(tx, old, since)
+            .and_then(|()| record(tx, old, new, Some(since)))
+            .map(|()| Vec::new());
+    }
     check_rebindable(tx, old, new)?;
     let (held, was_seated) = (tables::by_subject(tx.db, old)?, move_seats(tx, old, new)?);
     if held.is_empty() && !was_seated {
@@ -26,19 +41,90 @@ pub(crate) fn rebind(tx: &Transaction<'_>, old: &Did, new: &Did) -> Result<Vec<V
             "{old} has never held a credential or a seat here; check the DID"
         )));
     }
+    people::tables::pass_on_splits(tx.db, old, new)?;
     let mut moved = Vec::new();
     for issued in &held {
         moved.extend(move_role(tx, issued, new)?);
     }
-    for issued in &held {
-        status::apply(tx, issued, &Status::Revoked, Asker::Operator, None)?;
-        move_assertions(tx, issued, new)?;
-    }
-    status::bar(tx, old, Asker::Operator)?;
-    people::rebind(tx.db, old, new)?;
+    replace_key(tx, old, new, compromised_since)?;
     seats::guard_quorums(tx.db, tx.framework(), new)?;
-    tx.append(&tx.record_change("party:rebind", None, &json!({ "old": old, "new": new }))?)?;
+    if people::is_held(tx.db, new, &[])? {
+        tx.warn(format!(
+            "{old} was suspended, so {new} is too. End that with `procura resume --subject {new}`."
+        ));
+    }
     Ok(moved)
+}
+
+/// Ends all that the old key holds, and passes its history to the new one.
+pub(super) fn replace_key(
+    tx: &Transaction<'_>,
+    old: &Did,
+    new: &Did,
+    compromised_since: Option<Timestamp>,
+) -> Result<(), Error> {
+    match compromised_since {
+        Some(since) => revoke_findings(tx, old, since)?,
+        None => warn_of_findings(tx, old)?,
+    }
+    for issued in tables::by_subject(tx.db, old)? {
+        marks::revoke(tx, &issued, &Placer::Operator, None)?;
+        move_assertions(tx, &issued, new)?;
+        for placer in people::tables::holds_on(tx.db, &issued.digest)? {
+            people::tables::lift_hold(tx.db, &issued.digest, &placer)?;
+            // An outside issuer makes the new paper later, so the operator's hold waits on the key.
+            if placer == Placer::Operator && issued.kind == ROLE && issued.issuer != *tx.rules.did()
+            {
+                marks::hold_subject(tx, new, &placer)?;
+            }
+        }
+    }
+    people::rebind(tx.db, old, new)?;
+    marks::bar(tx, old, &Placer::Operator)?;
+    tx.plan.borrow_mut().will_for_good("replace", format!("the key {old} with {new}"));
+    record(tx, old, new, compromised_since)?;
+    sponsors::follow(tx, new, None).map(drop)
+}
+
+fn record(
+    tx: &Transaction<'_>,
+    old: &Did,
+    new: &Did,
+    compromised_since: Option<Timestamp>,
+) -> Result<(), Error> {
+    let mut record = tx.record_change("party:rebind", None, &json!({ "old": old, "new": new }))?;
+    record.note("subject", Some(old));
+    record.note("successor", Some(new));
+    record.note("compromisedSince", compromised_since);
+    tx.append(&record)
+}
+
+/// The authority's own clock dates a finding, so a thief cannot make one look earlier.
+fn revoke_findings(tx: &Transaction<'_>, old: &Did, since: Timestamp) -> Result<(), Error> {
+    if since > tx.now {
+        let denial =
+            Denial::malformed(format!("`--compromised-since` is {since}, which is still to come"));
+        return Err(denial.advising("Give the last time when the key was surely safe.").into());
+    }
+    let (reason, mut revoked) = (format!("its key was compromised since {since}"), 0);
+    for finding in tables::findings_by(tx.db, old)?.iter().filter(|it| it.created >= since) {
+        revoked += marks::revoke(tx, finding, &Placer::Operator, Some(&reason))?.len();
+    }
+    tx.warn(format!(
+        "This revokes {} signed since {since}. Honest ones among them must be signed again.",
+        counted(revoked, "finding")
+    ));
+    Ok(())
+}
+
+fn warn_of_findings(tx: &Transaction<'_>, old: &Did) -> Result<(), Error> {
+    let standing =
+        tables::findings_by(tx.db, old)?.iter().filter(|it| it.status == Status::Good).count();
+    if standing > 0 {
+        let findings = counted(standing, "finding");
+        tx.warn(format!("The old key signed {findings}, which this leaves valid. If it was stolen, run this with `--compromised-since TIME`."));
+    }
+    Ok(())
 }
 
 fn check_rebindable(tx: &Transaction<'_>, old: &Did, new: &Did) -> Result<(), Error> {
@@ -116,14 +202,21 @@ fn move_role(tx: &Transaction<'_>, issued: &Issued, new: &Did) -> Result<Option<
     if is_own && root.link.valid_until < tx.now {
         return Ok(None);
     }
-    if !is_own || tx.rules.verifier.trust().check(&root, tx.framework()).is_err() {
-        return status::guard_withdrawal(tx, issued, &Status::Revoked).map(|()| None);
+    let holds = people::tables::holds_on(tx.db, &issued.digest)?;
+    let stands = tx.rules.verifier.trust().check(&root, tx.framework()).is_ok()
+        && people::has_its_sponsor(tx.db, &root, tx.as_of())?;
+    if !is_own || !stands {
+        tx.warn(format!(
+            "The {} is not issued again here. Its issuer must give the new key another.",
+            issued.in_words()
+        ));
+        return status::guard_withdrawal(tx, issued, Change::Revoke).map(|()| None);
     }
     // The approval of the new credential covers the end of the old one.
     let credential = issuing::issue(tx, &same_but_for(&root, new)?)?;
-    if issued.status == Status::Suspended {
-        let moved = credentials::find(tx.db, procura_vc::json::string(&credential, "id")?)?;
-        status::apply(tx, &moved, &Status::Suspended, Asker::Operator, None)?;
+    let moved = credentials::find(tx.db, procura_vc::json::string(&credential, "id")?)?;
+    for placer in &holds {
+        marks::hold(tx, &moved, placer, None)?;
     }
     Ok(Some(credential))
 }

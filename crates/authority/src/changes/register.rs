@@ -7,7 +7,9 @@ use serde_json::json;
 use super::{council, slips};
 use crate::error::Error;
 use crate::loading::fetch;
+use crate::log;
 use crate::paths::{fold, misspelt};
+use crate::plan::counted;
 use crate::resources::{History, Register, Registered, tables};
 use crate::services::Service;
 use crate::transaction::Transaction;
@@ -45,13 +47,21 @@ pub(crate) fn set_facts(
     names.iter().try_for_each(|name| tables::set_fact(tx.db, path, name, facts))?;
     let after = Register::read(tx.db, path)?.facts;
     guard_locks(tx, path, &names, &after)?;
+    for name in &names {
+        match facts.only(|it| it == *name) {
+            given if given.is_empty() => tx.will("clear", format!("{name} on {path}")),
+            given => tx.will("set", format!("{given} on {path}")),
+        }
+    }
+    let mut cleared = Vec::new();
     if let Some(rules) = framework.consent() {
-        guard_territory(tx, rules, path, &before.facts, &after)?;
+        cleared = guard_territory(tx, rules, path, &before.facts, &after)?;
     }
 
     let mut record =
         tx.record_change("resource:set", Some(path), &json!({ "facts": facts, "clear": clear }))?;
     record.facts = framework.recorded(&after);
+    record.note("clearedBeneath", Some(cleared.len()).filter(|count| *count > 0));
     record.note("service", service.map(|service| &service.name));
     tx.append(&record).map(|()| after)
 }
@@ -144,14 +154,15 @@ fn guard_territory_name(
     Ok(())
 }
 
-/// Clearing, changing and shadowing all show as a change in what the path resolves to.
+/// Clearing, changing and shadowing all show as a change in what the path resolves to. Returns the
+/// paths beneath it whose `none` gave way to the new territory.
 fn guard_territory(
     tx: &Transaction<'_>,
     rules: &ConsentRules,
     path: &Resource,
     before: &Facts,
     after: &Facts,
-) -> Result<(), Error> {
+) -> Result<Vec<Resource>, Error> {
     if after.get(&rules.fact).is_some() && rules.resource.lineage().any(|it| it == *path) {
         let why = format!("{path} holds every {}, each named by its own path", rules.fact);
         return Err(Denial::new(Code::FactConflict, why)
@@ -161,17 +172,36 @@ fn guard_territory(
     let (old, new) = (territory_in(rules, before), territory_in(rules, after));
     new.iter().try_for_each(|territory| rules.resource_of(territory).map(drop))?;
     if old == new {
-        return Ok(());
+        return Ok(Vec::new());
     }
-    match (with_a_say(tx, rules, path, old)?, new) {
+    let mut cleared = Vec::new();
+    match (with_a_say(tx, rules, path, old.clone())?, &new) {
         (Some(territory), new) if Some(&territory) != new.as_ref() => {
             let change = json!({ "path": path, "territory": after.one(&rules.fact) });
-            council::approves(tx, &territory, "territory:change", Some(&change))
+            council::approves(tx, &territory, "territory:change", Some(&change))?;
         }
         // A `none` planted beneath in advance would otherwise shadow the new territory.
-        (None, Some(_)) => Ok(tables::clear_no_territory_beneath(tx.db, path, &rules.fact)?),
-        _ => Ok(()),
+        (None, Some(_)) => cleared = tables::clear_no_territory_beneath(tx.db, path, &rules.fact)?,
+        _ => {}
     }
+    let Some(territory) = new else { return Ok(cleared) };
+    cleared
+        .iter()
+        .for_each(|nearer| tx.will("clear", format!("{}={NO_TERRITORY} on {nearer}", rules.fact)));
+    if let Some(first) = cleared.first() {
+        let paths = counted(cleared.len(), "nearer path");
+        tx.warn(format!("This clears {}={NO_TERRITORY} on {paths}, such as {first}. They lie in {territory} now.", rules.fact));
+    }
+    if council::has_community(tx, &territory)? {
+        tx.plan.borrow_mut().will_for_good(
+            "place",
+            format!("{path} in {territory}, which only its council can undo"),
+        );
+    }
+    // Its sovereign may see what was done with it before.
+    let log = tx.framework().tenant_of(path).unwrap_or_default();
+    log::tables::add_to_territory(tx.db, log, path, (&rules.fact, &territory), old.as_deref())?;
+    Ok(cleared)
 }
 
 /// The territory whose council has a say over a path that is `named` to lie in one. A name that

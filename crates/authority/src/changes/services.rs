@@ -30,10 +30,12 @@ pub(crate) fn add(tx: &Transaction<'_>, service: &Service) -> Result<String, Err
             "Use `procura service rotate` for a new token, or remove it first.",
         ));
     }
+    tx.will("add", format!("the service {name}, for {}", service.resources));
     give_token(tx, service, "service:add")
 }
 
 pub(crate) fn rotate(tx: &Transaction<'_>, name: &str) -> Result<String, Error> {
+    tx.plan.borrow_mut().will_for_good("replace", format!("the token of the service {name}"));
     give_token(tx, &tx.rules.registration(name)?.service, "service:rotate")
 }
 
@@ -46,6 +48,9 @@ fn give_token(tx: &Transaction<'_>, service: &Service, action: &str) -> Result<S
 pub(crate) fn remove(tx: &Transaction<'_>, name: &str) -> Result<(), Error> {
     let service = &tx.rules.registration(name)?.service;
     tables::remove_service(tx.db, name)?;
+    tx.plan
+        .borrow_mut()
+        .will_for_good("remove", format!("the service {name}, with its token and routes"));
     tx.change_rules("service:remove", None, &json!(service))
 }
 
@@ -54,6 +59,7 @@ pub(crate) fn set_routes(tx: &Transaction<'_>, name: &str, toml: &str) -> Result
     routes.check(tx.framework(), &tx.rules.registration(name)?.service.resources)?;
     let digest = tx.keep(toml)?;
     tables::set_routes(tx.db, name, digest)?;
+    tx.will("set", format!("the routes of {name}"));
     tx.change_rules("service:routes", None, &json!({ "name": name, "routes": digest }))
 }
 
@@ -66,6 +72,7 @@ pub(crate) fn add_webhook(tx: &Transaction<'_>, webhook: &Webhook) -> Result<(),
             "Remove it first.",
         ));
     }
+    tx.will("add", format!("the webhook {}", webhook.name));
     tx.change_rules("webhook:add", None, &webhook.for_record())
 }
 
@@ -76,6 +83,13 @@ pub(crate) fn remove_webhook(tx: &Transaction<'_>, name: &str) -> Result<(), Err
             quoted(name)
         ))
     })?;
+    match log::tables::count_waiting(tx.db, name)? {
+        0 => tx.will("remove", format!("the webhook {name}")),
+        waiting => tx.plan.borrow_mut().will_for_good(
+            "remove",
+            format!("the webhook {name}, and its waiting alerts ({waiting})"),
+        ),
+    }
     log::tables::remove_webhook(tx.db, name)?;
     tx.change_rules("webhook:remove", None, &webhook.for_record())
 }

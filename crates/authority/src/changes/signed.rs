@@ -1,20 +1,22 @@
 //! Requests that parties sign with their own keys.
 
-use procura_policy::{Chain, Code, ConsentCredential, Denial, Operation};
+use procura_audit::Agents;
+use procura_policy::{Chain, Code, ConsentCredential, Denial, Operation, Target};
 use procura_vc::{Did, Purpose, Resolve, Timestamp};
 use procura_verifier::{Challenge, SignedRequest};
 use serde_json::{Value, json};
 
+use super::path::Attempt;
 use super::status::{self, Asker};
-use super::{consent, issuing};
-use crate::credentials;
+use super::{board, consent, issuing};
 use crate::deployment::Deployment;
 use crate::error::Error;
 use crate::loading::fetch;
 use crate::log::Allowances;
 use crate::rules::Rules;
-use crate::services::Challenges;
+use crate::services::{Challenges, Sightings};
 use crate::transaction::Transaction;
+use crate::{credentials, governance};
 
 /// Checks a request's chain and signature, and spends it. Returns the consent that it lodges.
 pub(crate) fn admit(
@@ -24,20 +26,78 @@ pub(crate) fn admit(
     let (rules, now) = (deployment.rules()?, deployment.now());
     let dids = deployment.dids(&rules);
     // Withdrawing must work even when the chain has expired or has not begun.
-    let dated = Some(now).filter(|_| !matches!(request.operation, Operation::Status { .. }));
+    let dated = Some(now).filter(|_| !matches!(operation_of(request), Operation::Status { .. }));
     request.chain.iter().try_for_each(|chain| rules.verifier.check_chain(chain, &dids, dated))?;
     check_known(deployment, &rules, &request.holder, request.chain.as_ref())?;
     let challenge = request.verify(&deployment.config.url, &dids, now)?;
     let consent = verified_consent(request, &deployment.did, &dids, now)?;
+    let chain = request.chain.as_ref().filter(|_| dated.is_some());
+    let sightings =
+        chain.map(|it| Sightings::of(it, rules.keeps_status_of(it), &dids)).unwrap_or_default();
     // On its own, so that a request that is refused now cannot be replayed when it would pass.
-    let is_fresh = deployment.change(&[], |tx| {
+    let admitted = deployment.change(&[], |tx| {
         take_allowance(tx, request)?;
         let mut challenges =
-            fetch(tx.db, |flight| Challenges::load(flight, [challenge.id].into_iter()))?;
-        let is_fresh = challenges.spend(challenge.id, challenge.lapses);
-        Ok(tx.db.send(|flight| challenges.store(flight)).map(|()| is_fresh)?)
+            fetch(tx.db, |flight| Challenges::load(flight, sightings.ids().chain([challenge.id])))?;
+        let admitted = match challenges.spend(challenge.id, challenge.lapses) {
+            true => sightings.check(&mut challenges),
+            false => Err(Challenge::replayed()),
+        };
+        Ok(tx.db.send(|flight| challenges.store(flight)).map(|()| admitted)?)
     })?;
-    if is_fresh { Ok(consent) } else { Err(Challenge::replayed().into()) }
+    Ok(admitted.map(|()| consent)?)
+}
+
+/// What a request asks for, or asks to have planned.
+pub(crate) fn operation_of(request: &SignedRequest) -> &Operation {
+    match &request.operation {
+        Operation::Plan { of } => of,
+        operation => operation,
+    }
+}
+
+/// What the record of the request's refusal would say.
+pub(crate) fn attempt_of(request: &SignedRequest) -> Attempt<'_> {
+    let (action, territory, subject) = match operation_of(request) {
+        Operation::Entry { .. } if request.chain.is_some() => {
+            ("delegation:issue".into(), None, None)
+        }
+        Operation::Entry { .. } => ("role:issue".into(), None, None),
+        Operation::Status { change, target: Target::Agent(did) | Target::Subject(did), .. } => {
+            (format!("credential:{change}"), None, Some(did))
+        }
+        Operation::Status { change, .. } => (format!("credential:{change}"), None, None),
+        Operation::GrantConsent { credential } => (
+            "consent:grant".into(),
+            credential.pointer("/credentialSubject/territory").and_then(Value::as_str),
+            None,
+        ),
+        Operation::ChangeConsent { change, territory } => {
+            (format!("consent:{change}"), Some(territory.as_str()), None)
+        }
+        Operation::AcceptTerms { territory, .. } => {
+            ("consent:accept".into(), Some(territory.as_str()), None)
+        }
+        Operation::ShowConsent { .. } => ("consent:show".into(), None, None),
+        Operation::StopRecovery {} => ("board:stop-recovery".into(), None, None),
+        _ => ("board:show".into(), None, None),
+    };
+    // Anyone may send a copy of another's chain.
+    let position = request
+        .chain
+        .as_ref()
+        .and_then(|chain| chain.links().position(|link| link.subject == request.holder));
+    let own = request.chain.as_ref().zip(position);
+    Attempt {
+        agents: Some(own.map_or_else(
+            || Agents::alone(request.holder.clone()),
+            |(chain, it)| Agents::of(&chain.down_to(it)),
+        )),
+        tenant: own.and_then(|(chain, _)| chain.root().tenant.as_deref()),
+        territory,
+        subject,
+        ..Attempt::new(action, request.motion.as_slice())
+    }
 }
 
 /// Carries out a request that has been [admitted](admit).
@@ -49,7 +109,7 @@ pub(crate) fn carry_out(
     let (trust, chain) = (tx.rules.verifier.trust(), request.chain.as_ref());
     chain.iter().try_for_each(|chain| trust.check(chain.root(), tx.framework()))?;
     let held = || held_chain(tx, request);
-    match (&request.operation, lodged) {
+    match (operation_of(request), lodged) {
         (_, Some(lodged)) => consent::grant(tx, held()?, lodged),
         (Operation::Entry { credential }, _) => issuing::give_entries(
             tx,
@@ -74,6 +134,13 @@ pub(crate) fn carry_out(
         (Operation::AcceptTerms { territory, terms }, _) => {
             consent::accept_terms(tx, held()?, territory, *terms, &request.secured)
         }
+        (operation @ (Operation::ShowBoard {} | Operation::StopRecovery {}), _) => {
+            let board = board::seated(tx, &request.holder)?;
+            if let Operation::StopRecovery {} = operation {
+                board::stop_recovery(tx, Some(&request.holder))?;
+            }
+            Ok(json!({ "board": board, "recovery": governance::tables::recovery(tx.db, tx.now)? }))
+        }
         _ => Err(Denial::malformed("this operation is not known").into()),
     }
 }
@@ -89,7 +156,12 @@ fn check_known(
         .is_some_and(|it| it.links().any(|link| link.subject == *holder || link.issuer == *holder));
     if is_in_chain
         || rules.is_issuer(holder)
+        || rules.board.as_ref().is_some_and(|board| board.members.contains(holder))
         || deployment.store.read(|db| credentials::tables::knows(db, holder))?
+        || !deployment
+            .store
+            .read(|db| credentials::tables::sponsored_by(db, rules.framework(), holder))?
+            .is_empty()
     {
         return Ok(());
     }
@@ -106,7 +178,7 @@ fn verified_consent(
     dids: &dyn Resolve,
     now: Timestamp,
 ) -> Result<Option<ConsentCredential>, Error> {
-    let Operation::GrantConsent { credential } = &request.operation else { return Ok(None) };
+    let Operation::GrantConsent { credential } = operation_of(request) else { return Ok(None) };
     let consent = ConsentCredential::read(credential.clone())?;
     if consent.issuer != request.holder || consent.authority != *authority {
         return Err(Error::forbidden(
@@ -123,14 +195,19 @@ fn verified_consent(
 fn take_allowance(tx: &Transaction<'_>, request: &SignedRequest) -> Result<(), Error> {
     let (holder, chain) = (&request.holder, request.chain.as_ref());
     let is_in_date = |chain: &&Chain| chain.links().all(|link| link.check_dates(tx.now).is_ok());
-    if tx.rules.is_issuer(holder)
-        || credentials::tables::holds_any(tx.db, holder, tx.now)?
-        || chain.filter(is_in_date).is_some_and(|it| tx.check_good(it).is_ok())
+    let is_own = |chain: &&Chain| chain.links().any(|link| link.subject == *holder);
+    if tx.rules.is_issuer(holder) && tx.check_key(holder).is_ok()
+        || chain.filter(is_in_date).filter(is_own).is_some_and(|it| tx.check_good(it).is_ok())
     {
         return Ok(());
     }
+    for link in credentials::tables::good_links(tx.db, holder, tx.now)? {
+        if tx.fault_of(&link)?.is_none() {
+            return Ok(());
+        }
+    }
     let (name, most) = (
-        format!("requests {}", chain.map_or(holder, Chain::principal)),
+        format!("requests {}", chain.filter(is_own).map_or(holder, Chain::principal)),
         tx.config.stranger_records_per_day,
     );
     let mut allowances =

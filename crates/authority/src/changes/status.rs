@@ -1,46 +1,30 @@
 //! Revoking, suspending and resuming.
 
-use procura_audit::{Agents, Entity, Event};
-use procura_policy::{Chain, Change, Code, Denial, Target};
+mod appointments;
+pub(super) mod marks;
+mod rights;
+mod targets;
+
+use procura_policy::{Change, Code, Denial, Target};
+use procura_vc::Did;
 use procura_vc::status::Status;
-use procura_vc::{Did, Digest};
-use serde_json::Value;
+pub(crate) use rights::Asker;
+pub(super) use rights::guard_withdrawal;
 
-use super::{council, motions, slips};
-use crate::credentials::tables::{self, New};
-use crate::credentials::{self, ASSERTION, DELEGATION, Issued, ROLE};
+use super::{board, sponsors};
+use crate::credentials::{ASSERTION, Issued, ROLE, tables};
 use crate::error::Error;
+use crate::people::{self, Placer};
 use crate::transaction::Transaction;
-use crate::{people, services};
 
-/// Who asks for a change.
+/// One request for a change of status.
 #[derive(Clone, Copy)]
-pub(crate) enum Asker<'a> {
-    Operator,
-    /// The signer of a request, with any chain that came with it.
-    Party(&'a Did, Option<&'a Chain>),
-}
-
-impl<'a> Asker<'a> {
-    fn did(self) -> Option<&'a Did> {
-        match self {
-            Self::Operator => None,
-            Self::Party(did, _) => Some(did),
-        }
-    }
-
-    fn chain(self) -> Option<&'a Chain> {
-        match self {
-            Self::Operator => None,
-            Self::Party(_, chain) => chain,
-        }
-    }
-
-    /// How high the asker stands in the credential's chain: 0 is highest. `None` for an outsider.
-    fn rank(self, issued: &Issued) -> Option<i64> {
-        let Some(did) = self.did() else { return Some(0) };
-        (1..).zip(&issued.parties).find(|(_, party)| *party == did).map(|(rank, _)| rank)
-    }
+struct Asked<'a, 'db> {
+    tx: &'a Transaction<'db>,
+    asker: Asker<'a>,
+    reason: Option<&'a str>,
+    /// The party, if the request is for all that one holds.
+    subject: Option<&'a Did>,
 }
 
 /// Returns the `id` of each credential that changed.
@@ -54,211 +38,190 @@ pub(crate) fn change(
     if reason.is_some_and(|reason| reason.len() > 1000 || reason.contains('\0')) {
         return Err(Denial::malformed("the reason must be text of 1000 bytes at most").into());
     }
-    let mut changed = Vec::new();
-    for issued in targets(tx, asker, change, target)? {
-        let status = next_status(&issued, change, asker)?;
-        guard_withdrawal(tx, &issued, &status)?;
-        changed.extend(apply(tx, &issued, &status, asker, reason)?);
-    }
+    let named = targets::find(tx, asker, change, target)?;
+    let subject = if let Target::Subject(did) = target { Some(did) } else { None };
+    let papers = match (named.as_slice(), target) {
+        ([paper], Target::Credential(_)) => {
+            check_named(tx, asker, change, paper)?;
+            appointments::falling_with(tx, asker, change, paper)?
+        }
+        _ => named,
+    };
+    let asked = Asked { tx, asker, reason, subject };
+    let mut changed = match change {
+        Change::Revoke => asked.revoke(&papers)?,
+        Change::Suspend => asked.suspend(&papers)?,
+        Change::Resume => asked.resume(&papers)?,
+        _ => return Err(Denial::malformed("this change is not known").into()),
+    };
     if let (Change::Revoke, Target::Agent(did) | Target::Subject(did)) = (change, target) {
-        bar(tx, did, asker)?;
+        marks::bar(tx, did, &asker.placer())?;
     }
-    if let (Change::Revoke, Target::Subject(did), Asker::Operator) = (change, target, asker) {
-        dismiss(tx, did)?;
+    let mut holders: Vec<&Did> =
+        papers.iter().filter(|it| it.kind == ROLE).map(|it| &it.subject).chain(subject).collect();
+    holders.dedup();
+    for holder in holders {
+        let is_offboarded = change == Change::Revoke && subject.is_some();
+        changed.extend(sponsors::follow(tx, holder, is_offboarded.then_some(asker))?);
+    }
+    if let (Some(did), Asker::Operator, Change::Revoke | Change::Suspend) = (subject, asker, change)
+    {
+        board::warn_of_seats(tx, did)?;
     }
     Ok(changed)
 }
 
-fn targets(
+/// What may not be asked about one credential, even where it would change nothing.
+fn check_named(
     tx: &Transaction<'_>,
     asker: Asker<'_>,
     change: Change,
-    target: &Target,
-) -> Result<Vec<Issued>, Error> {
-    let (did, is_meant): (_, fn(&Issued) -> bool) = match (target, change) {
-        (Target::Credential(id), _) => {
-            return Ok(Vec::from_iter(named(tx, id, asker.chain(), change)?));
-        }
-        (Target::Agent(did), Change::Revoke) => (did, |it| it.kind == DELEGATION),
-        (Target::Subject(did), Change::Revoke) => (did, |_| true),
-        (Target::Subject(did), _) => (did, |it| it.status != Status::Revoked),
-        _ => {
-            return Err(
-                Denial::malformed(format!("{change} takes a credential or a subject")).into()
-            );
-        }
-    };
-    let mut held = tables::by_subject(tx.db, did)?;
-    let is_seen = !held.is_empty()
-        || asker.chain().is_some_and(|it| it.links().any(|link| link.subject == *did));
-    if !is_seen {
-        slips::check_unseen(tx, did, asker.did())?;
-    }
-    held.retain(|it| asker.rank(it).is_some());
-    // Barring needs no credential, since one made offline has never been seen here.
-    if held.is_empty() && change != Change::Revoke {
-        return Err(Error::NotFound(format!(
-            "nothing was done: no credential of {did} was found to {change}; check the DID in `procura list`"
-        )));
-    }
-    held.retain(is_meant);
-    Ok(held)
-}
-
-/// The credential with this `id`. One made offline is first seen here, in the asker's chain, and
-/// is kept only if it is to be withdrawn.
-fn named(
-    tx: &Transaction<'_>,
-    id: &str,
-    chain: Option<&Chain>,
-    change: Change,
-) -> Result<Option<Issued>, Error> {
-    let down_to_it = |chain: &Chain| {
-        let position =
-            chain.links().position(|link| link.id == id || link.digest().to_string() == id)?;
-        Some(chain.down_to(position))
-    };
-    let Some(chain) = chain.and_then(down_to_it) else {
-        return credentials::find(tx.db, id).map(Some);
-    };
-    tx.check_kept_here(&chain)?;
-    let (leaf, digest) = (chain.leaf(), chain.leaf().digest());
-    if leaf.status.is_empty() && tables::by_digest(tx.db, digest)?.is_none() {
-        if change == Change::Resume {
-            return Ok(None);
-        }
-        // Its own `id` was never checked for uniqueness, so it is filed under its digest.
-        let new = New {
-            kind: DELEGATION,
-            digest,
-            id: &digest.to_string(),
-            slot: None,
-            body: &leaf.secured.to_json(),
-        };
-        tables::add(tx.db, &chain, &new, tx.now)?;
-    }
-    credentials::find(tx.db, &digest.to_string()).map(Some)
-}
-
-fn next_status(issued: &Issued, change: Change, asker: Asker<'_>) -> Result<Status, Error> {
-    let rank = asker.rank(issued).ok_or_else(|| {
-        Error::forbidden(
+    paper: &Issued,
+) -> Result<(), Error> {
+    if rights::rank(tx, &asker.placer(), paper)?.is_none() {
+        return Err(Error::forbidden(
             format!("only its issuer, its holder or someone above it may {change} a credential"),
             "Ask one of them.",
-        )
-    })?;
+        ));
+    }
     match change {
-        Change::Revoke => Ok(Status::Revoked),
-        _ if issued.status == Status::Revoked => {
+        Change::Revoke => Ok(()),
+        _ if paper.status == Status::Revoked => {
             Err(Denial::new(Code::Revoked, "it has been revoked").into())
         }
-        _ if issued.kind == ASSERTION => Err(Error::forbidden(
+        _ if paper.kind == ASSERTION => Err(Error::forbidden(
             "an assertion has no suspension entry",
             "Revoke it, and sign a new one.",
         )),
-        Change::Suspend => Ok(Status::Suspended),
-        _ if issued.suspended_by.is_some_and(|by| by < rank) => Err(Error::forbidden(
-            "it was suspended by someone higher in the chain",
-            "Ask them to resume it.",
-        )),
-        Change::Resume => Ok(Status::Good),
-        _ => Err(Denial::malformed("this change is not known").into()),
+        _ => Ok(()),
     }
 }
 
-/// Demands the motion that the framework asks for, on whatever route the change came.
-pub(super) fn guard_withdrawal(
-    tx: &Transaction<'_>,
-    issued: &Issued,
-    status: &Status,
-) -> Result<(), Error> {
-    if issued.kind != ROLE || issued.status == *status || issued.status == Status::Revoked {
-        return Ok(());
-    }
-    council::guard_sovereign(tx, issued, status)?;
-    let needs = tx.framework().role(&issued.role).ok().and_then(|role| role.revoke_needs.as_ref());
-    match needs.filter(|_| *status == Status::Revoked) {
-        Some(action) => motions::approvers_approve(
-            tx,
-            action,
-            motions::holding(&issued.role, &issued.subject)?,
-            b"",
-        ),
-        None => Ok(()),
-    }
-}
-
-/// Sets the status and records it. Returns the `id` of each credential that changed.
-pub(super) fn apply(
-    tx: &Transaction<'_>,
-    issued: &Issued,
-    status: &Status,
-    asker: Asker<'_>,
-    reason: Option<&str>,
-) -> Result<Vec<String>, Error> {
-    // It may have fallen with another credential earlier in this transaction.
-    let Some(issued) =
-        tables::by_digest(tx.db, issued.digest)?.filter(|it| it.status != Status::Revoked)
-    else {
-        return Ok(Vec::new());
-    };
-    let highest = asker.rank(&issued).into_iter().chain(issued.suspended_by).min();
-    let suspended_by = highest.filter(|_| *status == Status::Suspended);
-    if (&issued.status, issued.suspended_by) == (status, suspended_by) {
-        return Ok(Vec::new());
-    }
-    let mut falling = vec![issued.clone()];
-    let verb = match status {
-        Status::Revoked => {
-            // Their bits are set too, for readers who see only one link. Assertions stay, since
-            // they were allowed when they were made.
-            falling.extend(tables::delegations_beneath(tx.db, &issued)?);
-            "revoke"
+impl Asked<'_, '_> {
+    fn revoke(self, papers: &[Issued]) -> Result<Vec<String>, Error> {
+        let (Self { tx, asker, reason, .. }, mut changed) = (self, Vec::new());
+        for paper in papers.iter().filter(|it| it.status != Status::Revoked) {
+            rights::check_may_revoke(tx, asker, paper)?;
+            guard_withdrawal(tx, paper, Change::Revoke)?;
+            changed.extend(marks::revoke(tx, paper, &asker.placer(), reason)?);
+            // A hold from higher up outlasts the paper, so that its issuer cannot issue round it.
+            for placer in rights::holds_within_reach(tx, asker, paper)? {
+                people::tables::lift_hold(tx.db, &paper.digest, &placer)?;
+            }
         }
-        Status::Suspended => "suspend",
-        _ => "resume",
-    };
-    let mut record = tx.record(Event::StatusChange, &format!("credential:{verb}"))?;
-    for each in &falling {
-        tables::set_status(tx.db, each, (status, suspended_by), tx.now)?;
-        record.used.push(Entity::document("Credential", each.digest));
+        if let (Some(did), Asker::Operator) = (self.subject, asker) {
+            marks::dismiss(tx, did)?;
+        } else if let Some(role) =
+            papers.first().filter(|it| it.kind == ROLE && !changed.is_empty())
+            && asker.did().is_none()
+            && tables::findings_by(tx.db, &role.subject)?.iter().any(|it| it.status == Status::Good)
+        {
+            tx.warn("Its holder can still withdraw the findings that it signed. `revoke --subject` ends that too.");
+        }
+        Ok(changed)
     }
-    if *status != Status::Good {
-        services::tables::end_sessions(tx.db, issued.digest, status)?;
-    }
-    tables::set_reason(tx.db, issued.digest, reason)?;
-    record.agents = asker.did().cloned().map(Agents::alone).or(record.agents);
-    record.tenant = issued.tenant.clone();
-    record.note("subject", Some(&issued.subject));
-    record.note("reasonDigest", reason.map(Digest::of));
-    tx.append(&record)?;
 
-    // A delegation made offline is filed under its digest, but its parties know it by its `id`.
-    let known_as = |it: Issued| match it.credential.get("id").and_then(Value::as_str) {
-        Some(own) if it.slot.is_none() => own.into(),
-        _ => it.id,
-    };
-    Ok(falling.into_iter().map(known_as).collect())
-}
-
-/// From now on, delegations made offline to `agent` beneath the asker count as revoked.
-pub(super) fn bar(tx: &Transaction<'_>, agent: &Did, asker: Asker<'_>) -> Result<(), Error> {
-    if !people::tables::bar(tx.db, agent, asker.did())? {
-        return Ok(());
+    fn suspend(self, papers: &[Issued]) -> Result<Vec<String>, Error> {
+        let (Self { tx, reason, .. }, placer, mut changed) =
+            (self, self.asker.placer(), Vec::new());
+        for paper in papers.iter().filter(|it| it.status != Status::Revoked) {
+            if !people::tables::holds_on(tx.db, &paper.digest)?.contains(&placer) {
+                rights::check_may_suspend(tx, self.asker, paper)?;
+                guard_withdrawal(tx, paper, Change::Suspend)?;
+                changed.extend(marks::hold(tx, paper, &placer, reason)?);
+            }
+        }
+        if let Some(did) = self.subject {
+            marks::hold_subject(tx, did, &placer)?;
+        }
+        Ok(changed)
     }
-    let mut record = tx.record(Event::StatusChange, "agent:bar")?;
-    record.note("subject", Some(agent));
-    if let Some(did) = asker.did() {
-        record.agents = Some(Agents::alone(did.clone()));
-        record.tenant = tables::by_subject(tx.db, did)?.pop().and_then(|held| held.tenant);
-    }
-    tx.append(&record)
-}
 
-/// Ends, at this authority, what the subject holds under other authorities' lists.
-fn dismiss(tx: &Transaction<'_>, subject: &Did) -> Result<(), Error> {
-    people::tables::dismiss(tx.db, subject, tx.now)?;
-    let mut record = tx.record(Event::StatusChange, "subject:dismiss")?;
-    record.note("subject", Some(subject));
-    tx.append(&record)
+    /// An asker who has placed a hold lifts only their own. One who has placed none means those
+    /// of the people beneath.
+    fn resume(self, papers: &[Issued]) -> Result<Vec<String>, Error> {
+        let (Self { tx, asker, reason, .. }, own) = (self, self.asker.placer());
+        let on_subject = match self.subject {
+            Some(did) => people::tables::holds_on(tx.db, did)?,
+            None => Vec::new(),
+        };
+        // A sponsor's own role may have begun by itself since.
+        let (mut changed, mut within_reach) = (Vec::new(), Vec::new());
+        for paper in papers.iter().filter(|it| it.kind == ROLE && it.status == Status::Suspended) {
+            changed.extend(sponsors::align(tx, paper, None)?);
+        }
+        for paper in papers {
+            within_reach.push((paper, rights::holds_within_reach(tx, asker, paper)?));
+        }
+        let has_own =
+            on_subject.contains(&own) || within_reach.iter().any(|(_, it)| it.contains(&own));
+        let is_meant = |placer: &Placer| !has_own || *placer == own;
+
+        let mut has_lifted = !changed.is_empty();
+        for (paper, placers) in &within_reach {
+            for placer in placers.iter().filter(|it| is_meant(it)) {
+                rights::check_may_resume(tx, asker, paper)?;
+                guard_withdrawal(tx, paper, Change::Resume)?;
+                changed.extend(marks::lift(tx, paper, placer, &own, reason)?);
+                has_lifted = true;
+            }
+        }
+        let is_beneath = |placer: &Placer| {
+            own == Placer::Operator
+                || *placer == own
+                || within_reach.iter().any(|(_, it)| it.contains(placer))
+        };
+        for (did, placer) in
+            self.subject.into_iter().flat_map(|did| on_subject.iter().map(move |it| (did, it)))
+        {
+            if is_meant(placer) && is_beneath(placer) {
+                rights::check_key(tx, asker)?;
+                marks::lift_subject(tx, did, placer, &own)?;
+                has_lifted = true;
+            }
+        }
+        self.tell_what_still_holds(papers, has_lifted).map(|()| changed)
+    }
+
+    /// It fails beneath the hold of someone higher, and if it lifted nothing while any hold stands.
+    fn tell_what_still_holds(self, papers: &[Issued], has_lifted: bool) -> Result<(), Error> {
+        let tx = self.tx;
+        for paper in papers.iter().filter(|it| it.status != Status::Revoked) {
+            let within_reach = rights::holds_within_reach(tx, self.asker, paper)?;
+            for placer in people::tables::holds_on(tx.db, &paper.digest)? {
+                let next = match placer {
+                    _ if within_reach.contains(&placer) => "Resume it again to lift that too.",
+                    Placer::Sponsor => "It stands again once its sponsor does.",
+                    Placer::Framework => "Issue it again on the framework's terms.",
+                    _ => "Ask them to resume it.",
+                };
+                match placer {
+                    Placer::Operator | Placer::Party(_) if !within_reach.contains(&placer) => {
+                        return Err(Error::forbidden(
+                            "it was suspended by someone higher in the chain",
+                            next,
+                        ));
+                    }
+                    _ if has_lifted => tx.warn(format!(
+                        "{} is still suspended by {}. {next}",
+                        paper.id,
+                        placer.in_words()
+                    )),
+                    _ => {
+                        return Err(Error::forbidden(
+                            format!("it was suspended by {}", placer.in_words()),
+                            next,
+                        ));
+                    }
+                }
+            }
+        }
+        let holder = self.subject.or(papers.first().map(|it| &it.subject));
+        if let Some(did) = holder
+            && people::is_held(tx.db, did, &Vec::from_iter(self.asker.did()))?
+        {
+            tx.warn(format!("{did} is still suspended as a party. Whoever did that ends it with `procura resume --subject`."));
+        }
+        Ok(())
+    }
 }

@@ -137,6 +137,12 @@ pub(crate) fn set_status(
     db.execute(sql, params![territory, status.as_str(), &sovereign]).map(drop)
 }
 
+/// After this a `resume` brings back nothing: it takes a new grant.
+pub(crate) fn forget_grant(db: &Tx<'_>, territory: &str) -> Result<(), Error> {
+    db.execute("UPDATE consents SET sovereign = '' WHERE territory = ?1", params![territory])
+        .map(drop)
+}
+
 /// Each signer, with the territory and the terms that it signed.
 pub(super) fn signed_by<'a>(
     flight: &mut Flight,

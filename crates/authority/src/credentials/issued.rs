@@ -1,10 +1,10 @@
 //! One credential, as this authority keeps it.
 
-use procura_policy::{Denial, Limits, RoleCredential};
+use procura_policy::{Code, Denial, Grants, Limits, Resource, RoleCredential};
 use procura_store::Error;
 use procura_vc::status::Status;
 use procura_vc::text::quoted;
-use procura_vc::{Did, Digest, Secured, Timestamp};
+use procura_vc::{CLOCK_SKEW, Did, DidDocument, Digest, Secured, Timestamp, Validity};
 use procura_verifier::Verifier;
 use serde::Serialize;
 use serde_json::Value;
@@ -19,6 +19,14 @@ pub(crate) const ORDINARY: &str = "ordinary";
 pub(crate) struct Slot {
     pub list: i64,
     pub index: i64,
+}
+
+/// What a credential is judged by: the framework and trust, the authority's keys, and the time.
+#[derive(Clone, Copy)]
+pub(crate) struct AsOf<'a> {
+    pub verifier: &'a Verifier,
+    pub document: &'a DidDocument,
+    pub now: Timestamp,
 }
 
 /// A credential that this authority issued or gave a status entry.
@@ -40,6 +48,11 @@ pub struct Issued {
     pub role: String,
     /// That role's tenant.
     pub tenant: Option<String>,
+    /// What an assertion is about.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub resource: Option<Resource>,
+    /// When this authority first saw it. For an assertion, that is when it was signed.
+    pub created: Timestamp,
     /// Its last instant in force. An assertion has none.
     pub valid_until: Option<Timestamp>,
     /// Its own status. A link above it may be suspended all the same.
@@ -55,9 +68,9 @@ pub struct Issued {
     pub(crate) parties: Vec<Did>,
     #[serde(skip)]
     pub(crate) slot: Option<Slot>,
-    /// 0 for the operator, and else 1 more than a position in `parties`.
+    /// The ids of the authority's own keys that it rests on.
     #[serde(skip)]
-    pub(crate) suspended_by: Option<i64>,
+    pub(crate) signed_with: Vec<String>,
 }
 
 impl Issued {
@@ -70,16 +83,65 @@ impl Issued {
         self.ancestors.first().copied().unwrap_or(self.digest)
     }
 
-    /// The role credential, if this is one that is good, within its dates and still trusted.
-    pub(crate) fn in_force(
-        &self,
-        verifier: &Verifier,
-        now: Timestamp,
-    ) -> Result<Option<RoleCredential>, Error> {
-        if self.kind != ROLE || self.status != Status::Good {
-            return Ok(None);
+    /// Whether it is neither revoked nor past its end.
+    pub(crate) fn is_running(&self, now: Timestamp) -> bool {
+        self.status != Status::Revoked
+            && self.valid_until.is_none_or(|until| until + CLOCK_SKEW >= now)
+    }
+
+    pub(crate) fn grants(&self) -> Option<Grants> {
+        Denial::read_member(self.credential.get("credentialSubject")?, "grants").ok()
+    }
+
+    /// A delegation made offline is filed under its digest, but its parties know it by its `id`.
+    pub(crate) fn known_as(&self) -> String {
+        let own = self.credential.get("id").and_then(Value::as_str);
+        own.filter(|_| self.slot.is_none()).unwrap_or(&self.id).into()
+    }
+
+    /// What it is, for a plan.
+    pub(crate) fn in_words(&self) -> String {
+        let (id, subject) = (self.known_as(), &self.subject);
+        match (self.kind.as_str(), &self.resource) {
+            (ROLE, _) => format!("{} role {id} of {subject}", self.role),
+            (DELEGATION, _) => format!("delegation {id} to {subject}"),
+            (ASSERTION, Some(resource)) => {
+                format!("finding {id} about {resource}, signed {}", self.created.to_second())
+            }
+            _ => format!("credential {id}"),
         }
-        Ok(Some(self.as_role()?).filter(|root| check_in_force(root, verifier, now).is_ok()))
+    }
+
+    /// A key that it rests on, and that the authority's document no longer lists.
+    pub(crate) fn dropped_key(&self, document: &DidDocument) -> Option<&String> {
+        self.signed_with.iter().find(|key| document.keys().all(|(id, _)| id != *key))
+    }
+
+    /// Why it is not in force whatever its status: its key, its issuer, the framework or its dates.
+    pub(crate) fn lapse(
+        &self,
+        AsOf { verifier, document, now }: AsOf<'_>,
+    ) -> Result<Option<Denial>, Error> {
+        let dates = match self.kind.as_str() {
+            ROLE => check_in_force(&self.as_role()?, verifier, now),
+            _ => {
+                Validity::of(&self.credential).map_or(Ok(()), |it| Denial::unless_in_force(it, now))
+            }
+        };
+        let by_dropped_key = self.dropped_key(document).map(|_| {
+            Denial::new(Code::BadProof, "the authority has dropped the key that signed it")
+                .advising(
+                    "Ask the operator to run `procura reissue`. A finding must be signed again.",
+                )
+        });
+        Ok(dates.err().or(by_dropped_key))
+    }
+
+    /// The role credential, if this is one that is good and has not lapsed.
+    pub(crate) fn in_force(&self, as_of: AsOf<'_>) -> Result<Option<RoleCredential>, Error> {
+        let is_in_force =
+            self.kind == ROLE && self.status == Status::Good && self.lapse(as_of)?.is_none();
+        is_in_force.then(|| self.as_role()).transpose()
     }
 }
 

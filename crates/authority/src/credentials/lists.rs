@@ -1,5 +1,7 @@
 //! This authority's status lists: giving out places in them, and publishing them.
 
+pub(crate) mod tables;
+
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
@@ -13,7 +15,6 @@ use procura_vc::text::quoted;
 use procura_vc::{CLOCK_SKEW, ErrorKind, Signer, Timestamp, random};
 
 use super::issued::Slot;
-use super::tables;
 use crate::config::Config;
 use crate::error::Error;
 
@@ -43,10 +44,12 @@ pub(crate) fn draw_slot(db: &Tx<'_>) -> Result<Slot, Error> {
 }
 
 /// After a restore, nobody knows which indexes and list numbers were given out since the backup.
-/// So new entries go in a list that is numbered by the clock, far beyond any of those.
+/// So the backup's lists call every other index revoked, and new entries go in a list that is
+/// numbered by the clock, far beyond any of those.
 pub(crate) fn start_afresh(db: &Tx<'_>, now: Timestamp) -> Result<(), Error> {
     let newest = tables::newest_list(db)?.map_or(0, |(number, _)| number);
-    Ok(tables::use_list(db, now.seconds().max(newest + 1), 0)?)
+    tables::mark_all_restored(db)?;
+    Ok(tables::use_list(db, now.millis().max(newest + 1), 0)?)
 }
 
 /// The revocation entry and the suspension entry of a slot, at the authority with this URL.
@@ -108,6 +111,15 @@ impl SignedLists {
         let mut list = NewStatusList::new(url(&config.url, purpose, number), purpose);
         for index in tables::indexes_with(db, number, &purpose.when_set(), then)? {
             list.bits.set(index.unsigned_abs()).map_err(Error::damaged)?;
+        }
+        if purpose == StatusPurpose::Revocation
+            && let Some(known) = tables::known_if_restored(db, number)?
+        {
+            let unknown = (0..LENGTH).filter(|index| known.binary_search(index).is_err());
+            unknown
+                .map(i64::unsigned_abs)
+                .try_for_each(|index| list.bits.set(index))
+                .map_err(Error::damaged)?;
         }
         list.ttl = Duration::from_millis(config.status_ttl_ms);
         if let Some(then) = then {

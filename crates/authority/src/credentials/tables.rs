@@ -1,23 +1,25 @@
-//! The SQL of `credentials`, `reasons`, `lists`, `status_changes` and `seen_lists`.
+//! The SQL of `credentials` and `reasons`.
 
 use std::fmt::Display;
 use std::str::FromStr;
 
-use procura_policy::Chain;
+use procura_policy::{Chain, Framework, Resource};
 use procura_store::{Error, Field, Flight, Pending, Row, Tx, fields, params};
 use procura_vc::status::Status;
-use procura_vc::{Did, Digest, Timestamp};
+use procura_vc::{CLOCK_SKEW, Did, Digest, Timestamp};
 use serde_json::Value;
 
 use super::issued::{ASSERTION, Issued, ORDINARY, Slot, read_status};
+use super::lists::tables::set_bits;
 use crate::error::stored;
+use crate::paths::beneath;
 
 /// A query for [`Issued`] rows.
 macro_rules! select_issued {
     ($rest:literal) => {
         concat!(
             "SELECT digest, id, kind, issuer, subject, ancestors, parties, role, tenant, valid_until, ",
-            "list, slot, status, suspended_by, body FROM credentials ",
+            "list, slot, status, created, resource, signed_with, body FROM credentials ",
             $rest
         )
     };
@@ -40,7 +42,12 @@ fn read(row: &mut Row) -> Result<Issued, Error> {
         valid_until: row.take::<Option<i64>>()?.map(Timestamp::from_millis),
         slot: row.take::<Option<i64>>()?.zip(row.take()?).map(|(list, index)| Slot { list, index }),
         status: read_status(&row.take::<String>()?)?,
-        suspended_by: row.take()?,
+        created: Timestamp::from_millis(row.take()?),
+        resource: row
+            .take::<Option<String>>()?
+            .map(|it| it.parse().map_err(Error::damaged))
+            .transpose()?,
+        signed_with: words(row.take::<Option<String>>()?.unwrap_or_default())?,
         credential: stored(&row.take::<String>()?)?,
     })
 }
@@ -73,6 +80,109 @@ pub(crate) fn good_roles<'a>(
     flight.ask(sql, holders.map(|did| fields![did]), read)
 }
 
+/// Every role of these DIDs, and of those that they were rebound to.
+pub(crate) fn roles_under_later_dids<'a>(
+    flight: &mut Flight,
+    dids: impl Iterator<Item = &'a Did>,
+) -> Pending<Issued> {
+    let sql = select_issued!(
+        "WHERE kind = 'role' AND subject IN (WITH RECURSIVE later (did) AS (SELECT new FROM rebinds WHERE old = ?1 \
+        UNION SELECT new FROM later JOIN rebinds ON old = later.did) SELECT did FROM later UNION SELECT ?1)"
+    );
+    flight.ask(sql, dids.map(|did| fields![did]), read)
+}
+
+/// A role that is not revoked, held by the party behind a DID.
+pub(crate) struct HeldRole {
+    pub asked_about: Did,
+    pub role: String,
+    pub issuer: Did,
+    pub valid_until: Timestamp,
+}
+
+pub(crate) fn roles_of_same_people<'a>(
+    flight: &mut Flight,
+    dids: impl Iterator<Item = &'a Did>,
+) -> Pending<HeldRole> {
+    let sql = "WITH RECURSIVE same (did) AS (SELECT did FROM parties WHERE did = ?1 UNION SELECT b.did \
+        FROM same JOIN parties a ON a.did = same.did JOIN parties b ON b.party = a.party) \
+        SELECT ?1, role, issuer, valid_until FROM credentials \
+        WHERE subject IN (SELECT did FROM same UNION SELECT ?1) AND kind = 'role' AND status <> 'revoked'";
+    flight.ask(sql, dids.map(|did| fields![did]), |row| {
+        let (asked_about, role, issuer) = (row.parse()?, row.take()?, row.parse()?);
+        Ok(HeldRole { asked_about, role, issuer, valid_until: Timestamp::from_millis(row.take()?) })
+    })
+}
+
+/// The roles that name this DID as their sponsor, and are not revoked.
+pub(crate) fn sponsored_by(
+    db: &Tx<'_>,
+    framework: &Framework,
+    sponsor: &Did,
+) -> Result<Vec<Issued>, Error> {
+    let mut found = Vec::new();
+    for role in framework.roles() {
+        let Some(attribute) = &role.sponsor else { continue };
+        let sql = select_issued!(
+            "WHERE kind = 'role' AND role = ?1 AND status <> 'revoked' AND replace(body, ?2, '') <> body"
+        );
+        for issued in select(db, sql, params![&role.name, format!("\"{sponsor}\"")])? {
+            if issued.as_role()?.attributes.one(attribute) == Some(sponsor.as_str()) {
+                found.push(issued);
+            }
+        }
+    }
+    Ok(found)
+}
+
+/// Hands over each credential that is neither revoked nor past its end.
+pub(crate) fn each_running<E: From<Error>>(
+    db: &Tx<'_>,
+    now: Timestamp,
+    mut take: impl FnMut(Issued) -> Result<(), E>,
+) -> Result<(), E> {
+    let sql = select_issued!(
+        "WHERE digest > ?1 AND status <> 'revoked' AND (valid_until IS NULL OR valid_until >= ?2) ORDER BY digest LIMIT 500"
+    );
+    let mut after = String::new();
+    loop {
+        let page = select(db, sql, params![&after, (now - CLOCK_SKEW).millis()])?;
+        let Some(last) = page.last() else { return Ok(()) };
+        after = last.digest.to_string();
+        page.into_iter().try_for_each(&mut take)?;
+    }
+}
+
+/// The findings about a resource, or about anything in it.
+pub(crate) fn findings_within(db: &Tx<'_>, resource: &Resource) -> Result<Vec<Issued>, Error> {
+    let (low, high) = beneath(resource.as_str());
+    let sql = select_issued!(
+        "WHERE kind = 'assertion' AND resource >= ?1 AND resource < ?3 AND (resource = ?1 OR resource > ?2)"
+    );
+    select(db, sql, params![resource, low, high])
+}
+
+pub(crate) fn withdrawn_findings(db: &Tx<'_>) -> Result<Vec<Issued>, Error> {
+    select(db, select_issued!("WHERE kind = 'assertion' AND status = 'revoked'"), &[])
+}
+
+/// The findings that a DID signed, and those signed beneath a link that it held.
+pub(crate) fn findings_by(db: &Tx<'_>, did: &Did) -> Result<Vec<Issued>, Error> {
+    let mut found =
+        select(db, select_issued!("WHERE subject = ?1 AND kind = 'assertion'"), params![did])?;
+    for link in by_subject(db, did)? {
+        let beneath = |it: &Issued| it.subject != *did && it.ancestors.contains(&link.digest);
+        found.extend(assertions_under(db, link.root())?.into_iter().filter(beneath));
+    }
+    found.sort_by_key(|finding| finding.created);
+    Ok(found)
+}
+
+/// Whether any credential was signed with this key of the authority.
+pub(crate) fn rests_on(db: &Tx<'_>, key: &str) -> Result<bool, Error> {
+    Ok(db.row("SELECT id FROM credentials WHERE signed_with = ?1 LIMIT 1", params![key])?.is_some())
+}
+
 pub(crate) fn by_digest(db: &Tx<'_>, digest: Digest) -> Result<Option<Issued>, Error> {
     Ok(select(db, select_issued!("WHERE digest = ?1"), params![&digest])?.pop())
 }
@@ -93,17 +203,13 @@ pub(super) fn two_with_id_from(db: &Tx<'_>, start: &str) -> Result<Vec<Issued>, 
 pub(crate) fn by_subject(db: &Tx<'_>, subject: &Did) -> Result<Vec<Issued>, Error> {
     select(
         db,
-        select_issued!("WHERE subject = ?1 AND kind <> 'assertion' ORDER BY created"),
+        select_issued!("WHERE subject = ?1 AND kind <> 'assertion' ORDER BY created, valid_until"),
         params![subject],
     )
 }
 
-pub(crate) fn roles_from(db: &Tx<'_>, role: &str, issuer: &Did) -> Result<Vec<Issued>, Error> {
-    select(
-        db,
-        select_issued!("WHERE kind = 'role' AND role = ?1 AND issuer = ?2"),
-        params![role, issuer],
-    )
+pub(crate) fn roles_named(db: &Tx<'_>, role: &str) -> Result<Vec<Issued>, Error> {
+    select(db, select_issued!("WHERE kind = 'role' AND role = ?1"), params![role])
 }
 
 pub(crate) fn assertions_under(db: &Tx<'_>, root: Digest) -> Result<Vec<Issued>, Error> {
@@ -214,11 +320,13 @@ pub(crate) fn knows(db: &Tx<'_>, did: &Did) -> Result<bool, Error> {
     Ok(db.row(sql, params![did])?.is_some())
 }
 
-/// Whether the DID holds a link with a status entry that is good and has not run out.
-pub(crate) fn holds_any(db: &Tx<'_>, did: &Did, now: Timestamp) -> Result<bool, Error> {
-    let sql = "SELECT id FROM credentials \
-               WHERE subject = ?1 AND status = 'good' AND valid_until >= ?2 AND list IS NOT NULL LIMIT 1";
-    Ok(db.row(sql, params![did, now.millis()])?.is_some())
+/// The newest links with a status entry that the DID holds, whose own status is good and that have
+/// not run out.
+pub(crate) fn good_links(db: &Tx<'_>, did: &Did, now: Timestamp) -> Result<Vec<Issued>, Error> {
+    let sql = select_issued!(
+        "WHERE subject = ?1 AND status = 'good' AND valid_until >= ?2 AND list IS NOT NULL ORDER BY kind DESC, created DESC LIMIT 32"
+    );
+    select(db, sql, params![did, now.millis()])
 }
 
 pub(crate) fn count_beneath(db: &Tx<'_>, root: Digest, since: Timestamp) -> Result<i64, Error> {
@@ -233,11 +341,6 @@ pub(crate) fn count_roles_from(db: &Tx<'_>, issuer: &Did, since: Timestamp) -> R
     Ok(db.value(sql, params![issuer, since.millis()])?.unwrap_or(0))
 }
 
-pub(crate) fn created(db: &Tx<'_>, digest: Digest) -> Result<Option<Timestamp>, Error> {
-    let millis = db.value("SELECT created FROM credentials WHERE digest = ?1", params![&digest])?;
-    Ok(millis.map(Timestamp::from_millis))
-}
-
 /// What is stored of a new credential, apart from its place beneath a chain.
 pub(crate) struct New<'a> {
     pub kind: &'static str,
@@ -245,6 +348,9 @@ pub(crate) struct New<'a> {
     pub id: &'a str,
     pub slot: Option<Slot>,
     pub body: &'a Value,
+    pub resource: Option<&'a Resource>,
+    /// The ids of the authority's own keys that it rests on.
+    pub signed_with: &'a [&'a str],
 }
 
 /// Stores the last link of `chain`, or an assertion made under it.
@@ -253,8 +359,8 @@ pub(crate) fn add(db: &Tx<'_>, chain: &Chain, new: &New<'_>, now: Timestamp) -> 
     let above = chain.links().map(|link| link.digest()).filter(|digest| *digest != new.digest);
     let parties = [&root.link.issuer].into_iter().chain(chain.links().map(|link| &link.subject));
     let sql = "INSERT INTO credentials (digest, id, kind, issuer, subject, root, ancestors, parties, role, \
-               tenant, created, valid_until, list, slot, status, body) \
-               VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, ?10, ?11, ?12, ?13, ?14, 'good', ?15)";
+               tenant, created, valid_until, list, slot, status, body, resource, signed_with) \
+        VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, ?10, ?11, ?12, ?13, ?14, 'good', ?15, ?16, ?17)";
     let row = params![
         &new.digest,
         new.id,
@@ -271,6 +377,8 @@ pub(crate) fn add(db: &Tx<'_>, chain: &Chain, new: &New<'_>, now: Timestamp) -> 
         new.slot.map(|slot| slot.list),
         new.slot.map(|slot| slot.index),
         new.body,
+        new.resource,
+        spaced(new.signed_with),
     ];
     db.execute(sql, row).map(drop)
 }
@@ -297,11 +405,10 @@ pub(crate) fn fill_reserved(
     db: &Tx<'_>,
     slot: Slot,
     digest: Digest,
-    body: &Value,
+    (body, key): (&Value, &str),
 ) -> Result<(), Error> {
-    let sql =
-        "UPDATE credentials SET digest = ?3, root = ?3, body = ?4 WHERE list = ?1 AND slot = ?2";
-    db.execute(sql, params![slot.list, slot.index, &digest, body]).map(drop)
+    let sql = "UPDATE credentials SET digest = ?3, root = ?3, body = ?4, signed_with = ?5 WHERE list = ?1 AND slot = ?2";
+    db.execute(sql, params![slot.list, slot.index, &digest, body, key]).map(drop)
 }
 
 pub(crate) fn free_reserved(db: &Tx<'_>, slot: Slot) -> Result<(), Error> {
@@ -313,16 +420,22 @@ pub(crate) fn free_reserved(db: &Tx<'_>, slot: Slot) -> Result<(), Error> {
 pub(crate) fn set_status(
     db: &Tx<'_>,
     issued: &Issued,
-    (status, suspended_by): (&Status, Option<i64>),
-    now: Timestamp,
+    status: &Status,
+    at: Timestamp,
 ) -> Result<(), Error> {
-    let sql = "UPDATE credentials SET status = ?2, suspended_by = ?3 WHERE digest = ?1";
-    db.execute(sql, params![&issued.digest, status.as_str(), suspended_by])?;
-    let Some(slot) = issued.slot else { return Ok(()) };
-    db.execute("UPDATE lists SET version = version + 1 WHERE number = ?1", params![slot.list])?;
-    let sql = "INSERT INTO status_changes (list, version, slot, status, at) \
-               SELECT number, version, ?2, ?3, ?4 FROM lists WHERE number = ?1";
-    db.execute(sql, params![slot.list, slot.index, status.as_str(), now.millis()]).map(drop)
+    let sql = "UPDATE credentials SET status = ?2 WHERE digest = ?1";
+    db.execute(sql, params![&issued.digest, status.as_str()])?;
+    issued.slot.map_or(Ok(()), |slot| set_bits(db, slot, status, at))
+}
+
+pub(crate) fn set_signed(
+    db: &Tx<'_>,
+    digest: Digest,
+    body: &Value,
+    key: &str,
+) -> Result<(), Error> {
+    let sql = "UPDATE credentials SET body = ?2, signed_with = ?3 WHERE digest = ?1";
+    db.execute(sql, params![&digest, body, key]).map(drop)
 }
 
 pub(crate) fn set_parties<'a>(
@@ -353,53 +466,9 @@ pub(crate) fn set_reason(db: &Tx<'_>, digest: Digest, reason: Option<&str>) -> R
         .map(drop)
 }
 
-/// The number of the newest list, and how many of its indexes have been given out.
-pub(super) fn newest_list(db: &Tx<'_>) -> Result<Option<(i64, i64)>, Error> {
-    let row = db.row("SELECT number, used FROM lists ORDER BY number DESC LIMIT 1", &[])?;
-    row.map(|mut row| Ok((row.take()?, row.take()?))).transpose()
-}
-
-/// Counts `more` indexes as given out, and starts the list if it is new.
-pub(super) fn use_list(db: &Tx<'_>, number: i64, more: i64) -> Result<(), Error> {
-    let sql = "INSERT INTO lists (number, used, version) VALUES (?1, ?2, 0) \
-               ON CONFLICT (number) DO UPDATE SET used = lists.used + ?2";
-    db.execute(sql, params![number, more]).map(drop)
-}
-
-pub(super) fn is_taken(db: &Tx<'_>, slot: Slot) -> Result<bool, Error> {
-    let sql = "SELECT id FROM credentials WHERE list = ?1 AND slot = ?2";
-    Ok(db.row(sql, params![slot.list, slot.index])?.is_some())
-}
-
-pub(super) fn list_version(db: &Tx<'_>, number: i64) -> Result<Option<i64>, Error> {
-    db.value("SELECT version FROM lists WHERE number = ?1", params![number])
-}
-
-/// The indexes of a list that have this status: now, or as it stood `then`.
-pub(super) fn indexes_with(
-    db: &Tx<'_>,
-    list: i64,
-    status: &Status,
-    then: Option<Timestamp>,
-) -> Result<Vec<i64>, Error> {
-    let sql = "SELECT slot FROM status_changes WHERE list = ?1 AND status = ?2 AND version IN \
-               (SELECT MAX(version) FROM status_changes WHERE list = ?1 AND at <= ?3 GROUP BY slot)";
-    let then = then.map_or(i64::MAX, Timestamp::millis);
-    db.rows(sql, params![list, status.as_str(), then])?.iter_mut().map(Row::take).collect()
-}
-
-pub(crate) fn status_at(db: &Tx<'_>, slot: Slot, then: Timestamp) -> Result<Status, Error> {
-    let sql = "SELECT status FROM status_changes WHERE list = ?1 AND slot = ?2 AND at <= ?3 \
-               ORDER BY version DESC LIMIT 1";
-    let word: Option<String> = db.value(sql, params![slot.list, slot.index, then.millis()])?;
-    word.as_deref().map_or(Ok(Status::Good), read_status)
-}
-
-pub(super) fn seen_list(db: &Tx<'_>, name: &str) -> Result<Option<String>, Error> {
-    db.value("SELECT seen FROM seen_lists WHERE name = ?1", params![name])
-}
-
-pub(super) fn set_seen_list(db: &Tx<'_>, name: &str, seen: &str) -> Result<(), Error> {
-    let sql = "INSERT INTO seen_lists (name, seen) VALUES (?1, ?2) ON CONFLICT (name) DO UPDATE SET seen = ?2";
-    db.execute(sql, params![name, seen]).map(drop)
+/// Deletes why each credential of a DID was withdrawn, its findings included.
+pub(crate) fn erase_reasons(db: &Tx<'_>, did: &Did) -> Result<(), Error> {
+    let sql =
+        "DELETE FROM reasons WHERE digest IN (SELECT digest FROM credentials WHERE subject = ?1)";
+    db.execute(sql, params![did]).map(drop)
 }

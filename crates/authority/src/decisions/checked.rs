@@ -18,6 +18,7 @@ use crate::deployment::Deployment;
 use crate::error::Error;
 use crate::governance::seats;
 use crate::log::evidence::Documents;
+use crate::services::Sightings;
 use crate::{log, people, resources};
 
 type Verification<'a> = Result<VerifiedChain<'a>, Denial>;
@@ -50,8 +51,9 @@ pub(super) struct Genuine {
     /// What another authority's lists say, if that one keeps the chain's status.
     pub listed: Option<ChainStatus>,
     pub motion: Result<Option<SignedMotion>, Denial>,
-    /// A refusal of the `party` that another authority's role states.
-    pub party: Result<(), Denial>,
+    pub sightings: Sightings,
+    /// A refusal of the motion's age, or of the `party` that another authority's role states.
+    pub obstacle: Result<(), Denial>,
 }
 
 pub(super) enum Product {
@@ -153,11 +155,15 @@ fn verify<'a>(
     // A role whose status is kept here was looked at when it got its entries.
     let party = if listed.is_some() { learn_party(deployment, chain.root())? } else { Ok(()) };
 
+    let obstacle = party.and(motion.map_or(Ok(()), |it| rules.check_not_restored_since(it)));
+    let sightings = Sightings::of(chain, rules.keeps_status_of(chain), dids);
+
     let entries =
         rules.verifier.trust().issuers().iter().filter(|it| it.did == chain.root().link.issuer);
     let trust = entries.cloned().fold(Trust::new(deployment.did.clone()), Trust::with);
     let (mut dossier, texts) = Dossier::new(&question.presentation, audience, presented, trust);
     let mut documents = Documents::new(&dossier, texts, chain);
+    dossier.dropped = rules.dropped.get(&chain.root().role).cloned().unwrap_or_default();
     dossier.seen.clone_from(&question.seen);
     dossier.motion = motion.map(|motion| motion.secured.to_json());
     let motion = motion.map(|motion| SignedMotion::verify(motion.clone(), dids)).transpose();
@@ -167,7 +173,7 @@ fn verify<'a>(
     }
     dossier.did_documents =
         dids.noted.borrow().values().map(|it| documents.add(&it.to_json())).collect();
-    Ok((verification, Genuine { dossier, documents, listed, motion, party }))
+    Ok((verification, Genuine { dossier, documents, listed, motion, sightings, obstacle }))
 }
 
 /// Who is one person binds every tenant, so news of it is a change of its own, made beforehand.
@@ -175,13 +181,13 @@ fn learn_party(
     deployment: &Deployment,
     root: &RoleCredential,
 ) -> Result<Result<(), Denial>, Error> {
-    if seats::parties_in(root).next().is_none() {
+    if people::numbers::stated_in(root).next().is_none() {
         return Ok(Ok(()));
     }
     let mut flight = Flight::default();
-    let known = people::tables::parties_of(&mut flight, &root.link.subject);
+    let known = people::tables::names_of(&mut flight, &root.link.subject);
     let known: BTreeSet<String> = deployment.store.look(&flight)?.take(known)?;
-    if seats::parties_in(root).all(|party| known.contains(&party)) {
+    if people::numbers::stated_in(root).all(|party| known.contains(&party)) {
         return Ok(Ok(()));
     }
     match deployment.change(&[], |tx| seats::join_parties(tx.db, tx.framework(), root)) {

@@ -45,7 +45,7 @@ impl Decided {
 
     /// The answer to an evaluation, a redemption or a proxied request.
     pub fn answer(self) -> Answer {
-        let Self { checked, judgement: Judgement { decision, tenant, position } } = self;
+        let Self { checked, judgement: Judgement { decision, tenant, position, .. } } = self;
         let (question, record) = (checked.question(), &checked.record);
         // For an unmapped request the record says `request_mismatch`, and the caller is told why.
         let mut answer =
@@ -74,6 +74,7 @@ impl Decided {
         let Product::Token(token) = &self.checked.product else {
             return Err(asked_for_another_thing());
         };
+        let token = token.clone().with_former_dids(&self.judgement.former_dids);
         Ok(json!({
             "access_token": token.sign(&self.checked.question().rules.signer),
             "token_type": "Bearer",
@@ -84,10 +85,13 @@ impl Decided {
 
     /// What the chain holds.
     pub fn holdings(self) -> Result<Vec<Holding>, Denial> {
-        self.allowed()?;
-        let Product::Holdings(holdings) = self.checked.product else {
+        let principal = self.allowed()?.chain.principal().clone();
+        let Product::Holdings(mut holdings) = self.checked.product else {
             return Err(asked_for_another_thing());
         };
+        holdings
+            .iter_mut()
+            .for_each(|it| it.add_former_dids(&principal, &self.judgement.former_dids));
         Ok(holdings)
     }
 }

@@ -1,12 +1,14 @@
 //! Judging one question against the ledger. Nothing here does any I/O.
 
+use std::collections::BTreeSet;
+
 use procura_audit::{Entity, Record};
 use procura_issuer::PERMIT_LIFETIME;
 use procura_policy::{Chain, Code, Denial};
 use procura_vc::status::Status;
-use procura_vc::{Digest, Timestamp};
+use procura_vc::{Did, Digest, Timestamp};
 use procura_verifier::uses::Uses;
-use procura_verifier::{Allowance, Challenge, Dossier, State, VerifiedChain};
+use procura_verifier::{Allowance, Challenge, Dossier, VerifiedChain};
 
 use super::checked::{Checked, Genuine};
 use super::ledger::{Case, Ledger, Needs};
@@ -25,6 +27,8 @@ pub(super) struct Judgement {
     pub tenant: Option<String>,
     /// `None` when it was denied without a record.
     pub position: Option<u64>,
+    /// The DIDs that the principal had before, where a token or holdings were asked for.
+    pub former_dids: BTreeSet<Did>,
 }
 
 /// What judging these questions will read.
@@ -37,6 +41,7 @@ pub(super) fn needs_of(batch: &[Checked]) -> Needs<'_> {
         needs.documents.extend(checked.genuine.as_ref().map(|it| &it.documents));
         if let (Some(genuine), Ok(verified)) = (&checked.genuine, checked.verification()) {
             needs.challenges.push(spendable(question, verified, checked.record.at).0);
+            needs.challenges.extend(genuine.sightings.ids());
             let kind =
                 if question.mode.is_survey() { &mut needs.surveys } else { &mut needs.cases };
             kind.push(case_of(question, genuine, verified));
@@ -52,16 +57,14 @@ pub(super) fn judge(ledger: &mut Ledger, checked: &Checked) -> Result<Judgement,
     let mut dossier = checked.genuine.as_ref().map(|it| it.dossier.clone());
     let decision = match (checked.verification(), checked.genuine.as_ref().zip(dossier.as_mut())) {
         (Ok(verified), Some((genuine, dossier))) => {
-            dossier.obstacle = admit(ledger, question, genuine, verified, record.at).err();
+            let case = case_of(question, genuine, verified);
+            dossier.obstacle = match admit(ledger, question, genuine, verified, record.at) {
+                Ok(()) => ledger.exclusion_of(rules, case, record.at)?,
+                Err(denial) => Some(denial),
+            };
             match dossier.obstacle.as_ref().or(genuine.motion.as_ref().err()) {
                 Some(denial) => Err(denial.clone()),
-                None => authorize(
-                    ledger,
-                    question,
-                    case_of(question, genuine, verified),
-                    dossier,
-                    &mut record,
-                )?,
+                None => authorize(ledger, question, case, dossier, &mut record)?,
             }
         }
         (Err(denial), _) => Err(denial.clone()),
@@ -74,18 +77,21 @@ pub(super) fn judge(ledger: &mut Ledger, checked: &Checked) -> Result<Judgement,
     let statuses = dossier.as_ref().map_or(&[][..], |it| &it.status);
     let is_in_force = !statuses.is_empty() && statuses.iter().all(|status| *status == Status::Good);
     let text = dossier.as_ref().map(serde_json::to_string).transpose().map_err(Error::damaged)?;
-    if decision.is_err()
-        && !is_in_force
-        && !take_allowance(ledger, &mut record, chain, text.as_deref())
-    {
-        return Ok(Judgement { decision, tenant: record.tenant, position: None });
+    let is_out = decision.is_err() && !is_in_force;
+    let surveyed = chain.filter(|_| question.mode.is_survey());
+    let former_dids = surveyed.map(|it| ledger.former_dids.of(it.principal())).unwrap_or_default();
+    if is_out && !take_allowance(ledger, &mut record, chain, text.as_deref()) {
+        return Ok(Judgement { decision, tenant: record.tenant, position: None, former_dids });
     }
     record.used.extend(text.iter().map(|text| Entity::document("Evidence", Digest::of(text))));
     let position = ledger.logs.append(&record, rules.framework(), &rules.webhooks)?;
-    if let (Some(genuine), Some(text)) = (&checked.genuine, text) {
+    // An agent that goes on presenting an ended credential must not undo its principal's erasure.
+    if let (Some(genuine), Some(text)) = (&checked.genuine, text)
+        && !(is_out && ledger.filing.is_of_someone_erased(&genuine.documents))
+    {
         ledger.filing.file(record.tenant.as_deref(), position, text, &genuine.documents);
     }
-    Ok(Judgement { decision, tenant: record.tenant, position: Some(position) })
+    Ok(Judgement { decision, tenant: record.tenant, position: Some(position), former_dids })
 }
 
 fn case_of<'a>(
@@ -126,13 +132,14 @@ fn admit(
             _ => Challenge::replayed(),
         });
     }
+    genuine.sightings.check(&mut ledger.challenges)?;
     if let Some(seen) = &question.seen {
         verified.check_request(seen)?;
     }
     if let Some(service) = question.service.as_ref().filter(|_| !question.mode.is_survey()) {
         service.check_resource(&verified.request().resource)?;
     }
-    genuine.party.clone()
+    genuine.obstacle.clone()
 }
 
 fn authorize(
@@ -144,21 +151,24 @@ fn authorize(
 ) -> Result<Result<Allowance, Denial>, Error> {
     let (verified, chain) = (case.verified, case.verified.chain());
     if mode.is_survey() {
-        let status = ledger.standing.of(chain, case.listed.cloned());
+        let status = ledger.status_of(rules, case, record.at)?;
         let decision = verified.survey(&status).into_result();
         dossier.status = status.links;
         return Ok(decision);
     }
     let mut evidence = ledger.evidence_for(rules, case, record.at)?;
-    // A permit can be honoured without being redeemed, so its use was drawn when it was given.
-    if let (Mode::Redeem { .. }, Some(State { uses: Some(uses), .. })) = (mode, &mut evidence.state)
-    {
-        *uses = Uses::new();
+    // A permit can be honoured without being redeemed, so its use and its motion are spent already.
+    if let (Mode::Redeem { .. }, Some(state)) = (mode, &mut evidence.state) {
+        state.uses.iter_mut().for_each(Uses::clear);
+        state.motion_spent = false;
     }
     record::note_evidence(record, rules, verified, &evidence);
     let decision = verified.authorize(&evidence).into_result();
+    if decision.is_ok() && *mode != Mode::DryRun {
+        ledger.note_allowed(rules, case);
+    }
     if let (Ok(allowed), Mode::Act | Mode::Redeem { .. }) = (&decision, mode) {
-        ledger.take_step(rules, case, allowed);
+        ledger.take_step(rules, allowed);
     }
     if let (Ok(allowed), Mode::Act | Mode::Permit) = (&decision, mode) {
         ledger.history.draw_uses(chain, allowed.request())?;

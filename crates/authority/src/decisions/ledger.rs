@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use procura_policy::{Chain, Facts, Request};
+use procura_policy::{Chain, Denial, Facts, Link, Request};
 use procura_store::Flight;
 use procura_vc::{Did, Digest, Timestamp};
 use procura_verifier::{Allowance, ChainStatus, Evidence, SignedMotion, State, VerifiedChain};
@@ -13,7 +13,7 @@ use crate::governance::{self, Approvers};
 use crate::loading::Loading;
 use crate::log::evidence::{Documents, Filing};
 use crate::log::{Allowances, Logs};
-use crate::people::{FormerDids, Identities, Standing};
+use crate::people::{FormerDids, HeldRoles, Identities, Standing};
 use crate::resources::{History, Register};
 use crate::rules::Rules;
 use crate::services::Challenges;
@@ -55,14 +55,15 @@ pub(super) struct Needs<'a> {
 
 pub(super) struct Ledger {
     pub challenges: Challenges,
-    pub standing: Standing,
     pub history: History,
     pub allowances: Allowances,
     pub logs: Logs,
     pub filing: Filing,
+    pub former_dids: FormerDids,
+    standing: Standing,
+    held_roles: HeldRoles,
     register: Register,
     territories: Territories,
-    former_dids: FormerDids,
     identities: Identities,
     approvers: Approvers,
     spent_motions: BTreeSet<String>,
@@ -79,10 +80,10 @@ impl Ledger {
         let (framework, cases) = (rules.framework(), || needs.cases.iter());
         let asked: Vec<(&Chain, &Request)> =
             cases().map(|it| (it.verified.chain(), it.verified.request())).collect();
-        let chains = |is_listed: bool| {
-            let all = cases().chain(&needs.surveys).filter(|it| it.listed.is_some() == is_listed);
-            all.map(|it| it.verified.chain()).collect::<Vec<_>>()
-        };
+        let chains = || cases().chain(&needs.surveys).map(|it| it.verified.chain());
+        let acting = chains().flat_map(|chain| {
+            chain.links().map(|link| (chain.root().role.as_str(), &link.subject))
+        });
         let separated = asked
             .iter()
             .filter(|(_, request)| framework.separations(&request.action).next().is_some());
@@ -96,13 +97,14 @@ impl Ledger {
             .filter_map(|it| framework.tenant_of(&it.verified.request().resource));
 
         let challenges = Challenges::load(flight, needs.challenges.iter().copied());
-        let standing = Standing::load(flight, &chains(false), &chains(true));
+        let standing =
+            Standing::load(flight, &Vec::from_iter(chains().map(|it| rules.line_of(it))), &[]);
+        let held_roles = HeldRoles::load(flight, framework, acting);
         let register = Register::load(flight, asked.iter().map(|(_, request)| &request.resource));
         let territories =
             Territories::load(flight, framework, &cases().map(Case::touching).collect::<Vec<_>>());
         let history = History::load(flight, framework, &asked);
-        let former_dids =
-            FormerDids::load(flight, asked.iter().map(|(chain, _)| chain.principal()));
+        let former_dids = FormerDids::load(flight, chains().map(Chain::principal));
         let identities = Identities::load(
             flight,
             separated.flat_map(|(chain, _)| chain.links()).map(|it| &it.subject),
@@ -121,6 +123,7 @@ impl Ledger {
             Ok(Self {
                 challenges: challenges.finish(replies)?,
                 standing: standing.finish(replies)?,
+                held_roles: held_roles.finish(replies)?,
                 register: register.finish(replies)?,
                 territories: territories.finish(replies)?,
                 history: history.finish(replies)?,
@@ -134,6 +137,39 @@ impl Ledger {
                 filing: filing.finish(replies)?,
             })
         })
+    }
+
+    pub(super) fn status_of(
+        &self,
+        rules: &Rules,
+        case: Case<'_>,
+        now: Timestamp,
+    ) -> Result<ChainStatus, Error> {
+        self.standing.of(
+            &rules.line_of(case.verified.chain()),
+            case.listed.cloned(),
+            rules.as_of(now),
+        )
+    }
+
+    /// The denial for a chain in which someone holds a role that rules out its own. A chain that is
+    /// not good is denied for that instead.
+    pub(super) fn exclusion_of(
+        &self,
+        rules: &Rules,
+        case: Case<'_>,
+        now: Timestamp,
+    ) -> Result<Option<Denial>, Error> {
+        let chain = case.verified.chain();
+        let check = |link: &Link| {
+            self.held_roles.check(&chain.root().role, &link.subject, &rules.verifier, now)
+        };
+        match chain.links().try_for_each(check) {
+            Err(denial) if self.status_of(rules, case, now)?.check(chain).is_ok() => {
+                Ok(Some(denial))
+            }
+            _ => Ok(None),
+        }
     }
 
     /// What only this authority knows about a request, as the batch has left it so far.
@@ -171,27 +207,36 @@ impl Ledger {
                 approval,
                 (principal, request),
                 case.signers(),
-                &rules.verifier,
-                now,
+                rules.as_of(now),
             )?;
             state.motion_spent =
                 case.motion.is_some_and(|it| self.spent_motions.contains(&it.motion().id));
         }
 
-        let mut evidence = Evidence::new(self.standing.of(chain, case.listed.cloned()));
+        let mut evidence = Evidence::new(self.status_of(rules, case, now)?);
         (evidence.register, evidence.stated) = (registered.facts, case.stated.clone());
         (evidence.motion, evidence.state) = (case.motion.cloned(), Some(state));
         Ok(evidence)
     }
 
-    /// Notes that an allowed request was carried out, and spends its motion.
-    pub(super) fn take_step(&mut self, rules: &Rules, case: Case<'_>, allowed: &Allowance) {
-        self.history.take_step(rules.framework(), case.verified.chain(), allowed);
-        if let Some(motion) = case.motion.map(SignedMotion::motion) {
-            self.spent_motions.insert(motion.id.clone());
+    /// Notes the duty that an allowed request is, and spends its motion. A permit does this too,
+    /// since a service may honour it and never say so.
+    pub(super) fn note_allowed(&mut self, rules: &Rules, case: Case<'_>) {
+        let (people, request) =
+            (case.verified.chain().links().map(|link| &link.subject), case.verified.request());
+        self.history.note_duty(rules.framework(), people, &request.action, &request.resource);
+        if let Some(motion) = case.motion.map(SignedMotion::motion)
+            && self.spent_motions.insert(motion.id.clone())
+        {
             self.newly_spent_motions.push(motion.id.clone());
             self.filing.keep(motion.secured.digest(), motion.secured.document().to_string());
         }
+    }
+
+    /// Notes that an allowed request was carried out.
+    pub(super) fn take_step(&mut self, rules: &Rules, allowed: &Allowance) {
+        let Request { action, resource, .. } = allowed.request();
+        self.history.take_step(rules.framework(), action, resource, allowed.facts());
     }
 
     /// The flight that stores all that the batch has added.

@@ -43,7 +43,8 @@ pub(crate) fn decide_reading(
     record::note_evidence(&mut record, tx.rules, verified, &evidence);
     record::note_outcome(&mut record, tx.framework(), Some(chain), &decision);
     if let (Ok(allowed), Some(_)) = (&decision, query) {
-        ledger.take_step(tx.rules, case, allowed);
+        ledger.note_allowed(tx.rules, case);
+        ledger.take_step(tx.rules, allowed);
         ledger.history.draw_uses(chain, request)?;
     }
     ledger.logs.append(&record, tx.framework(), &tx.rules.webhooks)?;

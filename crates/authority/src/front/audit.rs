@@ -7,9 +7,12 @@ use serde_json::Value;
 
 use super::authority::Authority;
 use crate::changes::erasure;
+use crate::changes::path::Attempt;
 use crate::decisions::{Question, decide, take_documents};
 use crate::error::Error;
 use crate::log::tables;
+use crate::people;
+use crate::plan::Plan;
 use crate::reports::{Viewer, audit};
 
 impl Authority {
@@ -20,15 +23,7 @@ impl Authority {
 
     /// The tenants that have a log.
     pub fn tenants(&self) -> Result<Vec<String>, Error> {
-        self.deployment.store.read(|db| {
-            let mut tenants: Vec<String> = Vec::new();
-            while let Some(tenant) =
-                tables::log_after(db, tenants.last().map_or("", String::as_str))?
-            {
-                tenants.push(tenant);
-            }
-            Ok(tenants)
-        })
+        Ok(self.deployment.store.read(tables::all_logs)?.split_off(1))
     }
 
     /// Answers one page of a question, for the operator.
@@ -46,7 +41,7 @@ impl Authority {
             (Denial::read_member(&body.rest, "query")?, self.deployment.rules()?);
         let (framework, mut seen) =
             (rules.framework(), body.presentation.claimed_request().clone());
-        let action = framework.audit_action(query.is_export()).cloned().ok_or_else(|| {
+        let action = query.action_in(framework).cloned().ok_or_else(|| {
             Error::forbidden(
                 format!("{} gives no role the right to read its log", framework.name()),
                 "Ask the operator for an export.",
@@ -77,22 +72,34 @@ impl Authority {
         if tenant.is_some() && *tenant != query.tenant {
             return Err(Denial::new(Code::WrongTenant, "this is another tenant's log").into());
         }
-        self.deployment.write_under(crate::log::lock_name(tenant.as_deref()), |tx| {
-            tx.check_good(chain)?;
-            let mut record = tx.record(Event::Reading, "records:read-own")?;
-            (record.agents, record.tenant) = (Some(Agents::of(chain)), tenant.clone());
-            tx.append(&record)
-        })?;
+        let former =
+            self.deployment.write_under(crate::log::lock_name(tenant.as_deref()), |tx| {
+                tx.check_good(chain)?;
+                let mut record = tx.record(Event::Reading, "records:read-own")?;
+                (record.agents, record.tenant) = (Some(Agents::of(chain)), tenant.clone());
+                tx.append(&record)?;
+                people::former_dids(tx.db, chain.principal())
+            })?;
         if let Ask::Records(filter) | Ask::Export(filter) = &mut query.ask {
             filter.principal.get_or_insert_with(|| chain.principal().clone());
         }
-        audit::answer(&self.deployment, &Viewer::Principal(chain.principal().clone()), &query)
+        audit::answer(
+            &self.deployment,
+            &Viewer::Principal { did: chain.principal().clone(), former },
+            &query,
+        )
     }
 
-    /// Erases the evidence of every decision in whose chain `party` stood, and the attributes of
-    /// its roles that have ended. Returns how many decisions that was. Records are not touched.
+    /// Erases the evidence of every decision in whose chain `party` stood, under any DID that it has
+    /// had, and the attributes of its roles that have ended. Returns how many decisions that was.
+    /// Records are not touched.
     pub fn erase(&self, party: &Did) -> Result<usize, Error> {
-        let erased = self.deployment.change(&[], |tx| erasure::erase(tx, party))?;
-        Ok(self.deployment.store.scrub().map(|()| erased)?)
+        let attempt = Attempt::new("evidence:erase", &[]).about(party);
+        let erased = self.change(&attempt, |tx| erasure::erase(tx, party))?;
+        if !self.is_trial() {
+            let warnings = erasure::scrub(&self.deployment, party)?;
+            self.add_to_plan(Plan { warnings, ..Plan::default() });
+        }
+        Ok(erased)
     }
 }

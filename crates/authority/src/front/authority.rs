@@ -1,22 +1,33 @@
 //! Creating and opening an authority, and what it says of itself.
 
 use std::path::Path;
-use std::sync::{Arc, PoisonError};
+use std::sync::{Arc, Mutex, PoisonError};
 
 use procura_audit::{Entity, Event, Record};
 use procura_policy::{Audience, Framework};
 use procura_vc::{Did, DidDocument, Signer, Timestamp};
 
+use crate::changes::path::Attempt;
+use crate::changes::{reissuing, sponsors};
 use crate::config::Config;
 use crate::deployment::{Deployment, system_time};
 use crate::error::Error;
 use crate::governance::tables::{self, Setting};
 use crate::loading::fetch;
 use crate::log::{self, Logs};
+use crate::plan::Plan;
 
 /// A deployment: a DID, a framework and a store.
 pub struct Authority {
     pub(super) deployment: Arc<Deployment>,
+    pub(super) planner: Option<Planner>,
+}
+
+/// Collects what the changes made through one handle do.
+pub(super) struct Planner {
+    /// Nothing is kept.
+    pub is_trial: bool,
+    pub plan: Mutex<Plan>,
 }
 
 impl Authority {
@@ -39,7 +50,8 @@ impl Authority {
         }
         config.open_store(home, true)?.write(|db| {
             db.is_empty()?.then_some(()).ok_or_else(taken)?;
-            let digest = log::tables::keep(db, framework.digest(), framework.source().into())?;
+            let digest =
+                log::evidence::tables::keep(db, framework.digest(), framework.source().into())?;
             tables::set(db, Setting::DidDocument, &document.to_json())?;
             tables::set(db, Setting::Framework, &digest)?;
             tables::touch_rules(db)?;
@@ -59,7 +71,7 @@ impl Authority {
 
     /// Opens the authority in `home`, bringing its database up to date.
     pub fn open(home: &Path, config: Config, signer: Signer) -> Result<Self, Error> {
-        Ok(Self { deployment: Arc::new(Deployment::open(home, config, signer)?) })
+        Ok(Self { deployment: Arc::new(Deployment::open(home, config, signer)?), planner: None })
     }
 
     /// Reads the time from `clock` and not from the system.
@@ -111,9 +123,11 @@ impl Authority {
         if document.id() != self.did() {
             return Err(Error::Setup(format!("the document does not describe {}", self.did())));
         }
-        self.deployment.change(&[], |tx| {
+        self.change(&Attempt::new("key:rotate", &[]), |tx| {
+            reissuing::warn_of_dropped_keys(tx, document)?;
             tables::set(tx.db, Setting::DidDocument, &document.to_json())?;
-            tx.change_rules("key:rotate", None, &document.to_json())
+            tx.change_rules("key:rotate", None, &document.to_json())?;
+            sponsors::follow_all(tx)
         })
     }
 

@@ -11,9 +11,10 @@ use serde_json::{Value, json};
 
 use super::authority::Authority;
 use crate::changes::ordinary::{self, options};
+use crate::changes::path::Attempt;
 use crate::changes::status::{self, Asker};
-use crate::changes::{issuing, rebinding, signed};
-use crate::credentials::{self, Issued, tables};
+use crate::changes::{issuing, rebinding, reissuing, signed};
+use crate::credentials::{self, Issued, lists, tables};
 use crate::decisions::read_body;
 use crate::error::Error;
 use crate::loading::fetch;
@@ -29,7 +30,9 @@ fn cursor(after: Option<Digest>) -> String {
 impl Authority {
     /// Issues a role credential.
     pub fn issue(&self, role: &NewRole, motions: &[Motion]) -> Result<Value, Error> {
-        self.deployment.change(motions, |tx| issuing::issue(tx, role))
+        let attempt =
+            Attempt { tenant: role.tenant.as_deref(), ..Attempt::new("role:issue", motions) };
+        self.change(&attempt.about(&role.to), |tx| issuing::issue(tx, role))
     }
 
     /// Issues the same role again for a new term. The earlier credential runs to its own end, so
@@ -40,14 +43,36 @@ impl Authority {
         valid_for: Option<Term>,
         motions: &[Motion],
     ) -> Result<Value, Error> {
-        self.deployment.change(motions, |tx| issuing::renew(tx, id, valid_for))
+        self.change(&Attempt::new("role:renew", motions), |tx| issuing::renew(tx, id, valid_for))
+    }
+
+    /// Signs again each running role whose key this authority has dropped, and returns them. Each
+    /// keeps its `id`, its status and its delegations.
+    pub fn reissue(&self) -> Result<Vec<Value>, Error> {
+        self.change(&Attempt::new("role:reissue", &[]), reissuing::reissue)
     }
 
     /// Moves a party to a new key. All that the old DID holds is revoked, each of its roles from
     /// this authority is issued again until the same day, and its history and resources follow.
     /// So does a seat on the board or a council, by that body's motion.
     pub fn rebind(&self, old: &Did, new: &Did, motions: &[Motion]) -> Result<Vec<Value>, Error> {
-        self.deployment.change(motions, |tx| rebinding::rebind(tx, old, new))
+        self.change(&Attempt::new("party:rebind", motions).about(old), |tx| {
+            rebinding::rebind(tx, old, new, None)
+        })
+    }
+
+    /// Like [`rebind`](Self::rebind), for a key that was stolen. It also revokes each finding that
+    /// the key or its agents signed from `since` on. After that same rebinding, it does only this.
+    pub fn rebind_compromised(
+        &self,
+        old: &Did,
+        new: &Did,
+        since: Timestamp,
+        motions: &[Motion],
+    ) -> Result<Vec<Value>, Error> {
+        self.change(&Attempt::new("party:rebind", motions).about(old), |tx| {
+            rebinding::rebind(tx, old, new, Some(since))
+        })
     }
 
     /// Changes status as the operator, and returns the `id` of each credential that changed.
@@ -58,11 +83,15 @@ impl Authority {
         reason: Option<&str>,
         motions: &[Motion],
     ) -> Result<Vec<String>, Error> {
-        self.deployment
-            .change(motions, |tx| status::change(tx, Asker::Operator, change, target, reason))
+        let mut attempt = Attempt::new(format!("credential:{change}"), motions);
+        if let Target::Agent(did) | Target::Subject(did) = target {
+            attempt.subject = Some(did);
+        }
+        self.change(&attempt, |tx| status::change(tx, Asker::Operator, change, target, reason))
     }
 
-    /// Carries out a signed request: for status entries, a change of status, or consent.
+    /// Carries out a signed request: for status entries, a change of status, or consent. The reply
+    /// to one that asks only for its plan is `{plan}`.
     pub fn carry_out(&self, request: &SignedRequest) -> Result<Value, Error> {
         let consent = signed::admit(&self.deployment, request)?;
         if let (Operation::ReadOwn { query }, Some(chain)) = (&request.operation, &request.chain)
@@ -70,19 +99,35 @@ impl Authority {
         {
             return Ok(json!(self.audit_own(chain, read_body(query.clone())?)?));
         }
-        let mut reply = self.deployment.change(request.motion.as_slice(), |tx| {
-            signed::carry_out(tx, request, consent.as_ref())
-        })?;
-        let bears_on_consent =
-            !matches!(request.operation, Operation::Entry { .. } | Operation::ShowConsent { .. });
-        if bears_on_consent
-            && !self.deployment.tell_mirrors()
-            && let Some(members) = reply.as_object_mut()
-        {
+        let change = |authority: &Self| {
+            authority.change(&signed::attempt_of(request), |tx| {
+                signed::carry_out(tx, request, consent.as_ref())
+            })
+        };
+        if let Operation::Plan { .. } = request.operation {
+            return Ok(json!({ "plan": self.plan(change)? }));
+        }
+        let (mut reply, plan) = self.apply(change)?;
+        let bears_on_consent = request.operation.route() != "board"
+            && !matches!(
+                request.operation,
+                Operation::Entry { .. } | Operation::ShowConsent { .. }
+            );
+        let Some(members) = reply.as_object_mut() else { return Ok(reply) };
+        if bears_on_consent && !self.deployment.tell_mirrors() {
             let warning = "a service's database could not be told; it blocks every territory within 30 seconds";
             members.insert("warning".into(), warning.into());
         }
+        if !plan.warnings.is_empty() {
+            members.insert("warnings".into(), json!(plan.warnings));
+        }
+        self.add_to_plan(plan);
         Ok(reply)
+    }
+
+    /// For each of these credentials, why a decision would not take it now, or `None` if it is in force.
+    pub fn faults_of(&self, credentials: &[Issued]) -> Result<Vec<Option<Denial>>, Error> {
+        self.deployment.read(|tx| credentials.iter().map(|issued| tx.fault_of(issued)).collect())
     }
 
     /// The credential with this `id` or digest, after every link above it that is known here.
@@ -127,7 +172,9 @@ impl Authority {
     /// A credential's own status as it stood at `then`.
     pub fn status_at(&self, issued: &Issued, then: Timestamp) -> Result<Status, Error> {
         match issued.slot {
-            Some(slot) => Ok(self.deployment.store.read(|db| tables::status_at(db, slot, then))?),
+            Some(slot) => {
+                Ok(self.deployment.store.read(|db| lists::tables::status_at(db, slot, then))?)
+            }
             None => Ok(Status::Unknown("no list holds an offline delegation's past".into())),
         }
     }
@@ -168,7 +215,11 @@ impl Authority {
         change: Change,
         service: &Service,
     ) -> Result<Vec<String>, Error> {
-        self.deployment.change(&[], |tx| ordinary::change_status(tx, id, change, service))
+        let attempt = Attempt {
+            service: Some(&service.name),
+            ..Attempt::new(format!("credential:{change}"), &[])
+        };
+        self.change(&attempt, |tx| ordinary::change_status(tx, id, change, service))
     }
 
     /// Says whether any document is genuine and in force. It is not an authorization.

@@ -4,13 +4,12 @@ use std::path::Path;
 
 use procura_store::Store;
 use procura_vc::Did;
-use serde_json::Value;
 
 use super::authority::Authority;
+use crate::changes::path::Attempt;
+use crate::changes::restoring::Restore;
 use crate::config::Config;
-use crate::credentials::lists;
-use crate::deployment::system_time;
-use crate::error::{Error, stored};
+use crate::error::Error;
 use crate::governance::tables::{self, Setting};
 use crate::services;
 
@@ -22,21 +21,10 @@ impl Authority {
     }
 
     /// Fills the empty database that `config` names from a backup of the authority `did`.
+    ///
+    /// [`Restore`] does this too, and can also follow a rotated key and repeat later withdrawals.
     pub fn restore(home: &Path, config: &Config, did: &Did, file: &Path) -> Result<u64, Error> {
-        let backup = Store::open_backup(file).map_err(|cause| Error::Setup(cause.to_string()))?;
-        backup.read(|source| {
-            let document = tables::setting(source, Setting::DidDocument)?
-                .as_deref()
-                .map(stored::<Value>)
-                .transpose()?;
-            if document.is_none_or(|it| it.get("id").is_none_or(|id| id != did.as_str())) {
-                return Err(Error::Setup(format!("{} is not a backup of {did}", file.display())));
-            }
-            config.open_store(home, true)?.write(|target| {
-                let rows = source.copy_into(target)?;
-                lists::start_afresh(target, system_time()).map(|()| rows)
-            })
-        })
+        Restore::open(file, did)?.copy(home, config, |_| Ok(())).map(|(rows, ())| rows)
     }
 
     /// Moves everything to an empty PostgreSQL database and names it in the configuration file.
@@ -53,11 +41,21 @@ impl Authority {
                 "that database already holds an authority, which is kept; name an empty one".into(),
             ));
         }
-        let rows = self.deployment.change(&[], |tx| {
+        let rows = self.change(&Attempt::new("authority:move", &[]), |tx| {
+            tx.plan.borrow_mut().will_for_good(
+                "move",
+                "all data to the new database, after which the present one serves no more",
+            );
+            if tx.is_trial {
+                return Ok(0);
+            }
             let rows = target.write(|target| tx.db.copy_into(target))?;
             tables::set(tx.db, Setting::Moved, &tx.now)?;
             tables::touch_rules(tx.db).map(|()| rows)
         })?;
+        if self.is_trial() {
+            return Ok(rows);
+        }
         config.database = Some(url.into());
         config.write(home).map(|()| rows).map_err(|cause| {
             Error::Setup(format!("the data has moved, but {cause}; set `database` there yourself"))

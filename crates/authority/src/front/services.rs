@@ -1,6 +1,7 @@
 //! The systems that rely on an authority: services with their tokens and routes, and webhooks.
 
 use super::authority::Authority;
+use crate::changes::path::Attempt;
 use crate::changes::services;
 use crate::error::Error;
 use crate::log::alerts::Webhook;
@@ -12,17 +13,17 @@ use crate::services::Service;
 impl Authority {
     /// Registers a service and returns its bearer token. Only the token's digest is kept.
     pub fn add_service(&self, service: &Service) -> Result<String, Error> {
-        self.deployment.change(&[], |tx| services::add(tx, service))
+        self.change(&Attempt::new("service:add", &[]), |tx| services::add(tx, service))
     }
 
     /// Replaces a service's token. The old one stops working at once.
     pub fn rotate_service(&self, name: &str) -> Result<String, Error> {
-        self.deployment.change(&[], |tx| services::rotate(tx, name))
+        self.change(&Attempt::new("service:rotate", &[]), |tx| services::rotate(tx, name))
     }
 
     /// Removes a service. The facts that it has set stay.
     pub fn remove_service(&self, name: &str) -> Result<(), Error> {
-        self.deployment.change(&[], |tx| services::remove(tx, name))
+        self.change(&Attempt::new("service:remove", &[]), |tx| services::remove(tx, name))
     }
 
     /// Every service, by name.
@@ -44,25 +45,25 @@ impl Authority {
 
     /// Replaces a service's routes with those in this TOML.
     pub fn set_routes(&self, name: &str, toml: &str) -> Result<(), Error> {
-        self.deployment.change(&[], |tx| services::set_routes(tx, name, toml))
+        self.change(&Attempt::new("service:routes", &[]), |tx| services::set_routes(tx, name, toml))
     }
 
     /// The TOML of a service's routes.
     pub fn routes(&self, name: &str) -> Result<String, Error> {
         self.deployment.read(|tx| {
             let digest = tx.rules.registration(name)?.routes.ok_or_else(|| no_routes(name))?;
-            Ok(tables::document(tx.db, digest)?)
+            Ok(crate::log::evidence::tables::document(tx.db, digest)?)
         })
     }
 
     /// Adds a receiver. The operator chose its address, so it may be a private one.
     pub fn add_webhook(&self, webhook: &Webhook) -> Result<(), Error> {
-        self.deployment.change(&[], |tx| services::add_webhook(tx, webhook))
+        self.change(&Attempt::new("webhook:add", &[]), |tx| services::add_webhook(tx, webhook))
     }
 
     /// Removes a receiver, and the alerts that still wait for it.
     pub fn remove_webhook(&self, name: &str) -> Result<(), Error> {
-        self.deployment.change(&[], |tx| services::remove_webhook(tx, name))
+        self.change(&Attempt::new("webhook:remove", &[]), |tx| services::remove_webhook(tx, name))
     }
 
     /// Each receiver, with how many alerts wait for it.

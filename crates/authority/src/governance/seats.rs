@@ -6,6 +6,7 @@ use procura_policy::{Denial, Framework, RoleCredential};
 use procura_store::Tx;
 use procura_vc::Did;
 
+use super::board::Board;
 use super::tables;
 use crate::error::Error;
 use crate::loading::fetch;
@@ -14,8 +15,33 @@ use crate::{consent, people};
 
 const MOST_SIGNATURES: usize = 32;
 
-/// The attribute by which an issuer says that two DIDs are one party.
-const PARTY: &str = "party";
+/// The board, or one territory's council.
+pub(crate) struct Body {
+    /// `None` for the board.
+    pub territory: Option<String>,
+    pub members: BTreeSet<Did>,
+    pub quorum: usize,
+}
+
+impl From<Board> for Body {
+    fn from(Board { members, quorum }: Board) -> Self {
+        Self { territory: None, members, quorum }
+    }
+}
+
+pub(crate) fn bodies(db: &Tx<'_>, framework: &Framework) -> Result<Vec<Body>, Error> {
+    let mut bodies = Vec::from_iter(tables::board(db)?.map(Body::from));
+    let Some(rules) = framework.consent() else { return Ok(bodies) };
+    for community in consent::tables::communities(db)? {
+        let territory = Some(community.attributes.one(&rules.fact).unwrap_or_default().into());
+        bodies.push(Body {
+            territory,
+            members: consent::council_of(&community)?,
+            quorum: rules.quorum,
+        });
+    }
+    Ok(bodies)
+}
 
 /// Fails unless these members could pass a motion.
 pub(crate) fn check(db: &Tx<'_>, members: &BTreeSet<Did>, quorum: usize) -> Result<(), Error> {
@@ -31,22 +57,16 @@ pub(crate) fn check(db: &Tx<'_>, members: &BTreeSet<Did>, quorum: usize) -> Resu
     Err(Denial::malformed(why).advising(next).into())
 }
 
-/// The parties that a role's issuer says its holder is.
-pub(crate) fn parties_in(root: &RoleCredential) -> impl Iterator<Item = String> {
-    root.attributes.values(PARTY).map(|party| format!("party {party}"))
-}
-
 /// Notes whom the issuer calls one party, unless that would cost a body its quorum.
 pub(crate) fn join_parties(
     db: &Tx<'_>,
     framework: &Framework,
     root: &RoleCredential,
 ) -> Result<(), Error> {
-    let mut is_news = false;
-    for party in parties_in(root) {
-        is_news |= people::tables::join(db, &root.link.subject, &party)?;
+    match people::numbers::learn(db, root)? {
+        true => guard_quorums(db, framework, &root.link.subject),
+        false => Ok(()),
     }
-    if is_news { guard_quorums(db, framework, &root.link.subject) } else { Ok(()) }
 }
 
 /// Any issuer can call two DIDs one party. Doing so to enough members would silence their body
@@ -57,21 +77,20 @@ pub(crate) fn guard_quorums(db: &Tx<'_>, framework: &Framework, merged: &Did) ->
     if same.len() < 2 {
         return Ok(());
     }
-    let mut bodies =
-        Vec::from_iter(tables::board(db)?.map(|it| ("the board", it.members, it.quorum)));
-    if let Some(rules) = framework.consent() {
-        for community in consent::tables::communities(db)? {
-            bodies.push(("a council", consent::council_of(&community)?, rules.quorum));
-        }
-    }
-    for (body, members, quorum) in bodies {
-        if members.intersection(&same).count() > 1 && people::count_parties(db, &members)? < quorum
+    for body in bodies(db, framework)? {
+        if body.members.intersection(&same).count() > 1
+            && people::count_parties(db, &body.members)? < body.quorum
         {
-            return Err(Error::forbidden(
-                format!("counting these DIDs as one party would leave {body} without a quorum"),
-                "Have that body replace the members who are one person first.",
-            ));
+            return Err(without_a_quorum(&body));
         }
     }
     Ok(())
+}
+
+pub(crate) fn without_a_quorum(body: &Body) -> Error {
+    let body = if body.territory.is_some() { "a council" } else { "the board" };
+    Error::forbidden(
+        format!("counting these DIDs as one party would leave {body} without a quorum"),
+        "Have that body replace the members who are one person first.",
+    )
 }

@@ -4,10 +4,10 @@ use std::fmt::Display;
 
 use procura_policy::TrustedIssuer;
 use procura_store::{Error, Flight, Pending, Row, Tx, fields, params};
-use procura_vc::{Digest, random};
+use procura_vc::{Digest, Timestamp, random};
 use serde_json::json;
 
-use super::board::Board;
+use super::board::{Board, Recovery};
 use crate::error::stored;
 
 #[derive(Clone, Copy)]
@@ -16,6 +16,12 @@ pub(crate) enum Setting {
     /// The digest of the framework in force.
     Framework,
     Board,
+    /// A recovery of the board that has been announced.
+    Recovery,
+    /// By role, what earlier frameworks let its agents carry and this one does not.
+    Dropped,
+    /// When the database was last filled from a backup.
+    Restored,
     /// When the data moved to another database.
     Moved,
     /// Changes whenever anything that the rules are read from does.
@@ -30,6 +36,9 @@ impl Setting {
             Self::DidDocument => "did_document",
             Self::Framework => "framework",
             Self::Board => "board",
+            Self::Recovery => "board_recovery",
+            Self::Dropped => "dropped_actions",
+            Self::Restored => "restored",
             Self::Moved => "moved",
             Self::RulesVersion => "rules_version",
             Self::Probe => "probe",
@@ -50,6 +59,10 @@ pub(crate) fn set(db: &Tx<'_>, setting: Setting, value: &impl Display) -> Result
     db.execute(sql, params![setting.name(), value]).map(drop)
 }
 
+pub(crate) fn unset(db: &Tx<'_>, setting: Setting) -> Result<(), Error> {
+    db.execute("DELETE FROM settings WHERE name = ?1", params![setting.name()]).map(drop)
+}
+
 /// Tells every process to load the rules again. The version is random, because a counter could
 /// be rolled back and then reused for other rules.
 pub(crate) fn touch_rules(db: &Tx<'_>) -> Result<(), crate::error::Error> {
@@ -58,6 +71,13 @@ pub(crate) fn touch_rules(db: &Tx<'_>) -> Result<(), crate::error::Error> {
 
 pub(crate) fn board(db: &Tx<'_>) -> Result<Option<Board>, Error> {
     setting(db, Setting::Board)?.as_deref().map(stored).transpose()
+}
+
+/// The recovery that is announced, unless it has lapsed.
+pub(crate) fn recovery(db: &Tx<'_>, now: Timestamp) -> Result<Option<Recovery>, Error> {
+    let announced: Option<Recovery> =
+        setting(db, Setting::Recovery)?.as_deref().map(stored).transpose()?;
+    Ok(announced.filter(|it| now <= it.lapses))
 }
 
 /// Each tenant that has an overlay, with the digest of its TOML.

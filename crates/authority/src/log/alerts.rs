@@ -20,6 +20,8 @@ pub enum Alert {
     ConsentBlock,
     /// A request crossed into another tenant.
     Elevated,
+    /// A recovery of the board was announced, stopped or completed.
+    BoardRecovery,
 }
 
 impl Alert {
@@ -30,6 +32,11 @@ impl Alert {
             (Event::StatusChange, _) if withdraws => Some(Self::Revocation),
             (Event::ConsentChange, _) if withdraws => Some(Self::ConsentBlock),
             (_, Outcome::Denied(Code::ConsentBlocked)) => Some(Self::ConsentBlock),
+            (Event::Configuration, _)
+                if record.action.starts_with("board:") && record.action.contains("recover") =>
+            {
+                Some(Self::BoardRecovery)
+            }
             (_, Outcome::Elevated) => Some(Self::Elevated),
             _ => None,
         }
@@ -42,7 +49,7 @@ impl FromStr for Alert {
     fn from_str(text: &str) -> Result<Self, Denial> {
         Self::deserialize(json!(text)).map_err(|_| {
             Denial::malformed(format!(
-                "{} is not revocation, consent_block or elevated",
+                "{} is not revocation, consent_block, elevated or board_recovery",
                 quoted(text)
             ))
         })

@@ -1,6 +1,8 @@
 //! What decisions rested on. It is kept beside the log, so that it can be erased and the log
 //! still verifies.
 
+pub(crate) mod tables;
+
 use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 use std::sync::Arc;
 
@@ -11,7 +13,7 @@ use procura_vc::{Did, Digest};
 use procura_verifier::{Dossier, Presentation};
 use serde_json::{Value, json};
 
-use super::tables::{self, NewEvidence};
+use self::tables::NewEvidence;
 use crate::error::{Error, stored};
 use crate::loading::Loading;
 
@@ -43,6 +45,10 @@ impl Documents {
         Self { chain: Digest::of(name), links, others: Vec::new() }
     }
 
+    fn principal(&self) -> Option<&Did> {
+        self.links.first().map(|(subject, _)| subject)
+    }
+
     /// Adds a document that is nobody's own, and returns its digest.
     pub(crate) fn add(&mut self, document: &Value) -> Digest {
         let text = document.to_string();
@@ -57,6 +63,7 @@ impl Documents {
 #[derive(Default)]
 pub(crate) struct Filing {
     chains_on_file: HashSet<Digest>,
+    erased: HashSet<Did>,
     evidence: Vec<NewEvidence>,
     links: BTreeSet<(Digest, i64, Did, Option<Digest>)>,
     documents: BTreeMap<Digest, (String, Option<String>)>,
@@ -65,12 +72,22 @@ pub(crate) struct Filing {
 impl Filing {
     pub(crate) fn load<'a>(
         flight: &mut Flight,
-        documents: impl Iterator<Item = &'a Documents>,
+        documents: impl Iterator<Item = &'a Documents> + Clone,
     ) -> Loading<Self> {
+        let erased = tables::erased(flight, documents.clone().filter_map(Documents::principal));
         let chains = tables::chains_on_file(flight, documents.map(|it| it.chain));
         Loading::new(|replies| {
-            Ok(Self { chains_on_file: replies.take(chains)?, ..Self::default() })
+            Ok(Self {
+                chains_on_file: replies.take(chains)?,
+                erased: replies.take(erased)?,
+                ..Self::default()
+            })
         })
+    }
+
+    /// Whether the chain's principal has been erased.
+    pub(crate) fn is_of_someone_erased(&self, documents: &Documents) -> bool {
+        documents.principal().is_some_and(|did| self.erased.contains(did))
     }
 
     /// Keeps the dossier of the record at this position, and each document that is not on file.

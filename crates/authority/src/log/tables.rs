@@ -1,13 +1,15 @@
-//! The SQL of `records`, `nodes`, `territory_records`, `tenants`, `checkpoints`, `evidence`,
-//! `chains`, `documents`, `allowances`, `webhooks` and `outbox`.
+//! The SQL of `records`, `nodes`, `territory_records`, `tenants`, `checkpoints`, `allowances`,
+//! `webhooks` and `outbox`.
 //!
 //! A log is named by its tenant, and the authority's own by the empty string.
+
+use std::collections::BTreeSet;
 
 use procura_audit::Filter;
 use procura_audit::merkle::Hash;
 use procura_policy::Resource;
 use procura_store::{Error, Flight, Pending, Row, Tx, fields, params};
-use procura_vc::{Did, Digest, Timestamp};
+use procura_vc::{Did, Timestamp};
 use serde_json::json;
 
 use super::alerts::{Alert, Webhook};
@@ -27,7 +29,7 @@ fn count(row: &mut Row) -> Result<u64, Error> {
 }
 
 /// Reads the columns `body, packed`.
-fn text(row: &mut Row) -> Result<String, Error> {
+pub(super) fn text(row: &mut Row) -> Result<String, Error> {
     Packed { body: row.take()?, packed: row.take()? }.unpack()
 }
 
@@ -118,6 +120,39 @@ pub(super) fn add_territory_records(flight: &mut Flight, rows: Vec<(String, Stri
     );
 }
 
+/// Files earlier records of a path under the territory that it now lies in. It leaves out those
+/// beneath a nearer territory, and those of any community but the one that the path has `left`.
+pub(crate) fn add_to_territory(
+    db: &Tx<'_>,
+    log: &str,
+    path: &Resource,
+    (fact, territory): (&str, &str),
+    left: Option<&str>,
+) -> Result<usize, Error> {
+    let (low, high) = beneath(path.as_str());
+    let sql = "INSERT INTO territory_records (log, territory, position) SELECT log, ?1, position FROM records \
+        WHERE log = ?2 AND resource >= ?3 AND resource < ?5 AND (resource = ?3 OR resource > ?4) \
+        AND NOT EXISTS (SELECT 1 FROM facts WHERE name = ?6 AND path > ?4 AND path <= resource AND value <> ?1 \
+            AND (resource = path OR resource > path || '/' AND resource < path || '0')) \
+        AND NOT EXISTS (SELECT 1 FROM councils JOIN territory_records AS known USING (territory) \
+            WHERE known.log = records.log AND known.position = records.position AND territory <> ?7) \
+        ON CONFLICT DO NOTHING";
+    db.execute(sql, params![territory, log, path, low, high, fact, left.unwrap_or_default()])
+}
+
+/// Which of these records are filed under the territory.
+pub(crate) fn in_territory(
+    db: &Tx<'_>,
+    log: &str,
+    territory: &str,
+    positions: impl Iterator<Item = i64>,
+) -> Result<BTreeSet<i64>, Error> {
+    let sql = "SELECT position FROM territory_records WHERE log = ?1 AND territory = ?2 AND position = ?3";
+    db.ask(|flight| {
+        flight.ask(sql, positions.map(|position| fields![log, territory, position]), Row::take)
+    })
+}
+
 /// Every known spelling of these tenants.
 pub(super) fn spellings<'a>(
     flight: &mut Flight,
@@ -135,12 +170,24 @@ pub(super) fn add_tenants(flight: &mut Flight, names: &[String]) {
     flight.insert(sql, names.iter().map(|name| fields![name, fold(name)]));
 }
 
-/// The name of the next log in order.
-pub(crate) fn log_after(db: &Tx<'_>, log: &str) -> Result<Option<String>, Error> {
-    db.value("SELECT log FROM records WHERE log > ?1 ORDER BY log LIMIT 1", params![log])
+/// The name of each log, in order.
+pub(crate) fn all_logs(db: &Tx<'_>) -> Result<Vec<String>, Error> {
+    let (sql, mut logs) =
+        ("SELECT log FROM records WHERE log > ?1 ORDER BY log LIMIT 1", vec![String::new()]);
+    while let Some(next) = db.value(sql, params![logs.last()])? {
+        logs.push(next);
+    }
+    Ok(logs)
 }
 
-pub(super) fn size(db: &Tx<'_>, log: &str) -> Result<u64, Error> {
+/// The size of a log and its last leaf, unless it is empty.
+pub(crate) fn last_leaf(db: &Tx<'_>, log: &str) -> Result<Option<(u64, Hash)>, Error> {
+    let sql =
+        "SELECT position + 1, leaf FROM records WHERE log = ?1 ORDER BY position DESC LIMIT 1";
+    db.row(sql, params![log])?.map(|mut row| Ok((count(&mut row)?, hash(&mut row)?))).transpose()
+}
+
+pub(crate) fn size(db: &Tx<'_>, log: &str) -> Result<u64, Error> {
     let sql = "SELECT position FROM records WHERE log = ?1 ORDER BY position DESC LIMIT 1";
     Ok(db.value::<i64>(sql, params![log])?.map_or(0, |last| last.unsigned_abs() + 1))
 }
@@ -200,7 +247,7 @@ pub(crate) fn has_acted(db: &Tx<'_>, log: &str, did: &Did) -> Result<bool, Error
 pub(crate) fn candidates(
     db: &Tx<'_>,
     log: &str,
-    filter: &Filter,
+    (filter, principals): (&Filter, &BTreeSet<Did>),
     after: i64,
 ) -> Result<Vec<(i64, String)>, Error> {
     const BATCH: i64 = 128;
@@ -218,7 +265,7 @@ pub(crate) fn candidates(
     }
     let line =
         |row: &mut Row| Ok((row.take()?, text(row).unwrap_or_else(|cause| cause.to_string())));
-    let mut rows = match (&filter.resource, &filter.territory, &filter.principal) {
+    let mut rows = match (&filter.resource, &filter.territory, principals.is_empty()) {
         (Some(resource), ..) => {
             let (low, high) = beneath(resource.as_str());
             // The index gives a folder's records by path, so each batch sorts them all. In a
@@ -257,8 +304,15 @@ pub(crate) fn candidates(
                 territory
             )
         }
-        (.., Some(principal)) => {
-            next!("SELECT position FROM records WHERE log = ?1 AND principal = ?4", principal)
+        (.., false) => {
+            let mut rows = Vec::new();
+            for did in principals {
+                rows.extend(next!(
+                    "SELECT position FROM records WHERE log = ?1 AND principal = ?4",
+                    did
+                ));
+            }
+            rows
         }
         _ => {
             return next!("SELECT position, body, packed FROM records WHERE log = ?1")
@@ -275,122 +329,6 @@ pub(crate) fn candidates(
     let mut lines: Vec<(i64, String)> = db.ask(|flight| flight.ask(sql, keys, line))?;
     lines.sort_by_key(|(position, _)| in_order(*position));
     Ok(lines)
-}
-
-// Evidence, and the documents that it names.
-
-pub(super) struct NewEvidence {
-    pub log: String,
-    pub position: u64,
-    pub chain: Digest,
-    pub dossier: String,
-}
-
-pub(super) fn add_evidence(flight: &mut Flight, evidence: Vec<NewEvidence>) {
-    let sql = "INSERT INTO evidence (log, position, parties, chain, body, packed) VALUES (?1, ?2, '', ?3, ?4, ?5)";
-    let row = |it: NewEvidence| {
-        let Packed { body, packed } = pack(it.dossier);
-        fields![it.log, it.position.cast_signed(), &it.chain, body, packed]
-    };
-    flight.insert(sql, evidence.into_iter().map(row));
-}
-
-pub(super) fn chains_on_file(
-    flight: &mut Flight,
-    chains: impl Iterator<Item = Digest>,
-) -> Pending<Digest> {
-    flight.ask(
-        "SELECT chain FROM chains WHERE chain = ?1 AND place = 0",
-        chains.map(|it| fields![&it]),
-        Row::parse,
-    )
-}
-
-/// Each is a chain, a link's place in it, that link's subject, and the digest of its text.
-pub(super) fn add_links(
-    flight: &mut Flight,
-    links: impl Iterator<Item = (Digest, i64, Did, Option<Digest>)>,
-) {
-    let sql = "INSERT INTO chains (chain, place, party, document) VALUES (?1, ?2, ?3, ?4) ON CONFLICT DO NOTHING";
-    flight.insert(
-        sql,
-        links.map(|(chain, place, party, document)| {
-            fields![&chain, place, &party, document.as_ref()]
-        }),
-    );
-}
-
-/// Each is a digest, its text, and the parties whose erasure takes it too.
-pub(super) fn add_documents(
-    flight: &mut Flight,
-    documents: impl Iterator<Item = (Digest, String, Option<String>)>,
-) {
-    let sql =
-        "INSERT INTO documents (digest, body, parties) VALUES (?1, ?2, ?3) ON CONFLICT DO NOTHING";
-    flight.insert(sql, documents.map(|(digest, body, parties)| fields![&digest, body, parties]));
-}
-
-/// Keeps a document that is nobody's own, under the digest by which records name it.
-pub(crate) fn keep(db: &Tx<'_>, digest: Digest, body: String) -> Result<Digest, Error> {
-    db.send(|flight| add_documents(flight, [(digest, body, None)].into_iter())).map(|()| digest)
-}
-
-fn digest_and_body(row: &mut Row) -> Result<(Digest, String), Error> {
-    Ok((row.parse()?, row.take()?))
-}
-
-pub(super) fn documents(
-    flight: &mut Flight,
-    digests: impl Iterator<Item = Digest>,
-) -> Pending<(Digest, String)> {
-    flight.ask(
-        "SELECT digest, body FROM documents WHERE digest = ?1",
-        digests.map(|it| fields![&it]),
-        digest_and_body,
-    )
-}
-
-pub(super) fn missing_document(digest: Digest) -> Error {
-    Error::damaged(format!("the document {digest} is missing"))
-}
-
-pub(crate) fn document(db: &Tx<'_>, digest: Digest) -> Result<String, Error> {
-    let mut found: Vec<_> = db.ask(|flight| documents(flight, [digest].into_iter()))?;
-    found.pop().map(|(_, body)| body).ok_or_else(|| missing_document(digest))
-}
-
-pub(super) fn dossier_at(db: &Tx<'_>, log: &str, position: u64) -> Result<Option<String>, Error> {
-    let sql = "SELECT body, packed FROM evidence WHERE log = ?1 AND position = ?2";
-    db.row(sql, params![log, position.cast_signed()])?.map(|mut row| text(&mut row)).transpose()
-}
-
-/// Each record's id, with its dossier.
-pub(super) fn dossiers_of(flight: &mut Flight, records: &[&str]) -> Pending<(String, String)> {
-    let sql = "SELECT id, evidence.body, evidence.packed FROM records JOIN evidence USING (log, position) WHERE id = ?1";
-    flight.ask(sql, records.iter().map(|id| fields![*id]), |row| Ok((row.take()?, text(row)?)))
-}
-
-/// The credentials of these records' chains.
-pub(super) fn credentials_of(flight: &mut Flight, records: &[&str]) -> Pending<(Digest, String)> {
-    let sql = "SELECT digest, documents.body FROM records JOIN evidence USING (log, position) \
-               JOIN chains USING (chain) JOIN documents ON digest = document WHERE id = ?1";
-    flight.ask(sql, records.iter().map(|id| fields![*id]), digest_and_body)
-}
-
-/// Deletes the evidence of each decision in whose chain the party stood, and returns how much that was.
-pub(crate) fn erase_evidence(db: &Tx<'_>, party: &Did) -> Result<usize, Error> {
-    // `replace` finds the text as it is, where LIKE would read `%` and `_` in a DID. Evidence of the
-    // first release lists its parties, and later evidence names a chain.
-    let word = format!(" {party} ");
-    let sql = "DELETE FROM evidence \
-               WHERE replace(parties, ?1, '') <> parties OR chain IN (SELECT chain FROM chains WHERE party = ?2)";
-    let erased = db.execute(sql, params![&word, party])?;
-    db.execute(
-        "DELETE FROM chains WHERE chain IN (SELECT chain FROM chains WHERE party = ?1)",
-        params![party],
-    )?;
-    db.execute("DELETE FROM documents WHERE replace(parties, ?1, '') <> parties", params![&word])?;
-    Ok(erased)
 }
 
 // The daily allowances of those with no credential in force.

@@ -7,12 +7,13 @@ use procura_policy::Denial;
 use procura_vc::text::quoted;
 use serde_json::{Value, json};
 
+use super::registry::in_one_word;
 use super::viewer::Viewer;
 use crate::deployment::Deployment;
 use crate::error::Error;
 use crate::log::{evidence, tables, tree};
 use crate::transaction::Transaction;
-use crate::{credentials, log};
+use crate::{credentials, log, people};
 
 /// A page ends at either bound, so that it fits a client's `fetch_bytes` and comes promptly.
 const PAGE_BYTES: usize = 400 << 10;
@@ -88,29 +89,63 @@ fn scan(
     // The operator's export must show even a damaged line, for `audit verify` to find.
     let is_raw = matches!((viewer, &query.ask), (Viewer::Operator, Ask::Export(_)))
         && *filter == Filter::default();
+    // A principal's history includes what was done under its former DIDs.
+    let (mut filter, log) = (filter.clone(), tenant.unwrap_or_default());
+    let mut principals = BTreeSet::new();
+    if let Some(did) = filter.principal.take() {
+        principals = people::former_dids(tx.db, &did)?;
+        principals.insert(did);
+    }
+    let is_theirs = |entry: &Entry| {
+        principals.is_empty() || entry.agents.first().is_some_and(|it| principals.contains(it))
+    };
+    let territories: BTreeSet<&str> =
+        filter.territory.as_deref().into_iter().chain(viewer.territory(tx.framework())).collect();
+
     let (mut page, mut bytes, mut examined) = (Page::default(), 0, 0);
     loop {
-        let batch = tables::candidates(tx.db, tenant.unwrap_or_default(), filter, after)?;
+        let batch = tables::candidates(tx.db, log, (&filter, &principals), after)?;
         if batch.is_empty() {
             return Ok(page);
         }
+        let mut filed = Vec::new();
+        for territory in &territories {
+            filed.push((
+                territory,
+                tables::in_territory(tx.db, log, territory, batch.iter().map(|it| it.0))?,
+            ));
+        }
+        // A resource may have been placed in its territory only after the record was made.
+        let read = |position: i64, line: &str| {
+            let mut entry = Entry::read(line)?;
+            for (territory, _) in
+                filed.iter().filter(|(_, positions)| positions.contains(&position))
+            {
+                territory_fact.iter().try_for_each(|fact| entry.facts.add(fact, territory))?;
+            }
+            Ok::<_, Denial>(entry)
+        };
         for (position, line) in batch {
             if bytes > PAGE_BYTES || examined >= MOST_EXAMINED {
                 page.next = Some(after.to_string());
                 return Ok(page);
             }
             (after, examined) = (position, examined + 1);
-            let items =
-                match (!is_raw).then(|| Entry::read(&line)).transpose().map_err(Error::damaged)? {
-                    None => vec![line.into()],
-                    Some(entry)
-                        if filter.matches(&entry, territory_fact)
-                            && viewer.sees(&tx.rules.verifier, tenant, &entry) =>
-                    {
-                        items_of(&entry, line)?
-                    }
-                    Some(_) => continue,
-                };
+            let items = match (!is_raw)
+                .then(|| read(position, &line))
+                .transpose()
+                .map_err(Error::damaged)?
+            {
+                None => vec![line.into()],
+                Some(entry)
+                    if filter.matches(&entry, territory_fact)
+                        && is_theirs(&entry)
+                        && viewer.sees(&tx.rules.verifier, tenant, &entry) =>
+                {
+                    items_of(&entry, line)?
+                }
+                Some(_) => continue,
+            };
             bytes += items
                 .iter()
                 .map(|item| item.as_str().map_or_else(|| item.to_string().len(), str::len))
@@ -126,7 +161,7 @@ fn evidence(
     query: &Query,
     filter: &Filter,
 ) -> Result<Page, Error> {
-    if let Viewer::Principal(_) = viewer {
+    if let Viewer::Principal { .. } = viewer {
         return Err(Error::forbidden(
             "evidence holds facts about resources, which take a mandate to read",
             "Ask an auditor.",
@@ -148,7 +183,7 @@ fn access(tx: &Transaction<'_>, viewer: &Viewer, query: &Query) -> Result<Page, 
     const MOST: u32 = 200;
     let (tenant, after) = (query.tenant.as_deref(), query.cursor.as_deref().unwrap_or_default());
     let principal = match viewer {
-        Viewer::Principal(did) => Some(did),
+        Viewer::Principal { did, .. } => Some(did),
         _ if viewer.sees_all(tx.framework(), tenant) => None,
         _ => {
             return Err(Error::forbidden(
@@ -177,7 +212,7 @@ fn access(tx: &Transaction<'_>, viewer: &Viewer, query: &Query) -> Result<Page, 
             "subject": issued.subject,
             "grants": issued.credential.pointer("/credentialSubject/grants"),
             "validUntil": issued.valid_until,
-            "status": credentials::worst_status(tx.db, &issued)?.as_str(),
+            "status": in_one_word(tx.fault_of(&issued)?),
         });
         bytes += item.to_string().len();
         page.items.push(item);
@@ -203,10 +238,21 @@ fn inclusion(
         ))
     };
     let line = tables::line_with_id(tx.db, tenant.unwrap_or_default(), id)?.ok_or_else(missing)?;
-    let (entry, size) = (
+    let (mut entry, size) = (
         Entry::read(&line).map_err(Error::damaged)?,
         Checkpoint::verify(&note, &tx.rules.document)?.size,
     );
+    if let Some((rules, territory)) = tx.framework().consent().zip(viewer.territory(tx.framework()))
+        && !tables::in_territory(
+            tx.db,
+            tenant.unwrap_or_default(),
+            territory,
+            [entry.position.cast_signed()].into_iter(),
+        )?
+        .is_empty()
+    {
+        entry.facts.add(&rules.fact, territory)?;
+    }
     if !viewer.sees(&tx.rules.verifier, tenant, &entry) || entry.position >= size {
         return Err(missing());
     }

@@ -10,6 +10,7 @@ use serde_json::Value;
 use crate::deployment::Deployment;
 use crate::error::Error;
 use crate::log::evidence;
+use crate::people;
 use crate::services::Service;
 
 /// The token's claims, if its chain is good and would be given the same token again.
@@ -49,6 +50,9 @@ pub(crate) fn active_claims(
         &audience,
         &record,
         presented,
-    )?;
+    )?
+    .with_former_dids(
+        &deployment.store.read(|db| people::former_dids(db, verified.chain().principal()))?,
+    );
     Ok((Digest::of_json(again.claims())? == Digest::of_json(claims)?).then(|| claims.clone()))
 }

@@ -1,7 +1,6 @@
 //! The public list of who holds the roles that a framework marks as listed.
 
-use procura_policy::Facts;
-use procura_vc::status::Status;
+use procura_policy::{Denial, Facts};
 use procura_vc::{Did, Digest, Timestamp};
 use serde::Serialize;
 
@@ -30,7 +29,8 @@ pub struct Listing {
     pub valid_from: Timestamp,
     /// The last instant in force.
     pub valid_until: Timestamp,
-    /// `good`, `suspended`, `revoked`, `expired`, `not_yet_valid` or `untrusted_issuer`.
+    /// `good`, `suspended`, `revoked`, `expired`, `not_yet_valid`, `untrusted_issuer`, or
+    /// `bad_proof` if the authority has dropped the key that signed it.
     pub status: &'static str,
 }
 
@@ -50,13 +50,7 @@ pub(crate) fn page(tx: &Transaction<'_>, after: &str, most: u32) -> Result<Vec<L
 fn listing(tx: &Transaction<'_>, issued: Issued, public: &[String]) -> Result<Listing, Error> {
     let root = issued.as_role()?;
     Ok(Listing {
-        status: match (
-            &issued.status,
-            credentials::check_in_force(&root, &tx.rules.verifier, tx.now),
-        ) {
-            (Status::Good, Err(denial)) => denial.code().as_str(),
-            (status, _) => status.as_str(),
-        },
+        status: in_one_word(tx.fault_of(&issued)?),
         attributes: root.attributes.only(|name| public.iter().any(|it| it == name)),
         valid_from: root.link.valid_from,
         valid_until: root.link.valid_until,
@@ -66,4 +60,9 @@ fn listing(tx: &Transaction<'_>, issued: Issued, public: &[String]) -> Result<Li
         credential: issued.id,
         digest: issued.digest,
     })
+}
+
+/// `good`, or the code with which a decision would deny.
+pub(super) fn in_one_word(fault: Option<Denial>) -> &'static str {
+    fault.map_or("good", |denial| denial.code().as_str())
 }

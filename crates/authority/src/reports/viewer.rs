@@ -1,5 +1,7 @@
 //! Who is reading a log, and how much of it they may see.
 
+use std::collections::BTreeSet;
+
 use procura_audit::Entry;
 use procura_policy::framework::{Operand, Rule};
 use procura_policy::{Action, Chain, Framework, Grant, Pattern, Request};
@@ -12,16 +14,24 @@ pub(crate) enum Viewer {
     Operator,
     /// A chain that has been allowed the framework's action for reading or exporting.
     Mandate { chain: Box<Chain>, action: Action, purpose: Option<String> },
-    /// Anyone may see what was done on their own authority.
-    Principal(Did),
+    /// Anyone may see what was done on their own authority, under this DID or a former one.
+    Principal { did: Did, former: BTreeSet<Did> },
 }
 
 impl Viewer {
+    /// The territory that the mandate's holder speaks for.
+    pub(super) fn territory(&self, framework: &Framework) -> Option<&str> {
+        let Self::Mandate { chain, .. } = self else { return None };
+        chain.root().attributes.one(&framework.consent()?.fact)
+    }
+
     /// The decision allowed one resource. Each record is held to the same grants and rules.
     pub(super) fn sees(&self, verifier: &Verifier, tenant: Option<&str>, entry: &Entry) -> bool {
         let (chain, action, purpose) = match self {
             Self::Operator => return true,
-            Self::Principal(did) => return entry.agents.first() == Some(did),
+            Self::Principal { did, former } => {
+                return entry.agents.first().is_some_and(|it| it == did || former.contains(it));
+            }
             Self::Mandate { chain, action, purpose } => (chain, action, purpose),
         };
         let framework = verifier.framework();
@@ -88,12 +98,12 @@ fn usable_rules<'r>(
         .role(&chain.root().role)
         .into_iter()
         .flat_map(|role| role.rules_for(action, chain.root()));
-    let on_purpose = |rule: &Rule| {
-        rule.purposes.as_ref().is_none_or(|all| purpose.is_some_and(|it| all.contains(it)))
-    };
     rules
         .filter(|rule| {
-            (rule.delegable || !chain.is_delegated()) && rule.after.is_none() && on_purpose(rule)
+            (rule.delegable || !chain.is_delegated())
+                && rule.after.is_none()
+                && rule.before.is_none()
+                && rule.serves(purpose)
         })
         .collect()
 }

@@ -2,11 +2,11 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use procura_policy::{Action, Chain, Denial, Framework, Link, Request, Resource};
+use procura_policy::{Action, Chain, Denial, Facts, Framework, Link, Request, Resource};
 use procura_store::Flight;
 use procura_vc::Did;
+use procura_verifier::Progress;
 use procura_verifier::uses::{self, Uses};
-use procura_verifier::{Allowance, Progress};
 
 use super::tables::{self, Duty, Grant, Instance};
 use crate::loading::Loading;
@@ -135,30 +135,47 @@ impl History {
         uses
     }
 
-    /// Notes the duty and the step that an allowed request is.
-    pub(crate) fn take_step(&mut self, framework: &Framework, chain: &Chain, allowed: &Allowance) {
-        let Request { action, resource, .. } = allowed.request();
-        if framework.separations(action).next().is_some() {
-            let place = place_of(framework, resource);
-            for did in chain.links().map(|link| &link.subject) {
-                self.duties.push(Duty {
-                    did: did.clone(),
-                    folded: place.folded(),
-                    action: action.clone(),
-                });
-                self.new_duties.push((did.clone(), place.clone(), action.clone()));
-            }
+    /// Notes that these people have done the action, if it is a separated duty.
+    pub(crate) fn note_duty<'a>(
+        &mut self,
+        framework: &Framework,
+        people: impl Iterator<Item = &'a Did>,
+        action: &Action,
+        resource: &Resource,
+    ) {
+        if framework.separations(action).next().is_none() {
+            return;
         }
+        let place = place_of(framework, resource);
+        for did in people {
+            self.duties.push(Duty {
+                did: did.clone(),
+                folded: place.folded(),
+                action: action.clone(),
+            });
+            self.new_duties.push((did.clone(), place.clone(), action.clone()));
+        }
+    }
+
+    /// Moves the resource on, if the action is its next step. `facts` are the resource's.
+    pub(crate) fn take_step(
+        &mut self,
+        framework: &Framework,
+        action: &Action,
+        resource: &Resource,
+        facts: &Facts,
+    ) {
         for sequence in framework.sequences().iter().filter(|it| it.binds(action)) {
             let Some(path) = sequence.instance(resource) else { continue };
             let instance = (sequence.name.clone(), path);
+            let last = self.progress.get(&instance).and_then(|progress| progress.last.as_ref());
+            let Some(last) = sequence.advance(last, action) else { continue };
             let progress = self.progress.entry(instance.clone()).or_insert_with(|| {
                 let mut first = Progress::default();
-                first.locked =
-                    allowed.facts().only(|name| sequence.locks.iter().any(|it| it == name));
+                first.locked = facts.only(|name| sequence.locks.iter().any(|it| it == name));
                 first
             });
-            progress.last = sequence.advance(progress.last.as_ref(), action).flatten().cloned();
+            progress.last = last.cloned();
             self.moved.insert(instance);
         }
     }

@@ -2,7 +2,7 @@
 
 use procura_policy::framework::NO_TERRITORY;
 use procura_policy::{Action, Facts, Resource};
-use procura_store::{Error, Flight, Pending, Tx, fields, params};
+use procura_store::{Error, Flight, Pending, Row, Tx, fields, params};
 use procura_vc::{Did, Digest};
 use procura_verifier::Progress;
 use serde_json::json;
@@ -50,15 +50,17 @@ pub(crate) fn set_fact(
     })
 }
 
-/// Clears each `none` that the territory fact has beneath a path.
+/// Clears each `none` that the territory fact has beneath a path, and returns where they were.
 pub(crate) fn clear_no_territory_beneath(
     db: &Tx<'_>,
     path: &Resource,
     fact: &str,
-) -> Result<(), Error> {
+) -> Result<Vec<Resource>, Error> {
     let (low, high) = beneath(path.as_str());
-    let sql = "DELETE FROM facts WHERE name = ?1 AND path > ?2 AND path < ?3 AND value = ?4";
-    db.execute(sql, params![fact, low, high, NO_TERRITORY]).map(drop)
+    let sql = "DELETE FROM facts WHERE name = ?1 AND path > ?2 AND path < ?3 AND value = ?4 RETURNING path";
+    let mut paths = db.list(sql, params![fact, low, high, NO_TERRITORY])?;
+    paths.sort();
+    Ok(paths)
 }
 
 pub(super) struct Duty {
@@ -95,7 +97,7 @@ pub(super) fn add_duties(flight: &mut Flight, duties: &[(Did, Resource, Action)]
 }
 
 /// A sequence's name, and a resource that moves through it.
-pub(super) type Instance = (String, Resource);
+pub(crate) type Instance = (String, Resource);
 
 /// How far the resources with these folded paths have come.
 pub(super) fn progress(
@@ -103,9 +105,35 @@ pub(super) fn progress(
     folded: impl Iterator<Item = String>,
 ) -> Pending<(Instance, Progress)> {
     let sql = "SELECT sequence, resource, state FROM progress WHERE folded = ?1";
-    flight.ask(sql, folded.map(|key| fields![key]), |row| {
-        Ok(((row.take()?, row.parse()?), stored(&row.take::<String>()?)?))
-    })
+    flight.ask(sql, folded.map(|key| fields![key]), read_progress)
+}
+
+fn read_progress(row: &mut Row) -> Result<(Instance, Progress), Error> {
+    Ok(((row.take()?, row.parse()?), stored(&row.take::<String>()?)?))
+}
+
+pub(crate) fn page_of_progress(
+    db: &Tx<'_>,
+    after: Option<&Instance>,
+) -> Result<Vec<(Instance, Progress)>, Error> {
+    let sql = "SELECT sequence, resource, state FROM progress WHERE (sequence, resource) > (?1, ?2) \
+        ORDER BY sequence, resource LIMIT 1000";
+    let (sequence, resource) =
+        after.map(|(name, path)| (name.as_str(), path.as_str())).unwrap_or_default();
+    db.rows(sql, params![sequence, resource])?.iter_mut().map(read_progress).collect()
+}
+
+/// Puts a resource's progress under a sequence, which may be another than the one that it is
+/// `from`. Returns false if it has progress under that other one already.
+pub(crate) fn move_progress(
+    db: &Tx<'_>,
+    from: &str,
+    (to, resource): (&str, &Resource),
+    progress: &Progress,
+) -> Result<bool, Error> {
+    let sql = "UPDATE progress SET sequence = ?2, state = ?4 WHERE sequence = ?1 AND resource = ?3 \
+        AND (?1 = ?2 OR NOT EXISTS (SELECT 1 FROM progress WHERE sequence = ?2 AND resource = ?3))";
+    Ok(db.execute(sql, params![from, to, resource, &json!(progress)])? == 1)
 }
 
 pub(super) fn set_progress<'a>(

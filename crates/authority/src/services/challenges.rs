@@ -28,6 +28,10 @@ impl Challenges {
         Loading::new(|replies| Ok(Self { spent: replies.take(spent)?, new: Vec::new() }))
     }
 
+    pub(crate) fn is_spent(&self, id: Digest) -> bool {
+        self.spent.contains(&id)
+    }
+
     /// Returns whether this is the first time that `id` is spent.
     pub(crate) fn spend(&mut self, id: Digest, lapses: Timestamp) -> bool {
         let is_fresh = self.spent.insert(id);

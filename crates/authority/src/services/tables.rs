@@ -120,6 +120,10 @@ pub(crate) fn remove_session(db: &Tx<'_>, secret: Digest) -> Result<(), Error> {
     db.execute("DELETE FROM sessions WHERE digest = ?1", params![&secret]).map(drop)
 }
 
+pub(crate) fn remove_all_sessions(db: &Tx<'_>) -> Result<(), Error> {
+    db.execute("DELETE FROM sessions WHERE TRUE", &[]).map(drop)
+}
+
 /// Ends the sessions that rest on a credential, so that resuming it does not revive them.
 pub(crate) fn end_sessions(db: &Tx<'_>, credential: Digest, status: &Status) -> Result<(), Error> {
     let sql = "UPDATE sessions SET ended = ?2 WHERE links LIKE '%' || ?1 || '%'";

@@ -57,6 +57,17 @@ impl Assert {
         let (framework, signer, now) =
             (session.framework_of(&chain)?, session.signer()?, session.now());
         let draft = new.draft(&chain, &framework, now)?;
+        if session.options.dry_run {
+            let (client, mut request) = (session.client(Some(&chain))?, new.request(&framework)?);
+            request.body_digest = Some(draft.finding_digest()?);
+            let audience = session.authority_url(Some(&chain))?;
+            let answer = client.evaluate(
+                &procura_issuer::present(signer, &chain, &request, &audience, now)?,
+                true,
+            )?;
+            answer.denial.map_or(Ok(()), Err)?;
+            session.will("sign", format!("a finding about {}", request.resource))?;
+        }
         let assertion = session.client(Some(&chain))?.assert(
             &draft,
             new.request(&framework)?,

@@ -181,14 +181,14 @@ impl Command {
                 head.into_iter().try_for_each(print).map(|()| Exit::Yes)
             }
             Self::Erase { subject } => {
-                let erased = session.authority()?.erase(&subject)?;
+                let erased = session.change(|it| it.erase(&subject))?;
                 if erased == 0 {
                     note(format!(
                         "No evidence about {subject} was on file. Check the DID in `procura list`."
                     ));
                 }
                 let decisions = if erased == 1 { "decision" } else { "decisions" };
-                session.done(json!({ "erased": erased }), format!("Erased the evidence of {erased} {decisions}. If a role of the party is still in force, it keeps its attributes: revoke it, and erase again. Backups and earlier bundles still hold everything."))
+                session.done(json!({ "erased": erased }), format!("Erased the evidence of {erased} {decisions}. Backups and earlier bundles still hold everything."))
             }
             Self::Consistency { checkpoint, which } => {
                 check::consistency(session, &checkpoint, &which)

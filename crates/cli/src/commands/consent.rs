@@ -168,12 +168,19 @@ impl About {
     }
 
     fn send(&self, session: &Session, operation: &Operation) -> Outcome<Value> {
-        let (chain, signer) = (self.chain(session)?, session.signer()?);
-        Ok(session.client(Some(&chain))?.request(operation, Some(&chain), signer, session.now())?)
+        let chain = self.chain(session)?;
+        session.request(&session.client(Some(&chain))?, operation, Some(&chain))
     }
 
     fn show(&self, session: &Session) -> Outcome<Value> {
-        self.send(session, &Operation::ShowConsent { territory: self.territory.clone() })
+        let (chain, show) =
+            (self.chain(session)?, Operation::ShowConsent { territory: self.territory.clone() });
+        Ok(session.client(Some(&chain))?.request(
+            &show,
+            Some(&chain),
+            session.signer()?,
+            session.now(),
+        )?)
     }
 
     fn present_terms(&self, session: &Session) -> Outcome<Option<String>> {

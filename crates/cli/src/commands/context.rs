@@ -53,6 +53,7 @@ impl Command {
                     );
                     return Err(Failure::Other(Exit::No, why));
                 }
+                session.will("pin", format!("{url} as {}", Digest::of(&bytes)))?;
                 procura_wallet::write_pin(&session.home()?, &url, &bytes)?;
                 let digest = Digest::of(&bytes);
                 session.done(
@@ -61,6 +62,14 @@ impl Command {
                 )
             }
             Self::Remove { url } => {
+                if session.options.dry_run
+                    && session.pinned()?.iter().all(|(pinned, _)| pinned != url)
+                {
+                    return Err(Failure::usage(format!(
+                        "{url} is not pinned; `procura context list` shows what is"
+                    )));
+                }
+                session.will("unpin", &url)?;
                 procura_wallet::remove_pin(&session.home()?, &url)?;
                 session.done(json!({ "removed": url }), format!("Removed {url}."))
             }

@@ -2,7 +2,7 @@
 
 use clap::Args;
 use procura_issuer::NewDelegation;
-use procura_policy::{Allow, Limits, OFFLINE_LIFETIME};
+use procura_policy::{Allow, Limits, OFFLINE_LIFETIME, Operation};
 use procura_vc::{Did, Term};
 
 use crate::failure::{Exit, Failure, Outcome};
@@ -63,6 +63,18 @@ impl Delegate {
             return Err(Failure::Other(Exit::No, "a delegation of over 15 minutes needs a status entry; use `--valid-for 15m`, or leave out `--offline`".into()));
         }
         let client = session.client_of(parent.root().status_service.endpoint.clone())?;
+        if session.options.dry_run {
+            let entry = Operation::Entry { credential: draft.to_json() };
+            match session.plan_of(&client, &entry, Some(&parent)) {
+                Err(Failure::Other(Exit::CouldNotTell, _)) if brief => {
+                    session.will(
+                        "issue",
+                        format!("a delegation to {} until {until}, offline", planned.holder()),
+                    )?;
+                }
+                plan => session.preview(|| plan)?,
+            }
+        }
         let credential = match client.register(&draft, Some(&parent), signer, now) {
             Err(procura_wallet::Error::Unreachable(_)) if brief => {
                 note(

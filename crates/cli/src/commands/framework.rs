@@ -43,7 +43,8 @@ pub(crate) enum Command {
     /// Put a new version of the framework in force, or a tenant's overlay
     #[command(after_help = "Example:\n  procura framework load mine.toml --motion motion.json")]
     Load {
-        /// The TOML file
+        /// The TOML file, or the name of a built-in framework for its newest version
+        #[arg(value_name = "FILE|NAME")]
         file: PathBuf,
         /// The file is this tenant's overlay
         #[arg(long)]
@@ -142,19 +143,23 @@ fn report(session: &Session, name: &str, error: &FrameworkError) -> Outcome {
 }
 
 fn load(session: &Session, file: &Path, tenant: Option<&str>) -> Outcome {
-    let (authority, source, name) =
-        (session.authority()?, input::text(file)?, file.display().to_string());
+    let (authority, name) = (session.authority()?, file.display().to_string());
+    let source = match Framework::built_in(&name) {
+        Ok(built_in) if !file.is_file() => built_in.source().into(),
+        _ => input::text(file)?,
+    };
     if let Some(tenant) = tenant {
         if let Err(error) = Overlay::parse(&source, &authority.framework()?) {
             return report(session, &name, &error);
         }
-        authority.load_overlay(tenant, &source)?;
+        session.change(|it| it.load_overlay(tenant, &source))?;
         return session
             .done(json!({ "tenant": tenant }), format!("The overlay of {tenant} is in force."));
     }
     match Framework::parse(&source) {
         Ok(framework) => {
-            authority.load_framework(&framework, &session.motions()?)?;
+            let motions = session.motions()?;
+            session.change(|it| it.load_framework(&framework, &motions))?;
             session.done(
                 summary(&framework),
                 format!("{} {} is in force.", framework.name(), framework.version()),

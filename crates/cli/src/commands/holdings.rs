@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use clap::Args;
-use procura_authority::{Authority, Issued};
+use procura_authority::{Authority, Plan};
 use procura_policy::{Chain, Denial, Grants, Limits};
 use procura_vc::Did;
 use procura_verifier::LinkSummary;
@@ -41,14 +41,19 @@ impl Add {
     pub(crate) fn run(self, session: &Session) -> Outcome {
         let (wallet, now, document) =
             (session.wallet()?, session.now(), input::document(&self.file)?);
-        let mut added = Vec::new();
+        let (mut added, mut plan) = (Vec::new(), Plan::default());
         for document in procura_vc::json::one_or_many(Some(&document)) {
             let chain = Chain::from_document(document.clone(), &Limits::default())
                 .map_err(|denial| denial.advising("Add a role credential, or the whole bundle that `procura delegate` printed."))?;
-            wallet.add(&chain, session.resolver()?, now)?;
             let (root, leaf) = (chain.root(), chain.leaf());
             let what =
                 if chain.is_delegated() { "a delegation under the role" } else { "the role" };
+            if session.options.dry_run {
+                wallet.check(&chain, session.resolver()?, now)?;
+                plan.will("add", format!("{what} {}, until {}", root.role, leaf.valid_until));
+                continue;
+            }
+            wallet.add(&chain, session.resolver()?, now)?;
             note(format!(
                 "Added {what} {} from {}, until {}.",
                 root.role, root.status_service.endpoint, leaf.valid_until
@@ -63,6 +68,7 @@ impl Add {
             }
             added.push(entry(&chain, wallet.did()));
         }
+        session.preview(|| Ok(plan))?;
         session
             .show(if let [one] = added.as_slice() { one.clone() } else { added.into() }, || Ok(()))
     }
@@ -91,7 +97,7 @@ pub(crate) fn list(session: &Session) -> Outcome {
     let mut entries: Vec<Value> =
         wallet.chains()?.iter().map(|chain| entry(chain, wallet.did())).collect();
     if let Some(authority) = session.own_authority()? {
-        entries.extend(all_issued(authority)?.iter().map(|issued| json!(issued)));
+        entries.extend(all_issued(authority)?);
     }
     let cell =
         |entry: &Value, name| entry.get(name).and_then(Value::as_str).unwrap_or("-").to_owned();
@@ -99,6 +105,8 @@ pub(crate) fn list(session: &Session) -> Outcome {
         let held = entry.get("held") == Some(&Value::Bool(true));
         let party = if held {
             format!("held, from {}", cell(entry, "issuer"))
+        } else if cell(entry, "kind") == "assertion" {
+            format!("signed by {}", cell(entry, "subject"))
         } else {
             format!("given to {}", cell(entry, "subject"))
         };
@@ -106,7 +114,7 @@ pub(crate) fn list(session: &Session) -> Outcome {
             .parse()
             .is_ok_and(|until: procura_vc::Timestamp| until < session.now());
         let state = entry
-            .get("status")
+            .get("standing")
             .and_then(Value::as_str)
             .filter(|it| *it != "good")
             .or(ended.then_some("expired"));
@@ -116,10 +124,18 @@ pub(crate) fn list(session: &Session) -> Outcome {
             cell(entry, "role"),
             state.map_or_else(|| cell(entry, "validUntil"), String::from),
             party,
-            Denial::read_member(entry, "grants").as_ref().map_or(String::new(), Grants::to_string),
+            match cell(entry, "kind").as_str() {
+                "assertion" => {
+                    format!("about {}, signed {}", cell(entry, "resource"), cell(entry, "created"))
+                }
+                _ => Denial::read_member(entry, "grants")
+                    .as_ref()
+                    .map_or(String::new(), Grants::to_string),
+            },
         ]
     };
-    let heading = ["ID", "KIND", "ROLE", "UNTIL", "PARTY", "GRANTS"].map(String::from).to_vec();
+    let heading =
+        ["ID", "KIND", "ROLE", "UNTIL", "PARTY", "GRANTS OR FINDING"].map(String::from).to_vec();
     let rows: Vec<_> = [heading].into_iter().chain(entries.iter().map(row)).collect();
     if entries.is_empty() {
         note("Nothing here yet. `procura add FILE` puts a credential in.");
@@ -129,18 +145,22 @@ pub(crate) fn list(session: &Session) -> Outcome {
     session.show(json!(entries), || if entries.is_empty() { Ok(()) } else { output::table(&rows) })
 }
 
-fn all_issued(authority: &Authority) -> Outcome<Vec<Issued>> {
-    let mut all: Vec<Issued> = Vec::new();
+/// Each has its own `status`, and its `standing`: `good`, or the code with which it would be denied.
+fn all_issued(authority: &Authority) -> Outcome<Vec<Value>> {
+    let (mut all, mut after) = (Vec::new(), None);
     loop {
-        let page = authority.all_issued(all.last().map(|last| last.digest), 1000)?;
-        if page.is_empty() {
-            return Ok(all);
+        let page = authority.all_issued(after, 1000)?;
+        let Some(last) = page.last() else { break };
+        after = Some(last.digest);
+        for (issued, fault) in page.iter().zip(authority.faults_of(&page)?) {
+            let (mut entry, standing) =
+                (json!(issued), fault.map_or("good", |it| it.code().as_str()));
+            entry.as_object_mut().map(|members| members.insert("standing".into(), standing.into()));
+            all.push((issued.created, entry));
         }
-        all.extend(page.into_iter().map(|mut issued| {
-            issued.credential = Value::Null;
-            issued
-        }));
     }
+    all.sort_by_key(|(created, _)| *created);
+    Ok(all.into_iter().map(|(_, entry)| entry).collect())
 }
 
 #[derive(Args)]
@@ -154,18 +174,22 @@ impl Show {
         let (chain, statuses) = match (session.wallet()?.find(&self.id)?, session.config()?) {
             (Some(chain), _) => (chain, Vec::new()),
             (None, Some(_)) => {
-                let links = session
-                    .authority()?
-                    .issued(&self.id)?
-                    .into_iter()
-                    .filter(|it| !it.credential.is_null());
-                let (credentials, statuses) = links.map(|it| (it.credential, it.status)).unzip();
-                (Chain::read(credentials, &Limits::for_stored())?, statuses)
+                let mut links = session.authority()?.issued(&self.id)?;
+                links.retain(|it| !it.credential.is_null());
+                let faults = session.authority()?.faults_of(&links)?;
+                let (credentials, statuses): (_, Vec<_>) =
+                    links.into_iter().map(|it| (it.credential, it.status)).unzip();
+                (
+                    Chain::read(credentials, &Limits::for_stored())?,
+                    statuses.into_iter().zip(faults).collect(),
+                )
             }
             (None, None) => return Err(not_here(&self.id)),
         };
         let mut summary = LinkSummary::of(&chain);
-        summary.iter_mut().zip(statuses).for_each(|(link, status)| link.status = Some(status));
+        for (link, (status, fault)) in summary.iter_mut().zip(statuses) {
+            (link.status, link.lapse) = (Some(status), fault.map(|it| it.code()));
+        }
         let document =
             if chain.is_delegated() { chain.to_bundle() } else { chain.leaf().secured.to_json() };
         session.show(document, || tree::lines(&summary).iter().try_for_each(output::line))

@@ -45,8 +45,15 @@ impl Init {
             authority.is_some()
                 && web.as_ref().map_or(it.did().method() == "key", |web| web == it.did())
         };
+        let what = if authority.is_some() { "an authority" } else { "a wallet" };
+        let planned = || session.will("make", format!("{what} in {}", home.display()));
         let wallet = match session.wallet_if_any()? {
-            Some(wallet) if reusable(&wallet) => wallet.clone(),
+            Some(wallet)
+                if reusable(&wallet)
+                    && !(session.options.dry_run && session.config()?.is_some()) =>
+            {
+                planned().map(|()| wallet.clone())?
+            }
             Some(wallet) => {
                 let why = format!(
                     "{} already has the key of {}, which is kept; use another `--home`",
@@ -55,10 +62,11 @@ impl Init {
                 );
                 return Err(Failure::Other(Exit::No, why));
             }
-            None => Wallet::create(
-                &home,
-                Identity::seal(web, &SecretKey::generate(self.curve)?, &session.passphrase(true)?)?,
-            )?,
+            None => {
+                planned()?;
+                let key = SecretKey::generate(self.curve)?;
+                Wallet::create(&home, Identity::seal(web, &key, &session.passphrase(true)?)?)?
+            }
         };
         let document = wallet.identity().document();
         let folder = home.display();

@@ -7,10 +7,10 @@ use procura_vc::{Did, PublicKey, Purpose, SecretKey};
 use procura_wallet::{Identity, Wallet};
 use serde_json::{Value, json};
 
-use crate::failure::{Exit, Outcome};
-use crate::input;
+use crate::failure::{Exit, Failure, Outcome};
 use crate::output::{self, note};
 use crate::session::Session;
+use crate::{changing, input};
 
 #[derive(Subcommand)]
 pub(crate) enum Command {
@@ -53,6 +53,17 @@ fn rotate(session: &Session, compromised: Option<Option<PublicKey>>) -> Outcome 
     // The authority lists the new key before the wallet holds it and drops the old one after, so
     // that it can be opened wherever this is cut short.
     let authority = session.own_authority()?;
+    let mut plan = authority
+        .map(|it| it.plan(|it| it.set_document(&new.document())))
+        .transpose()?
+        .unwrap_or_default();
+    let fate = if dropped.as_ref() == Some(old.key()) { "dropped" } else { "retired" };
+    plan.will_for_good("replace", format!("the key {}, which is {fate}", old.key()));
+    dropped
+        .iter()
+        .filter(|key| *key != old.key())
+        .for_each(|key| plan.will("drop", format!("the key {key}")));
+    session.preview(|| Ok(plan.clone()))?;
     let both = old.document().with_key(&new.key().to_string(), new.key(), &[Purpose::Assertion]);
     authority.iter().try_for_each(|it| it.set_document(&both))?;
     new.replace_in(&session.home()?)?;
@@ -65,6 +76,7 @@ fn rotate(session: &Session, compromised: Option<Option<PublicKey>>) -> Outcome 
     if dropped.is_some() {
         note("Whatever the dropped key signed is no longer valid, and must be issued again.");
     }
+    changing::warn(plan.warnings.iter().map(String::as_str));
     output::document(&new.document().to_json()).map(|()| Exit::Yes)
 }
 
@@ -104,6 +116,12 @@ fn import(session: &Session, file: &Value) -> Outcome {
             identity.unlock(&session.passphrase(false)?).map(|_| identity)?
         }
     };
+    if session.options.dry_run && session.wallet_if_any()?.is_some() {
+        return Err(Failure::usage(
+            "this home has a key already, which is kept; use another `--home`",
+        ));
+    }
+    session.will("make", format!("a wallet for {}", identity.did()))?;
     let wallet = Wallet::create(&session.home()?, identity)?;
     session.show(json!({ "did": wallet.did() }), || output::line(wallet.did().as_str()))
 }

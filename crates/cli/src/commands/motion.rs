@@ -93,6 +93,7 @@ fn sign(session: &Session, file: &Path) -> Outcome {
     // Shown before the passphrase is asked for, so that a signer can still stop.
     in_words(&motion).iter().for_each(note);
     let motion = sign_motion(motion, session.signer()?, session.resolver()?, session.now())?;
+    session.will("sign", format!("the motion in {}", file.display()))?;
     if file == Path::new("-") {
         return output::document(motion.secured.document()).map(|()| Exit::Yes);
     }

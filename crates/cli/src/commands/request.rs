@@ -84,19 +84,19 @@ fn chain_for(session: &Session, request: &Request, using: Option<&str>) -> Outco
 
 #[derive(Args)]
 #[command(after_help = "Example:
-  procura evaluate --action data:submit --resource parcels/huila/7 --purpose eudr")]
+  procura evaluate --action data:submit --resource parcels/huila/7 --purpose eudr
+
+With --dry-run it only asks: it gets no permit, and leaves no duty.")]
 pub(crate) struct Evaluate {
     #[command(flatten)]
     request: Present,
-    /// Only ask: get no permit
-    #[arg(long)]
-    dry_run: bool,
 }
 
 impl Evaluate {
     pub(crate) fn run(self, session: &Session) -> Outcome {
         let (chain, presentation) = self.request.sign(session)?;
-        let answer = session.client(Some(&chain))?.evaluate(&presentation, self.dry_run)?;
+        let answer =
+            session.client(Some(&chain))?.evaluate(&presentation, session.options.dry_run)?;
         session.show(answer.to_json(), || in_words(&answer))?;
         Ok(answer
             .denial

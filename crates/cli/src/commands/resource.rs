@@ -40,8 +40,9 @@ impl Command {
         match self {
             Self::Set { path, fact, clear } => {
                 let given = Facts::from_pairs(&fact)?;
+                let motions = session.motions()?;
                 let facts =
-                    authority.set_facts(&path, &given, &clear, None, &session.motions()?)?;
+                    session.change(|it| it.set_facts(&path, &given, &clear, None, &motions))?;
                 warn_of_no_community(authority, &given)?;
                 session
                     .done(json!({ "resource": path, "facts": facts }), format!("{path}: {facts}"))

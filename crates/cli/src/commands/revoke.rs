@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 use std::path::Path;
 
 use clap::{ArgGroup, Args};
-use procura_authority::Authority;
-use procura_policy::{Audience, Chain, Change, Denial, Target};
+use procura_authority::Plan;
+use procura_policy::{Audience, Chain, Change, Denial, Operation, Target};
 use procura_vc::{Did, Secured, json};
 use procura_wallet::Client;
 use serde_json::json;
@@ -38,7 +38,7 @@ pub(crate) struct One {
     /// The credential's id, or its file
     #[arg(group = "target")]
     id: Option<String>,
-    /// Every credential that this party holds and that has a status entry here
+    /// All that this party holds and does here, offline delegations included
     #[arg(long, group = "target", value_name = "DID", value_parser = Did::from_pasted)]
     subject: Option<Did>,
     /// Why; the authority keeps it
@@ -108,7 +108,7 @@ fn apply(session: &Session, change: Change, mut target: Target, reason: Option<S
     match own {
         Some(authority) if !names_credential || by_authority.is_empty() => {
             by_authority.remove(authority.url());
-            outcomes.push(request.as_operator(authority));
+            outcomes.push(request.as_operator());
         }
         None if by_authority.is_empty() => {
             outcomes.push(request.send(&session.client(None)?, None))
@@ -148,28 +148,28 @@ enum Reply {
     NotFound(String),
 }
 
-impl Asked<'_> {
-    fn as_operator(&self, authority: &Authority) -> Outcome<Reply> {
-        let (reason, motions) = (self.reason.as_deref(), self.session.motions()?);
-        match authority.change_status(self.change, self.target, reason, &motions) {
-            Err(procura_authority::Error::NotFound(why)) => Ok(Reply::NotFound(why)),
-            changed => Ok(Reply::Changed(changed?)),
+impl Reply {
+    fn of(outcome: Outcome<Vec<String>>) -> Outcome<Self> {
+        match outcome {
+            Err(Failure::NotFound(why)) => Ok(Self::NotFound(why)),
+            changed => changed.map(Self::Changed),
         }
+    }
+}
+
+impl Asked<'_> {
+    fn as_operator(&self) -> Outcome<Reply> {
+        let (reason, motions) = (self.reason.as_deref(), self.session.motions()?);
+        Reply::of(
+            self.session.change(|it| it.change_status(self.change, self.target, reason, &motions)),
+        )
     }
 
     fn send(&self, client: &Client<'_>, chain: Option<&Chain>) -> Outcome<Reply> {
-        let (target, reason, session) = (self.target.clone(), self.reason.clone(), self.session);
-        match client.change_status(
-            self.change,
-            target,
-            reason,
-            chain,
-            session.signer()?,
-            session.now(),
-        ) {
-            Err(procura_wallet::Error::NotFound(why)) => Ok(Reply::NotFound(why)),
-            changed => Ok(Reply::Changed(changed?.changed)),
-        }
+        let (change, target, reason) = (self.change, self.target.clone(), self.reason.clone());
+        let reply =
+            self.session.request(client, &Operation::Status { change, target, reason }, chain);
+        Reply::of(reply.and_then(|it| Ok(Denial::read_member(&it, "changed")?)))
     }
 
     /// This is the emergency stop, so a chain that the authority no longer believes must not end
@@ -198,6 +198,7 @@ fn report(
     replies: Vec<Outcome<Reply>>,
 ) -> Outcome {
     let (mut changed, mut heard, mut missing, mut failures) = (Vec::new(), false, None, Vec::new());
+    let mut plan: Option<Plan> = None;
     for reply in replies {
         match reply {
             Ok(Reply::Changed(ids)) => {
@@ -205,8 +206,12 @@ fn report(
                 heard = true;
             }
             Ok(Reply::NotFound(why)) => missing = Some(why),
+            Err(Failure::Planned(more)) => plan.get_or_insert_default().extend(*more),
             Err(failure) => failures.push(failure),
         }
+    }
+    if let Some(plan) = plan.filter(|_| failures.is_empty()) {
+        return Err(Failure::Planned(Box::new(plan)));
     }
     let done = match change {
         Change::Revoke => "Revoked",
@@ -234,8 +239,9 @@ fn report(
             note(format!("Delegations made offline to {did} are barred."));
         }
         (Target::Subject(did), _) if changed.is_empty() => {
+            let done = done.to_lowercase();
             note(format!(
-                "Nothing changed: each credential of {did} was so already, or has been revoked."
+                "No credential with a status entry here changed. Anything else that {did} holds beneath you is {done}."
             ));
         }
         _ if changed.is_empty() => note("It was so already."),

@@ -68,19 +68,22 @@ impl Command {
                 let mut service = Service::new(name, audience);
                 (service.resources, service.facts, service.may) =
                     (resources, facts.into_iter().collect(), may.into_iter().collect());
-                hand_over(&service.name, authority.add_service(&service)?)
+                hand_over(&service.name, session.change(|it| it.add_service(&service))?)
             }
             Self::Routes { name, file: None } => {
                 let toml = authority.routes(&name)?;
                 session.show(json!({ "name": name, "routes": toml }), || output::lines(&toml))
             }
             Self::Routes { name, file: Some(file) } => {
-                authority.set_routes(&name, &crate::input::text(&file)?)?;
+                let toml = crate::input::text(&file)?;
+                session.change(|it| it.set_routes(&name, &toml))?;
                 session.done(json!({ "name": name }), format!("The routes of {name} are in force."))
             }
-            Self::Rotate { name } => hand_over(&name, authority.rotate_service(&name)?),
+            Self::Rotate { name } => {
+                hand_over(&name, session.change(|it| it.rotate_service(&name))?)
+            }
             Self::Remove { name } => {
-                authority.remove_service(&name)?;
+                session.change(|it| it.remove_service(&name))?;
                 session.done(json!({ "removed": name }), format!("Removed {name}."))
             }
             Self::List => {

@@ -3,10 +3,10 @@
 use std::path::Path;
 
 use clap::{ArgGroup, Args};
-use procura_policy::{Code, Denial};
+use procura_policy::{Chain, Code, Denial};
 use procura_vc::status::{Status, StatusList};
 use procura_vc::{Timestamp, Validity};
-use procura_verifier::{Check, Report, Validness};
+use procura_verifier::{ChainStatus, Check, Report, Validness};
 use serde::Serialize;
 use serde_json::json;
 
@@ -42,8 +42,8 @@ pub(crate) struct ShowStatus {
 struct Row {
     source: String,
     id: Option<String>,
-    /// `good`, `suspended`, `revoked` or `unknown`; `expired` or `not_yet_valid` in place of `good`;
-    /// or `invalid` or `unreadable`, which have none.
+    /// `good`, `suspended`, `revoked` or `unknown`; in place of `good`, the code with which a
+    /// decision would deny, such as `expired`; or `invalid` or `unreadable`, which have none.
     status: &'static str,
     detail: String,
     #[serde(skip)]
@@ -123,12 +123,18 @@ fn look_up(
 ) -> Outcome<Row> {
     let source = target.display().to_string();
     if target.exists() || source == "-" {
-        return Ok(Row::of_report(source, &sources.inspect_file(target, None)?));
+        let report = sources.inspect_file(target, None)?;
+        let fault = if at.is_none() { known_fault(session, &report)? } else { None };
+        return Ok(Row::of_report(source, &report).unless(fault.as_ref()));
     }
     if let Some(chain) =
         session.wallet_if_any()?.map(|wallet| wallet.find(&source)).transpose()?.flatten()
     {
-        return Ok(Row::of_report(source, &sources.inspect(chain.to_bundle(), None)?));
+        let row = Row::of_report(source, &sources.inspect(chain.to_bundle(), None)?);
+        let fault = (at.is_none() && row.exit == Exit::Yes)
+            .then(|| authoritys_word(session, &chain))
+            .flatten();
+        return Ok(row.unless(fault.as_ref()));
     }
     let authority = session.own_authority()?.ok_or_else(|| {
         input::unreadable(target, "it is neither a file nor an id from `procura list`; the authority's console looks up any id")
@@ -152,8 +158,36 @@ fn look_up(
     let period = last.and_then(|it| Validity::of(&it.credential).ok());
     let dates =
         period.and_then(|it| Denial::unless_in_force(it, at.unwrap_or(session.now())).err());
-    let row = Row::new(source, last.map(|it| it.id.clone()), &status, reason.unwrap_or_default());
-    Ok(row.unless_out_of_date(dates.as_ref()))
+    let fault = match at {
+        Some(_) => dates,
+        None => authority.faults_of(&Vec::from_iter(last.cloned()))?.pop().flatten(),
+    };
+    let holders =
+        fault.as_ref().filter(|it| it.code() == Code::Suspended).map(|it| it.detail().to_owned());
+    let detail = Vec::from_iter(reason.into_iter().chain(holders)).join("; ");
+    Ok(Row::new(source, last.map(|it| it.id.clone()), &status, detail).unless(fault.as_ref()))
+}
+
+/// What this home's authority knows against a chain's role, and its status lists do not show.
+fn known_fault(session: &Session, report: &Report) -> Outcome<Option<Denial>> {
+    let root = report.chain.first().filter(|_| report.assertion.is_none());
+    let (Some(root), Some(authority)) = (root, session.own_authority()?) else { return Ok(None) };
+    let mut known = authority.issued(&root.id).unwrap_or_default();
+    known.retain(|it| (&it.issuer, &it.subject) == (&root.issuer, &root.subject));
+    Ok(authority.faults_of(&known)?.pop().flatten())
+}
+
+/// The same for a chain in this wallet, if its authority answers.
+fn authoritys_word(session: &Session, chain: &Chain) -> Option<Denial> {
+    let client = session.client_of(chain.root().status_service.endpoint.clone()).ok()?;
+    let reply = client.call("status/chains", Some(&chain.to_bundle())).ok()?;
+    if reply.get("trusted") == Some(&false.into()) {
+        return Some(Denial::new(
+            Code::UntrustedIssuer,
+            "the authority no longer accepts this role",
+        ));
+    }
+    ChainStatus::known(Denial::read_member(&reply, "links").ok()?).check(chain).err()
 }
 
 impl Row {
@@ -166,10 +200,13 @@ impl Row {
         Self { source, id, status: status.as_str(), detail, exit }
     }
 
-    /// A credential outside its dates is never called good, whatever its bits say.
-    fn unless_out_of_date(self, fault: Option<&Denial>) -> Self {
+    /// A credential that a decision would deny is never called good, whatever its bits say.
+    fn unless(self, fault: Option<&Denial>) -> Self {
         match fault.filter(|_| self.exit == Exit::Yes) {
-            Some(fault) => Self { status: fault.code().as_str(), exit: Exit::No, ..self },
+            Some(fault) => {
+                let detail = if self.detail.is_empty() { fault.to_string() } else { self.detail };
+                Self { status: fault.code().as_str(), detail, exit: fault.into(), ..self }
+            }
             None => self,
         }
     }
@@ -203,7 +240,7 @@ impl Row {
                 &statuses.into_iter().fold(Status::Good, Status::or_worse),
                 detail,
             )
-            .unless_out_of_date(faults.first().copied()),
+            .unless(faults.first().copied()),
             None => Self { source, id, status: "invalid", detail, exit: Exit::No },
         }
     }

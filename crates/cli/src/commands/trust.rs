@@ -51,22 +51,19 @@ pub(crate) enum Command {
 
 impl Command {
     pub(crate) fn run(self, session: &Session) -> Outcome {
-        let authority = session.authority()?;
+        let (authority, motions) = (session.authority()?, &session.motions()?);
         match self {
             Self::Add { did, role, tenant, attr } => {
                 let mut entry = TrustedIssuer::new(did, role);
                 (entry.tenant, entry.attributes) = (tenant, Facts::from_pairs(&attr)?);
-                authority.add_issuer(&entry, &session.motions()?)?;
+                session.change(|it| it.add_issuer(&entry, motions))?;
                 session
                     .done(json!(entry), format!("{} may issue the role {}.", entry.did, entry.role))
             }
             Self::Remove { did, role, tenant } => {
-                let removed = authority.remove_issuer(
-                    &did,
-                    role.as_deref(),
-                    tenant.as_deref(),
-                    &session.motions()?,
-                )?;
+                let removed = session.change(|it| {
+                    it.remove_issuer(&did, role.as_deref(), tenant.as_deref(), motions)
+                })?;
                 session.done(
                     json!(removed),
                     format!("Removed {} of the entries for {did}.", removed.len()),

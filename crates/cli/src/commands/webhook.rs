@@ -20,7 +20,7 @@ pub(crate) enum Command {
         /// Where to post
         #[arg(long)]
         url: String,
-        /// Some of revocation, consent_block and elevated [default: all]
+        /// Some of revocation, consent_block, elevated and board_recovery [default: all]
         #[arg(long, value_delimiter = ',', value_name = "ALERT,...")]
         alerts: Vec<Alert>,
         /// Only this tenant's
@@ -45,7 +45,7 @@ impl Command {
             Self::Add { name, url, alerts, tenant } => {
                 let mut webhook = Webhook::new(name, url);
                 (webhook.alerts, webhook.tenant) = (alerts.into_iter().collect(), tenant);
-                authority.add_webhook(&webhook)?;
+                session.change(|it| it.add_webhook(&webhook))?;
                 session.done(
                     json!(webhook),
                     format!(
@@ -56,7 +56,7 @@ impl Command {
                 )
             }
             Self::Remove { name } => {
-                authority.remove_webhook(&name)?;
+                session.change(|it| it.remove_webhook(&name))?;
                 session.done(json!({ "removed": name }), format!("Removed {name}."))
             }
             Self::List => {

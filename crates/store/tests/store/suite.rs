@@ -37,7 +37,7 @@ pub(crate) fn names(tx: &Tx<'_>) -> Result<Vec<String>, Error> {
 /// It makes a duplicate key unless it runs alone and sees every earlier commit.
 fn append(tx: &Tx<'_>) -> Result<(), Error> {
     let next: Option<i64> = tx.value("SELECT COUNT(*) FROM lists", &[])?;
-    tx.execute("INSERT INTO lists VALUES (?1, 0, 0)", params![next])?;
+    tx.execute("INSERT INTO lists (number, used, version) VALUES (?1, 0, 0)", params![next])?;
     put(tx, &format!("{next:?}")).map(drop)
 }
 

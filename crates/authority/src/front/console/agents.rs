@@ -1,13 +1,13 @@
 //! The agents that act for a principal.
 
 use procura_audit::{Entry, Event, Filter};
-use procura_policy::{Denial, Grants, OFFLINE_LIFETIME};
+use procura_policy::{Code, Grants, OFFLINE_LIFETIME};
 use procura_vc::status::Status;
-use procura_vc::{CLOCK_SKEW, Did, Secured, Timestamp};
+use procura_vc::{CLOCK_SKEW, Did, Timestamp};
 
 use super::reading::Scope;
 use super::session::Session;
-use crate::credentials::{self, Issued, tables};
+use crate::credentials::{Issued, tables};
 use crate::error::Error;
 use crate::people;
 use crate::transaction::Transaction;
@@ -75,13 +75,15 @@ impl Session<'_> {
 }
 
 fn agent(tx: &Transaction<'_>, issued: &Issued) -> Result<Agent, Error> {
-    let status = credentials::worst_status(tx.db, issued)?;
-    let secured = Secured::new(issued.credential.clone()).map_err(Error::damaged)?;
-    let subject = secured.document().get("credentialSubject");
+    let status = match tx.fault_of(issued)?.map(|fault| fault.code()) {
+        None | Some(Code::Expired | Code::NotYetValid) => Status::Good,
+        Some(Code::Revoked) => Status::Revoked,
+        Some(_) => Status::Suspended,
+    };
     Ok(Agent {
         did: issued.subject.clone(),
         delegator: issued.issuer.clone(),
-        grants: subject.and_then(|it| Denial::read_member(it, "grants").ok()),
+        grants: issued.grants(),
         valid_until: issued.valid_until,
         status,
     })
@@ -100,6 +102,7 @@ fn made_offline(tx: &Transaction<'_>, recent: &[Entry]) -> Result<Vec<Agent>, Er
             let above: Vec<_> = entry.agents.iter().take(depth).collect();
             let status = match people::is_barred(tx.db, did, &above)? {
                 true => Status::Revoked,
+                false if people::is_held(tx.db, did, &above)? => Status::Suspended,
                 false => Status::Unknown("it was made offline".into()),
             };
             let (did, delegator) = (did.clone(), delegator.clone());

@@ -12,6 +12,7 @@ use procura_vc::{Did, Digest, Timestamp, random};
 use procura_verifier::{Presentation, SignedRequest, VerifiedChain};
 use serde_json::{Value, json};
 
+use crate::changes::path::Attempt;
 use crate::changes::status::{self, Asker};
 use crate::changes::{consent, signed};
 use crate::decisions::decide_reading;
@@ -114,7 +115,8 @@ impl<'a> Session<'a> {
 
     /// Suspends consent. Returns whether every service's database could be told at once.
     pub fn suspend_consent(&self, territory: &str) -> Result<bool, Error> {
-        self.authority.deployment.change(&[], |tx| {
+        let attempt = Attempt { territory: Some(territory), ..self.attempt("consent:suspend") };
+        self.authority.change(&attempt, |tx| {
             tx.check_good(&self.chain)?;
             consent::change(tx, &self.chain, territory, Change::Suspend)
         })?;
@@ -128,10 +130,15 @@ impl<'a> Session<'a> {
         if agent == self.chain.holder() {
             return Err(Error::forbidden("this is your own DID", "Name one of your agents."));
         }
-        self.authority.deployment.change(&[], |tx| {
+        self.authority.change(&self.attempt("credential:revoke").about(agent), |tx| {
             tx.check_good(&self.chain)?;
             status::change(tx, asker, Change::Revoke, &target, reason).map(drop)
         })
+    }
+
+    fn attempt(&self, action: &str) -> Attempt<'_> {
+        let (agents, tenant) = (Some(Agents::of(&self.chain)), self.chain.root().tenant.as_deref());
+        Attempt { agents, tenant, ..Attempt::new(action, &[]) }
     }
 
     fn find(authority: &'a Authority, stage: Stage, secret: &str) -> Result<Self, Error> {

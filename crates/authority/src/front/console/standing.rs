@@ -5,7 +5,7 @@ use procura_vc::status::Status;
 use procura_vc::{Did, Digest, Secured, Timestamp, Validity, json};
 use serde_json::Value;
 
-use crate::credentials::{ASSERTION, Issued, ROLE, tables};
+use crate::credentials::{ASSERTION, Issued, ROLE};
 use crate::error::Error;
 use crate::front::authority::Authority;
 
@@ -62,24 +62,18 @@ pub fn standing(
         links.iter().try_fold(Status::Good, |worst, it| at(it).map(|it| worst.or_worse(it)))?;
 
     authority.deployment.read(|tx| {
-        let created = tables::created(tx.db, issued.digest)?
-            .ok_or_else(|| Error::damaged("a credential has no row"))?;
-        let when = then.unwrap_or(tx.now);
         let stated =
             Secured::new(issued.credential.clone()).and_then(|it| Validity::of(it.document()));
         let dates =
             Validity { from: stated.ok().and_then(|it| it.from), until: issued.valid_until };
-        // Only today's trust is known, so it is not held against the past.
-        let root = links.first().filter(|it| it.kind == ROLE && then.is_none());
-        let root = root.map(Issued::as_role).transpose()?;
-        let trusted = |root| tx.rules.verifier.trust().check(root, tx.framework());
-        let fault = match status {
-            _ if then.is_some() && when < created => Some(Code::NotYetValid),
-            Status::Good => Denial::unless_in_force(dates, when)
-                .and_then(|()| root.iter().try_for_each(trusted))
-                .err()
-                .map(|denial| denial.code()),
-            _ => fault_of(&status),
+        let fault = match (then, &status) {
+            (None, _) => tx.fault_of(&issued)?.map(|denial| denial.code()),
+            // Only today's trust is known, so it is not held against the past.
+            (Some(then), _) if then < issued.created => Some(Code::NotYetValid),
+            (Some(then), Status::Good) => {
+                Denial::unless_in_force(dates, then).err().map(|denial| denial.code())
+            }
+            (Some(_), _) => fault_of(&status),
         };
         let listed =
             issued.kind == ROLE && tx.framework().role(&issued.role).is_ok_and(|it| it.listed);
@@ -88,7 +82,7 @@ pub fn standing(
             digest: issued.digest,
             kind: issued.kind,
             fault,
-            created,
+            created: issued.created,
             valid_until: issued.valid_until,
             listed: listed.then_some((issued.role, issued.subject)),
         })

@@ -132,7 +132,7 @@ fn each_change_that_gets_round_a_community_weakens_consent() {
     }
     assert!(cth.consent_is_weakened_by(&Framework::built_in("hub").unwrap()));
 
-    assert!(!weakens("version = \"1.0\"", "version = \"1.1\""));
+    assert!(!weakens("version = \"", "version = \"after-"));
     assert!(!weakens("[actions]", "[actions]\n\"data:copy\" = \"\""));
     assert!(!weakens("\"data:*\", ", "\"data:*\", \"ledger:verify\", "));
     assert!(!before_consent("[roles.reader]\nactions = ['data:read']"));

@@ -159,7 +159,8 @@ fn nobody_in_the_chain_validates_what_they_own_or_submitted() {
 fn a_step_is_not_taken_on_the_folder_of_claims_and_the_methodology_stays_locked() {
     let analyst = holder("carbon", "scm_analyst", json!({ "tenant": "a" }));
     let upload = |resource| {
-        code(decide(&analyst.asking("supply:upload", resource, None), &json!({}), Some(json!({}))))
+        let facts = json!({ "methodology": "old" });
+        code(decide(&analyst.asking("supply:upload", resource, None), &facts, Some(json!({}))))
     };
     assert_eq!([upload("tenants/a/cips/1"), upload("tenants/a/supply/1")], [None; 2]);
     assert_eq!([upload("tenants/a/cips"), upload("tenants/a")], [Some(OutOfOrder); 2]);

@@ -56,7 +56,10 @@ impl Cooperative {
         self.registry.run(&format!("resource set parcels/{name} --fact territory={name}")).ok();
         community.give(
             &sovereign,
-            &format!("{role} --attr title=deed-1 --authority {}", self.registry.url),
+            &format!(
+                "{role} --attr title=deed-1 --allow audit:replay=** --authority {}",
+                self.registry.url
+            ),
         );
         sovereign.run(&format!("consent grant --territory {name} --purpose eudr")).ok();
         sovereign

@@ -4,15 +4,20 @@ mod assertions;
 mod claim;
 mod consent;
 mod council;
+mod dry_runs;
 mod foreign;
 mod guide;
 mod language;
 mod motions;
+mod parties;
 mod rebind;
+mod removed;
+mod restores;
 mod spellings;
 mod tenants;
 mod terms;
 mod territory;
+mod versions;
 
 use std::sync::atomic::{AtomicUsize, Ordering};
 

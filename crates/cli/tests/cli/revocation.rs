@@ -151,6 +151,8 @@ fn a_suspension_is_lifted_only_from_as_high_as_it_was_made() {
     assert_eq!(child.code_at(authority), "suspended");
     assert!(bit(authority, &agent, "suspension", None));
     assert_eq!(status(&member, Change::Resume), 200);
+    assert_eq!(child.code_at(authority), "suspended", "the agent's own hold still stands");
+    assert_eq!(status(&agent, Change::Resume), 200);
     assert_eq!(child.code_at(authority), "allow");
     assert!(!bit(authority, &agent, "suspension", None));
 

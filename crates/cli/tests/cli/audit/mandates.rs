@@ -24,8 +24,11 @@ fn refused(party: &Party, question: &str, why: &str) {
 #[test]
 fn an_auditor_reads_a_log_of_several_pages_and_each_page_is_recorded() {
     let registry = World::new().authority("registry", "cth");
-    let (_server, auditor, authority) =
-        (registry.serve(), holder(&registry, "auditor", AUDITOR), open(&registry));
+    let (_server, auditor, authority) = (
+        registry.serve(),
+        holder(&registry, "auditor", &format!("{AUDITOR} --allow audit:replay=**")),
+        open(&registry),
+    );
     touch(&authority, (0..400).map(|n| format!("parcels/{n}")));
     save(&auditor, &format!("audit checkpoint --authority {}", registry.url), "head.txt");
     save(&auditor, &format!("audit export --authority {}", registry.url), "log.jsonl");
@@ -58,8 +61,11 @@ fn an_auditor_reads_a_log_of_several_pages_and_each_page_is_recorded() {
 fn a_narrowed_auditor_and_a_sovereign_see_only_their_part() {
     let it = Cooperative::new();
     let (sovereign, _) = (it.territory("awa"), it.territory("nasa"));
-    let narrow =
-        holder(&it.registry, "narrow", &format!("{AUDITOR} --allow audit:read=parcels/awa/**"));
+    let narrow = holder(
+        &it.registry,
+        "narrow",
+        &format!("{AUDITOR} --allow audit:read,audit:replay=parcels/awa/**"),
+    );
     let [inside, outside] = ["awa", "nasa"].map(|name| {
         let answer = it
             .agent

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use fastrand::Rng;
 use procura_audit::merkle::{Frontier, Hash};
 use procura_audit::{Ask, Checkpoint, Filter, Query};
-use procura_authority::{Authority, batch};
+use procura_authority::{Authority, Config, Restore, batch};
 use procura_issuer::NewRole;
 use procura_policy::{Answer, Facts, Proposal};
 use procura_vc::{KnownDids, Signer, Term, Timestamp};
@@ -15,7 +15,7 @@ use super::{code, counted_agent, holder, open_at, present, request, settle};
 use crate::cluster::Cluster;
 use crate::cooperative::Holder;
 use crate::stored::Stored;
-use crate::world::{chain_of, free_port, now};
+use crate::world::{Party, chain_of, free_port, now};
 
 /// Enough for a log to complete a tile on its second stored level.
 const QUESTIONS: usize = 330;
@@ -172,7 +172,7 @@ fn logs(authority: &Authority) -> Vec<String> {
 /// Returns the codes that came up.
 fn compare(name: &str, seed: u64, database: Option<&str>) -> BTreeSet<String> {
     let (first, second, at): (_, _, Timestamp) = (Stored::new(), Stored::new(), now());
-    let open = |party| open_at(party, at, |config| config.stranger_records_per_day = 12);
+    let open = |party: &Party| open_at(party, at, |config| config.stranger_records_per_day = 12);
     let (party, copy) = (first.party(name), second.emptied(name, database));
     let alone = open(&party);
     let habits = if name == "registry" {
@@ -181,21 +181,30 @@ fn compare(name: &str, seed: u64, database: Option<&str>) -> BTreeSet<String> {
         at_the_claims(&first, &alone)
     };
     alone.back_up(&second.world.path("now.backup")).unwrap();
-    copy.run("db restore now.backup").ok();
-    let (together, token) =
-        (open(&copy), std::fs::read_to_string(first.world.path(&format!("{name}.token"))).unwrap());
+    // A restore leaves a record, so both sides begin with one.
+    let [alone, together] = [&Stored::new().emptied(name, None), &copy].map(|party| {
+        let (home, signer) = (party.path(""), party.signer());
+        let mut restore =
+            Restore::open(&second.world.path("now.backup"), signer.did()).unwrap().at(at);
+        restore
+            .run(&home, &Config::read(&home).unwrap().unwrap(), &signer, &alone.document().unwrap())
+            .unwrap();
+        (open(party), party.clone())
+    });
+    let (alone, together) = (&alone.0, &together.0);
+    let token = std::fs::read_to_string(first.world.path(&format!("{name}.token"))).unwrap();
     let (token, mut random) = (token.trim(), Rng::with_seed(seed));
     let service = alone.authenticate(token).unwrap();
 
-    let (questions, mut codes) = (questions(&alone, &habits, &mut random), BTreeSet::new());
+    let (questions, mut codes) = (questions(alone, &habits, &mut random), BTreeSet::new());
     let mut rest = questions.as_slice();
     while !rest.is_empty() {
         let batch;
         (batch, rest) = rest.split_at(random.usize(1..90).min(rest.len()));
         let read = |(body, served): &Asked| {
-            batch::to_evaluate(&together, body.as_bytes(), served.then_some(token)).unwrap()
+            batch::to_evaluate(together, body.as_bytes(), served.then_some(token)).unwrap()
         };
-        for ((body, served), decided) in batch.iter().zip(settle(&together, batch.iter().map(read)))
+        for ((body, served), decided) in batch.iter().zip(settle(together, batch.iter().map(read)))
         {
             let expected =
                 alone.evaluate_bytes(body.as_bytes(), served.then_some(&service)).unwrap();
@@ -203,7 +212,7 @@ fn compare(name: &str, seed: u64, database: Option<&str>) -> BTreeSet<String> {
             codes.insert(code(&expected));
         }
     }
-    assert!(logs(&together) == logs(&alone), "the logs differ, with seed {seed}");
+    assert!(logs(together) == logs(alone), "the logs differ, with seed {seed}");
     codes
 }
 

@@ -18,24 +18,24 @@ const STEPS: [(&str, &str); 10] = [
     ("cip:anchor", "blockchain_operator"),
     ("disclosure:sign", "disclosure_officer"),
 ];
-const SUBMIT: usize = 1;
-const VALIDATE: usize = 5;
-const APPROVE: usize = 6;
-const SEAL: usize = 7;
-const SEPARATED: &str = "separation_of_duties";
+pub(super) const SUBMIT: usize = 1;
+pub(super) const VALIDATE: usize = 5;
+pub(super) const APPROVE: usize = 6;
+pub(super) const SEAL: usize = 7;
+pub(super) const SEPARATED: &str = "separation_of_duties";
 
-struct Platform {
-    world: World,
-    authority: Party,
-    federation: Party,
-    service: Service,
+pub(super) struct Platform {
+    pub world: World,
+    pub authority: Party,
+    pub federation: Party,
+    pub service: Service,
     /// A different party for each step.
-    staff: Vec<(Party, Holder)>,
+    pub staff: Vec<(Party, Holder)>,
     _server: Server,
 }
 
 impl Platform {
-    fn new() -> Self {
+    pub(super) fn new() -> Self {
         let world = World::new();
         let (authority, federation) =
             (world.authority("platform", "carbon"), world.wallet("federation"));
@@ -52,6 +52,7 @@ impl Platform {
             platform.staff.push((party, holder));
         }
         platform.assign(&[]);
+        platform.authority.run("resource set tenants/acme/cips --fact methodology=ghg-1").ok();
         platform
     }
 
@@ -77,12 +78,12 @@ impl Platform {
         self.service.act(holder, STEPS[step].0, &format!("tenants/acme/cips/{claim}"))
     }
 
-    fn step(&self, step: usize, claim: &str) -> String {
+    pub(super) fn step(&self, step: usize, claim: &str) -> String {
         self.step_by(&self.staff[step].1, step, claim)
     }
 
     #[track_caller]
-    fn advance(&self, steps: std::ops::Range<usize>, claim: &str) {
+    pub(super) fn advance(&self, steps: std::ops::Range<usize>, claim: &str) {
         for step in steps {
             assert_eq!(self.step(step, claim), "allow", "{} on {claim}", STEPS[step].0);
         }
@@ -136,6 +137,12 @@ fn nobody_does_two_of_the_four_duties_whatever_credentials_keys_or_agents_they_h
     let it = Platform::new();
     let [both, twin, agent] = ["both", "twin", "agent"].map(|name| it.world.wallet(name));
     it.assign(&[&both, &twin]);
+    // The separation must hold by itself, where no rule keeps the roles apart.
+    let source = it.authority.run("framework show").ok().stdout;
+    let exclusions =
+        &source[source.find("[exclusions").unwrap()..source.find("[sequences").unwrap()];
+    it.authority.run(&load_edited(&it.authority, exclusions, "")).ok();
+    it.authority.run(&format!("party share {} {}", it.authority.did, it.federation.did)).ok();
     let duties = [SUBMIT, VALIDATE, APPROVE, SEAL];
     let roles_of = |party| duties.map(|step| it.appoint(party, step, "--attr party=p-1"));
     let (own, twins) = (roles_of(&both), roles_of(&twin));
@@ -222,6 +229,7 @@ fn only_one_of_racing_requests_passes(database: impl Fn(&str) -> Option<String>)
 
     let (platform, servers, _running) = start("carbon");
     let analyst = holder(&person, &platform.give(&person, "--role scm_analyst --tenant acme"));
+    platform.run("resource set tenants/acme --fact methodology=ghg-1").ok();
     for claim in 0..8 {
         let upload = request("supply:upload", &format!("tenants/acme/cips/{claim}"));
         let questions = [(); 4].map(|()| Service::question(&analyst, &upload, &Value::Null));

@@ -5,7 +5,7 @@ use crate::cooperative::{Cooperative, READ, SUBMITTER, register_parcels};
 use crate::world::Server;
 
 /// An authority that trusts the cooperative's submitters.
-fn buyer_from(coop: &Cooperative) -> (Party, Server) {
+pub(super) fn buyer_from(coop: &Cooperative) -> (Party, Server) {
     let buyer = coop.world.authority("buyer", "cth");
     buyer.run(&format!("trust add {} --role submitter", coop.authority.did)).ok();
     register_parcels(&buyer, &coop.member);
@@ -13,7 +13,7 @@ fn buyer_from(coop: &Cooperative) -> (Party, Server) {
     (buyer, server)
 }
 
-fn reads_at(party: &Party, authority: &Party) -> String {
+pub(super) fn reads_at(party: &Party, authority: &Party) -> String {
     party.evaluate(&format!("{READ} --authority {}", authority.url))
 }
 
@@ -39,6 +39,7 @@ fn a_foreign_role_cannot_merge_the_board_into_one_party() {
     for member in &board {
         buyer.give(member, &format!("{AUDITOR} --attr party={}", member.name));
     }
+    buyer.run(&format!("party share {} {}", buyer.did, coop.authority.did)).ok();
     buyer.run(&format!("board set --member {} --member {}", board[0].did, board[1].did)).ok();
     coop.authority.give(&coop.member, &format!("{SUBMITTER} --attr party=a --attr party=b"));
     assert_eq!(reads_at(&coop.member, &buyer), "not_permitted");

@@ -131,7 +131,7 @@ fn an_emergency_patch_takes_another_stewards_signature_of_the_last_48_hours_and_
     assert_eq!(asks(patch), UNAPPROVED);
     it.backdate("m.json", 47 * HOUR, "7d", &[&it.second]);
     assert_eq!(asks("--action emergency:patch --resource servers/1"), UNAPPROVED);
-    assert_eq!(asks(patch), "allow");
+    assert_eq!(asks(&format!("{patch} --dry-run")), "allow");
 
     let (service, first) = (Service::of(&it.registry, "owner"), holder(&it.first, &it.roles[0]));
     let patching = request("emergency:patch", "servers/1").with_body(b"Close the leak.");

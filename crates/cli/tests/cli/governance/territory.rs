@@ -23,7 +23,7 @@ pub(super) struct Awa {
     pub sovereign: Value,
     pub member: Party,
     pub role: Value,
-    _server: Server,
+    pub server: Option<Server>,
 }
 
 impl Awa {
@@ -39,14 +39,14 @@ impl Awa {
         let [community, secretary, member] =
             ["community", "secretary", "member"].map(|name| world.wallet(name));
         let council = [1, 2, 3, 4, 5].map(|seat| world.wallet(&format!("elder-{seat}")));
-        let _server = registry.serve();
+        let server = Some(registry.serve());
         registry.run(&recognize(&community.did, council.each_ref().map(|it| &it.did))).ok();
         let owned = format!("--fact owner={} --fact scope=soil", member.did);
         registry.run(&format!("resource set parcels {owned} --fact territory=none")).ok();
         registry.run("resource set parcels/awa --fact territory=awa").ok();
         let sovereign = community.give(&secretary, &sovereign_at(&registry));
         let role = registry.give(&member, SUBMITTER);
-        Self { world, registry, community, council, secretary, sovereign, member, role, _server }
+        Self { world, registry, community, council, secretary, sovereign, member, role, server }
     }
 
     /// The first `count` members of the council.

@@ -153,7 +153,7 @@ impl Party {
     }
 
     /// What `procura verify` says: `valid`, or the code of the fault.
-    pub(super) fn verdict_on(&self, document: &Value, options: &str) -> String {
+    pub(crate) fn verdict_on(&self, document: &Value, options: &str) -> String {
         let ran = self.feed(&format!("verify - --json {options}"), document.to_string());
         let code = ran.json()["code"].as_str().unwrap_or("valid").to_owned();
         assert_eq!(ran.code == 0, code == "valid", "{ran:?}");

@@ -27,7 +27,9 @@ fn lose_and_restore(from: Option<&str>, to: Option<&str>) {
     let database = to.map(|url| format!("database = \"{url}\"\n")).unwrap_or_default();
     std::fs::write(new.path("authority.toml"), database + &settings.join("\n")).unwrap();
     new.run("db restore saved.db").ok();
-    assert_eq!(new.run("audit export").ok().stdout, log);
+    let restored = new.run("audit export").ok().stdout;
+    let added: Vec<_> = restored.strip_prefix(&log).unwrap().lines().collect();
+    assert!(matches!(added[..], [record] if record.contains("authority:restore")), "{added:?}");
     assert!(std::fs::read(world.path("saved.db")).unwrap() == saved, "the backup was changed");
     assert_ne!(new.run("db restore saved.db").says("already holds an authority").code, 0);
 

@@ -47,7 +47,7 @@ fn replicas_give_each_status_index_once_and_a_full_list_rolls_over() {
     let (reach, member) = (&fleet.reach, &fleet.member);
     // With three quarters of the list taken, an index that was drawn blindly would collide.
     let fill = format!(
-        "INSERT INTO credentials SELECT n, n, '', '', '', '', '', '', '', '', 0, NULL, 1, n, 'good', NULL, '' \
+        "INSERT INTO credentials SELECT n, n, '', '', '', '', '', '', '', '', 0, NULL, 1, n, 'good', '' \
          FROM generate_series(0, {TAKEN} - 1) n ON CONFLICT DO NOTHING; UPDATE lists SET used = {TAKEN}"
     );
     cluster.sql("postgres", "fleet", &fill).unwrap();

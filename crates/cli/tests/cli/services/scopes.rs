@@ -105,11 +105,18 @@ fn compare(name: &str) -> [usize; 3] {
     let home = party.path("");
     let authority =
         Authority::open(&home, Config::read(&home).unwrap().unwrap(), party.signer()).unwrap();
-    let (framework, person) = (authority.framework().unwrap(), Signer::generate().unwrap());
-    let paths = resources(&authority, &framework, &person);
+    let framework = authority.framework().unwrap();
     let roles = framework.roles().iter().filter(|it| it.issued_by != IssuedBy::Outside);
     let mut counts = [0; 3];
-    for holder in roles.flat_map(|role| holders(&authority, &framework, role, &person)) {
+    // Some roles exclude each other, so each has a person of its own.
+    let each = roles.flat_map(|role| {
+        let person = Signer::generate().unwrap();
+        let paths = resources(&authority, &framework, &person);
+        holders(&authority, &framework, role, &person)
+            .into_iter()
+            .map(move |it| (it, paths.clone()))
+    });
+    for (holder, paths) in each {
         let sign = |request: &Request| {
             present(&holder.signer, &holder.chain, request, authority.url(), now()).unwrap()
         };

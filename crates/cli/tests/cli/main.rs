@@ -37,6 +37,7 @@ mod production;
 mod revocation;
 mod schemas;
 mod services;
+mod simulation;
 mod slips;
 mod specimens;
 mod stored;

@@ -87,6 +87,5 @@ pub(crate) fn rebind(db: &Tx<'_>, old: &Did, new: &Did) -> Result<(), Error> {
 
 /// How many distinct parties are behind these DIDs.
 pub(crate) fn count_parties(db: &Tx<'_>, dids: &BTreeSet<Did>) -> Result<usize, Error> {
-    let identities = fetch(db, |flight| Identities::load(flight, dids.iter()))?;
-    Ok(dids.iter().map(|did| identities.party_of(did)).collect::<BTreeSet<_>>().len())
+    Ok(fetch(db, |flight| Identities::load(flight, dids.iter()))?.count_parties(dids))
 }

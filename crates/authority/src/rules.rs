@@ -124,7 +124,12 @@ impl Rules {
     }
 
     pub(crate) fn as_of(&self, now: Timestamp) -> AsOf<'_> {
-        AsOf { verifier: &self.verifier, document: &self.document, now }
+        AsOf {
+            verifier: &self.verifier,
+            document: &self.document,
+            now,
+            is_restored: self.restored.is_some(),
+        }
     }
 
     /// A backup cannot know which motions were used after it, so none from before a restore counts.

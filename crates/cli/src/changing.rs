@@ -49,10 +49,14 @@ impl Session {
         chain: Option<&Chain>,
     ) -> Outcome<Plan> {
         let planned = Operation::Plan { of: Box::new(operation.clone()) };
-        Ok(Denial::read_member(
-            &client.request(&planned, chain, self.signer()?, self.now())?,
-            "plan",
-        )?)
+        let reply = client.request(&planned, chain, self.signer()?, self.now());
+        match reply.map_err(Failure::from) {
+            Err(fault) if fault.to_string().contains("unknown variant `change:plan`") => {
+                let why = "this authority runs an earlier release, which has no dry runs; nothing was done";
+                Err(Failure::Other(Exit::CouldNotTell, why.into()))
+            }
+            reply => Ok(Denial::read_member(&reply?, "plan")?),
+        }
     }
 
     /// Ends a dry run, for a change to this home that is one step and can be undone.

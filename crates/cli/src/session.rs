@@ -127,6 +127,10 @@ impl Session {
     fn open_authority(&self, config: Config) -> Outcome<&Arc<Authority>> {
         once(&self.authority, || {
             let (home, passphrase) = (self.home()?, self.passphrase(false)?);
+            if self.options.dry_run && Authority::unmigrated(&home, &config)?.is_some() {
+                let why = "the database is an earlier release's, and a dry run does not migrate it; take a backup, and run `procura list` to migrate it";
+                return Err(Failure::Other(Exit::CouldNotTell, why.into()));
+            }
             let authority = Authority::open(&home, config, self.signer()?.clone())?;
             Ok(Arc::new(authority.with_key_source(move || {
                 Wallet::open(&home).ok()?.identity().unlock(&passphrase).ok()

@@ -66,9 +66,19 @@ impl Store {
     /// Connects to a PostgreSQL database and brings its schema up to date. `PGPASSWORD`, the
     /// password file and the `PGSSL…` variables fill in what the URL leaves out.
     pub fn connect(url: &str) -> Result<Self, Error> {
-        // A mirror's server is someone else's, so only this one goes by the variables.
-        let variable = |name: &str| std::env::var(name).ok().filter(|it| !it.is_empty());
-        Self::at(Place::Server(postgres::Address::parse(url, variable)?))
+        Self::at(server_at(url)?)
+    }
+
+    /// Opens the database at `url`, or else the SQLite `file`, if an earlier release still has it in
+    /// its own format. That stays as it is, so it is good only for [`back_up`](Self::back_up).
+    #[doc(hidden)]
+    pub fn if_unmigrated(url: Option<&str>, file: &Path) -> Result<Option<Self>, Error> {
+        let store = Self::unopened(match url {
+            Some(url) => server_at(url)?,
+            None if file.exists() => Place::File(file.into()),
+            None => return Ok(None),
+        });
+        Ok(store.read(|tx| tx.is_earlier())?.then_some(store))
     }
 
     /// Opens what [`back_up`](Self::back_up) wrote in this release or an earlier one, and never
@@ -103,8 +113,10 @@ impl Store {
         sqlite::create_file(path)?;
         let copy = || {
             let backup = Connection::Sqlite(sqlite::write_backup(path)?);
-            Tx(&backup).migrate()?;
-            let rows = self.read(|source| source.copy_into(&Tx(&backup)))?;
+            let rows = self.read(|source| {
+                Tx(&backup).migrate_to(source.version()?)?;
+                source.copy_into(&Tx(&backup))
+            })?;
             backup.control("COMMIT").map(|()| rows)
         };
         // Half a backup is worse than none.
@@ -222,6 +234,12 @@ impl Store {
     pub fn scrub_tables(&self) -> Result<Vec<&'static str>, Error> {
         self.place.connect()?.scrub()
     }
+}
+
+fn server_at(url: &str) -> Result<Place, Error> {
+    // A mirror's server is someone else's, so only this one goes by the variables.
+    let variable = |name: &str| std::env::var(name).ok().filter(|it| !it.is_empty());
+    Ok(Place::Server(postgres::Address::parse(url, variable)?))
 }
 
 /// The parameters of a statement. Each is anything that becomes a [`Field`].

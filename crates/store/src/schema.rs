@@ -71,10 +71,18 @@ impl Tx<'_> {
         Ok(self.version()? == MIGRATIONS.len())
     }
 
-    /// All steps are one transaction, so a migration that is cut short leaves no trace.
+    pub(crate) fn is_earlier(&self) -> Result<bool, Error> {
+        Ok((1..MIGRATIONS.len()).contains(&self.version()?))
+    }
+
     pub(crate) fn migrate(&self) -> Result<(), Error> {
+        self.migrate_to(MIGRATIONS.len())
+    }
+
+    /// All steps are one transaction, so a migration that is cut short leaves no trace.
+    pub(crate) fn migrate_to(&self, version: usize) -> Result<(), Error> {
         let found = self.version()?;
-        let steps = MIGRATIONS.get(found..).ok_or_else(|| {
+        let steps = MIGRATIONS.get(found..version).ok_or_else(|| {
             Error::new(format!(
                 "its format is {found}, and this Procura reads up to {}; upgrade Procura",
                 MIGRATIONS.len()
@@ -97,12 +105,12 @@ impl Tx<'_> {
             finish(self)?;
         }
         let sql = "UPDATE schema_version SET version = ?1";
-        self.execute(sql, params![MIGRATIONS.len() as i64]).map(drop)
+        self.execute(sql, params![version as i64]).map(drop)
     }
 
     /// Fails unless a new authority can live in this database without harm to it or to another.
     fn check_suitable(&self) -> Result<(), Error> {
-        for table in ["schema_version"].into_iter().chain(tables()) {
+        for table in ["schema_version"].into_iter().chain(tables(MIGRATIONS.len())) {
             if self.has_table(table)? {
                 return Err(Error::new(format!(
                     "it has another application's table `{table}`, which is kept; name an empty database"
@@ -134,7 +142,7 @@ impl Tx<'_> {
     /// Whether no table has a row.
     pub fn is_empty(&self) -> Result<bool, Error> {
         let mut empty = true;
-        for table in tables() {
+        for table in tables(self.version()?) {
             self.0.run(&format!("SELECT 1 FROM {table} LIMIT 1"), &[], &mut |_| {
                 empty = false;
                 Ok(())
@@ -152,7 +160,7 @@ impl Tx<'_> {
         }
         self.allow_long_work()?;
         let mut copied = 0;
-        for table in tables() {
+        for table in tables(self.version()?) {
             let mut rows: Vec<Vec<Field>> = Vec::new();
             let mut flush = |rows: &mut Vec<Vec<Field>>| {
                 let width = rows.first().map_or(0, Vec::len);
@@ -171,7 +179,7 @@ impl Tx<'_> {
     }
 }
 
-fn tables() -> impl Iterator<Item = &'static str> {
-    let lines = MIGRATIONS.iter().flat_map(|step| step.script.lines());
+fn tables(version: usize) -> impl Iterator<Item = &'static str> {
+    let lines = MIGRATIONS.iter().take(version).flat_map(|step| step.script.lines());
     lines.filter_map(|line| line.strip_prefix("CREATE TABLE ")?.split(' ').next())
 }

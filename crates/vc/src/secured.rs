@@ -98,6 +98,11 @@ impl Secured {
             Form::Embedded(Value::Object(members)) => {
                 json::canonical_without(members, "proof", None)
             }
+            Form::Embedded(Value::Array(_)) => {
+                return Err(Error::malformed(
+                    "this is a list; give each credential in it by itself",
+                ));
+            }
             Form::Embedded(_) => {
                 return Err(Error::malformed("a credential must be a JSON object or a JWT"));
             }

@@ -22,7 +22,7 @@ pub(crate) fn set(tx: &Transaction<'_>, board: &Board) -> Result<(), Error> {
     seat(tx, board, "board:set")
 }
 
-fn seat(tx: &Transaction<'_>, board: &Board, action: &str) -> Result<(), Error> {
+pub(super) fn seat(tx: &Transaction<'_>, board: &Board, action: &str) -> Result<(), Error> {
     let earlier = tables::board(tx.db)?.map(|it| it.members).unwrap_or_default();
     for member in board.members.difference(&earlier) {
         people::tables::readmit(tx.db, member)?;

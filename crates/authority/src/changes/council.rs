@@ -120,17 +120,25 @@ pub(super) fn change(
     present: &TrustedIssuer,
     next: &TrustedIssuer,
 ) -> Result<(), Error> {
-    let change = json!(next);
     // Under a framework without consent a council has no say, but its seats still follow.
     if let Some(territory) = territory_of(tx.framework(), &next.role, &next.attributes) {
-        approves(tx, territory, "council:change", Some(&change))?;
+        approves(tx, territory, "council:change", Some(&json!(next)))?;
     }
+    seat(tx, present, next)
+}
+
+/// The same, once it is approved.
+pub(super) fn seat(
+    tx: &Transaction<'_>,
+    present: &TrustedIssuer,
+    next: &TrustedIssuer,
+) -> Result<(), Error> {
     tx.will("seat", format!("another council for {}", next.did));
     consent::tables::replace_community(tx.db, present, next)?;
     if governance::tables::remove_issuer(tx.db, present)? {
         governance::tables::add_issuer(tx.db, next)?;
     }
-    tx.change_rules("council:change", None, &change)
+    tx.change_rules("council:change", None, &json!(next))
 }
 
 pub(super) fn guard_derecognition(

@@ -10,13 +10,12 @@ use procura_verifier::Verifier;
 use serde_json::json;
 
 use super::status::marks;
-use super::{council, motions, sponsors, steps};
+use super::{council, motions, parties, sponsors, steps};
 use crate::credentials::{self, ROLE};
 use crate::error::Error;
 use crate::governance::tables::{self, Setting};
-use crate::loading::fetch;
 use crate::log;
-use crate::people::{HeldRoles, Placer};
+use crate::people::Placer;
 use crate::plan::counted;
 use crate::transaction::Transaction;
 
@@ -86,7 +85,7 @@ fn note_dropped_actions(tx: &Transaction<'_>, next: &Framework) -> Result<(), Er
 /// Suspends each running role that the next framework does not allow, so that status lists say what
 /// decisions do, and resumes those that it allows again.
 fn review_roles(tx: &Transaction<'_>, next: &Framework) -> Result<(), Error> {
-    let (mut voided, mut bound) = (0, Vec::new());
+    let mut voided = 0;
     credentials::tables::each_running(tx.db, tx.now, |issued| {
         if issued.kind != ROLE {
             return Ok(());
@@ -109,25 +108,13 @@ fn review_roles(tx: &Transaction<'_>, next: &Framework) -> Result<(), Error> {
             }
             Ok(()) => {}
         }
-        if next.excluded_by(&issued.role).ne(tx.framework().excluded_by(&issued.role)) {
-            bound.push((issued.role, issued.subject));
-        }
         Ok::<_, Error>(())
     })?;
     if voided > 0 {
         let roles = counted(voided, "role");
         tx.warn(format!("This framework voids {roles}, with all that was delegated beneath. Each is suspended: renew it, or issue it again."));
     }
-    let verifier = Verifier::new(next.clone(), tx.rules.verifier.trust().clone());
-    for (role, did) in &bound {
-        let held = fetch(tx.db, |flight| {
-            HeldRoles::load(flight, next, [(role.as_str(), did)].into_iter())
-        })?;
-        if let Err(denial) = held.check(role, did, &verifier, tx.now) {
-            tx.warn(format!("{did} is denied as {role} until one role is revoked: {denial}."));
-        }
-    }
-    Ok(())
+    parties::warn_of_exclusions(tx, &Verifier::new(next.clone(), tx.rules.verifier.trust().clone()))
 }
 
 pub(crate) fn load_overlay(tx: &Transaction<'_>, tenant: &str, toml: &str) -> Result<(), Error> {

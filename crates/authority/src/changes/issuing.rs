@@ -14,7 +14,6 @@ use super::{council, motions, slips, sponsors};
 use crate::credentials::tables::{self, New};
 use crate::credentials::{self, DELEGATION, ROLE, lists};
 use crate::error::Error;
-use crate::governance::seats;
 use crate::loading::fetch;
 use crate::people::{self, HeldRoles, Placer};
 use crate::transaction::Transaction;
@@ -138,25 +137,30 @@ fn check_not_held(tx: &Transaction<'_>, chain: &Chain) -> Result<(), Error> {
     {
         return Ok(());
     }
-    let mut is_held =
-        people::is_held(tx.db, subject, &Vec::from_iter(chain.links().map(|link| &link.issuer)))?;
+    let refuse = |next: String| {
+        let why = format!("{subject} is suspended here, and is given nothing new");
+        Err(Denial::new(Code::Suspended, why).advising(next).into())
+    };
     if is_outside_role {
         tx.check_key(&root.link.issuer)?;
+    }
+    if people::is_held(tx.db, subject, &Vec::from_iter(chain.links().map(|link| &link.issuer)))? {
+        return refuse("Whoever suspended it runs `procura resume --subject` first.".into());
+    }
+    if is_outside_role {
         for paper in tables::by_subject(tx.db, subject)? {
-            is_held |= (paper.kind.as_str(), &paper.role, &paper.tenant)
-                == (ROLE, &root.role, &root.tenant)
-                && people::tables::holds_on(tx.db, &paper.digest)?.contains(&Placer::Operator);
+            if (paper.kind.as_str(), &paper.role, &paper.tenant) == (ROLE, &root.role, &root.tenant)
+                && people::tables::holds_on(tx.db, &paper.digest)?.contains(&Placer::Operator)
+            {
+                let how = match paper.status {
+                    Status::Revoked => format!("--subject {subject}"),
+                    _ => paper.id,
+                };
+                return refuse(format!("The operator runs `procura resume {how}` first."));
+            }
         }
     }
-    if !is_held {
-        return Ok(());
-    }
-    Err(Denial::new(
-        Code::Suspended,
-        format!("{subject} is suspended here, and is given nothing new"),
-    )
-    .advising("Whoever suspended it runs `procura resume --subject` first.")
-    .into())
+    Ok(())
 }
 
 /// Someone who was offboarded and is given a role is back. Only the operator gives back a vote.
@@ -201,7 +205,7 @@ fn admit_role(tx: &Transaction<'_>, root: &RoleCredential) -> Result<(), Error> 
         marks::revoke(tx, &replaced, &Placer::Operator, None)?;
     }
     sponsors::check(tx, root)?;
-    seats::join_parties(tx.db, tx.framework(), root)?;
+    super::parties::learn(tx, root)?;
     let (role, holder) = (root.role.as_str(), &root.link.subject);
     let held = fetch(tx.db, |flight| {
         HeldRoles::load(flight, tx.framework(), [(role, holder)].into_iter())

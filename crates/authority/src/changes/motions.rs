@@ -151,9 +151,12 @@ fn carry(
     count: impl Fn(&SignedMotion) -> Result<Result<(), Denial>, Error>,
 ) -> Result<(), Error> {
     match spend(tx, proposal, whose, count) {
-        Err(Error::NeedsMotion(_, proposal)) if tx.is_trial => {
-            let lacking =
+        Err(Error::NeedsMotion(denial, proposal)) if tx.is_trial => {
+            let mut lacking =
                 format!("{} on {}, signed by {whose}", proposal.action, proposal.resource);
+            if tx.motions.iter().any(|it| it.motion().proposal.is_same(&proposal)) {
+                lacking += &format!("; the one that was given does not carry: {denial}");
+            }
             let mut plan = tx.plan.borrow_mut();
             if !plan.motions.contains(&lacking) {
                 plan.motions.push(lacking);

@@ -1,18 +1,19 @@
-//! The operator's word on which DIDs are one person.
+//! The word of the operator, or of an issuer, on which DIDs are one person.
 
 use std::collections::BTreeSet;
 
-use procura_policy::Denial;
+use procura_policy::{Denial, RoleCredential};
 use procura_vc::{Did, random};
+use procura_verifier::Verifier;
 use serde_json::{Value, json};
 
 use super::{motions, slips};
-use crate::consent;
 use crate::error::Error;
 use crate::governance::seats;
 use crate::loading::fetch;
-use crate::people::{self, Identities, numbers, tables};
+use crate::people::{self, HeldRoles, Identities, numbers, tables};
 use crate::transaction::Transaction;
+use crate::{consent, credentials};
 
 pub(crate) fn join(tx: &Transaction<'_>, dids: &BTreeSet<Did>) -> Result<(), Error> {
     for did in dids {
@@ -23,7 +24,7 @@ pub(crate) fn join(tx: &Transaction<'_>, dids: &BTreeSet<Did>) -> Result<(), Err
         return Err(Error::NotFound("nothing was done: these DIDs are one party already".into()));
     }
     let name = numbers::by_the_operator()?;
-    guarding_seats(tx, "party:join", dids, &json!({ "dids": dids }), || {
+    recorded(tx, "party:join", dids, &json!({ "dids": dids }), || {
         dids.iter().try_for_each(|did| tables::join(tx.db, did, &name).map(drop))?;
         dids.iter().for_each(|did| tx.will("join", format!("{did} to one party")));
         Ok(())
@@ -41,7 +42,7 @@ pub(crate) fn split(tx: &Transaction<'_>, did: &Did) -> Result<(), Error> {
             "nothing was done: {did} is joined to nobody else, and the keys of a rebinding stay one party; see `procura party list`"
         )));
     }
-    guarding_seats(tx, "party:split", &[did.clone()].into(), &json!({ "did": did }), || {
+    recorded(tx, "party:split", &[did.clone()].into(), &json!({ "did": did }), || {
         let joins = tables::shared_names(tx.db)?;
         let is_shared =
             |name: &String| joins.iter().any(|(did, it)| it == name && others.contains(did));
@@ -72,7 +73,7 @@ pub(crate) fn share_numbering(tx: &Transaction<'_>, issuers: &BTreeSet<Did>) -> 
     }
     all.extend(known.iter().filter(|(_, it)| joined.contains(it)).map(|(did, _)| did.clone()));
     let numbering = joined.first().map_or_else(random::token, |it| Ok((*it).clone()))?;
-    guarding_seats(tx, "party:share", issuers, &json!({ "issuers": issuers }), || {
+    recorded(tx, "party:share", issuers, &json!({ "issuers": issuers }), || {
         for issuer in &all {
             numbers::set_numbering(tx.db, issuer, Some(&numbering))?;
             tx.will("share", format!("one numbering of parties with {issuer}"));
@@ -86,44 +87,46 @@ pub(crate) fn end_sharing(tx: &Transaction<'_>, issuer: &Did) -> Result<(), Erro
     if tables::numbering_of(tx.db, issuer)?.is_none() {
         return Err(Error::NotFound(format!("nothing was done: {issuer} shares no numbering")));
     }
-    guarding_seats(
-        tx,
-        "party:unshare",
-        &[issuer.clone()].into(),
-        &json!({ "issuer": issuer }),
-        || {
-            tx.will("end", format!("the shared numbering of {issuer}"));
-            numbers::set_numbering(tx.db, issuer, None)
-        },
-    )
+    recorded(tx, "party:unshare", &[issuer.clone()].into(), &json!({ "issuer": issuer }), || {
+        tx.will("end", format!("the shared numbering of {issuer}"));
+        numbers::set_numbering(tx.db, issuer, None)
+    })
 }
 
-/// Makes a change, and records it. One that changes how many votes a body has takes its motion.
-fn guarding_seats(
+/// Notes whom a role's issuer calls one party. That can cost a body a vote, as a join can.
+pub(super) fn learn(tx: &Transaction<'_>, root: &RoleCredential) -> Result<(), Error> {
+    let names = Vec::from_iter(numbers::stated_in(root));
+    if names.is_empty() {
+        return Ok(());
+    }
+    let change = json!({ "did": root.link.subject, "numbers": names });
+    guarding_votes(tx, "party:join", &change, || numbers::learn(tx.db, root))
+}
+
+/// Makes one of the operator's changes, and records it.
+fn recorded(
     tx: &Transaction<'_>,
     action: &str,
     subjects: &BTreeSet<Did>,
     change: &Value,
     work: impl FnOnce() -> Result<(), Error>,
 ) -> Result<(), Error> {
-    let bodies = seats::bodies(tx.db, tx.framework())?;
-    let votes = || {
-        bodies
-            .iter()
-            .map(|body| people::count_parties(tx.db, &body.members))
-            .collect::<Result<Vec<_>, _>>()
-    };
-    let before = votes()?;
-    let earlier =
-        fetch(tx.db, |flight| Identities::load(flight, bodies.iter().flat_map(|it| &it.members)))?;
-    work()?;
-    for (body, (before, after)) in bodies.iter().zip(before.into_iter().zip(votes()?)) {
-        if after < before && after < body.quorum {
-            return Err(seats::without_a_quorum(body));
-        }
-        if after == before {
-            continue;
-        }
+    guarding_votes(tx, action, change, work)?;
+    warn_of_exclusions(tx, &tx.rules.verifier)?;
+    let mut record = tx.record_change(action, None, change)?;
+    record.note("subject", Some(subjects.iter().map(Did::as_str).collect::<Vec<_>>().join(" ")));
+    tx.append(&record)
+}
+
+/// Makes a change. One that changes how many votes a body has takes that body's motion.
+fn guarding_votes(
+    tx: &Transaction<'_>,
+    action: &str,
+    change: &Value,
+    work: impl FnOnce() -> Result<(), Error>,
+) -> Result<(), Error> {
+    let (bodies, earlier) = seats::recounted(tx.db, tx.framework(), work)?;
+    for body in &bodies {
         // Votes are counted as they were before, so that a split cannot supply its own quorum.
         let resource = match &body.territory {
             Some(territory) => consent::rules_of(tx.framework())?.resource_of(territory)?,
@@ -133,7 +136,27 @@ fn guarding_seats(
             motions::proposal(tx, action.parse()?, resource, change.to_string().as_bytes());
         motions::body_approves(tx, proposal, body, &earlier)?;
     }
-    let mut record = tx.record_change(action, None, change)?;
-    record.note("subject", Some(subjects.iter().map(Did::as_str).collect::<Vec<_>>().join(" ")));
-    tx.append(&record)
+    Ok(())
+}
+
+/// Names each party that holds two roles which exclude each other.
+pub(super) fn warn_of_exclusions(tx: &Transaction<'_>, verifier: &Verifier) -> Result<(), Error> {
+    let framework = verifier.framework();
+    for role in framework.roles().iter().map(|it| it.name.as_str()) {
+        if framework.excluded_by(role).next().is_none() {
+            continue;
+        }
+        for issued in
+            credentials::tables::roles_named(tx.db, role)?.iter().filter(|it| it.is_running(tx.now))
+        {
+            let did = &issued.subject;
+            let held = fetch(tx.db, |flight| {
+                HeldRoles::load(flight, framework, [(role, did)].into_iter())
+            })?;
+            if let Err(denial) = held.check(role, did, verifier, tx.now) {
+                tx.warn(format!("{did} is denied as {role} until one role is revoked: {denial}."));
+            }
+        }
+    }
+    Ok(())
 }

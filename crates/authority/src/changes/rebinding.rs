@@ -35,7 +35,8 @@ pub(crate) fn rebind(
             .map(|()| Vec::new());
     }
     check_rebindable(tx, old, new)?;
-    let (held, was_seated) = (tables::by_subject(tx.db, old)?, move_seats(tx, old, new)?);
+    let (held, was_seated) =
+        (tables::by_subject(tx.db, old)?, move_seats(tx, old, new, Approval::Needed)?);
     if held.is_empty() && !was_seated {
         return Err(Error::NotFound(format!(
             "{old} has never held a credential or a seat here; check the DID"
@@ -45,6 +46,9 @@ pub(crate) fn rebind(
     let mut moved = Vec::new();
     for issued in &held {
         moved.extend(move_role(tx, issued, new)?);
+    }
+    if compromised_since.is_none() {
+        warn_of_findings(tx, old)?;
     }
     replace_key(tx, old, new, compromised_since)?;
     seats::guard_quorums(tx.db, tx.framework(), new)?;
@@ -63,9 +67,8 @@ pub(super) fn replace_key(
     new: &Did,
     compromised_since: Option<Timestamp>,
 ) -> Result<(), Error> {
-    match compromised_since {
-        Some(since) => revoke_findings(tx, old, since)?,
-        None => warn_of_findings(tx, old)?,
+    if let Some(since) = compromised_since {
+        revoke_findings(tx, old, since)?;
     }
     for issued in tables::by_subject(tx.db, old)? {
         marks::revoke(tx, &issued, &Placer::Operator, None)?;
@@ -159,11 +162,24 @@ fn check_rebindable(tx: &Transaction<'_>, old: &Did, new: &Did) -> Result<(), Er
     Ok(())
 }
 
+/// Whether a body has still to approve a change of its seats.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Approval {
+    Needed,
+    /// It did so before a restore.
+    Given,
+}
+
 /// Gives each of the old DID's seats to the new one, and says whether it had any. Without the
 /// body's motion, an operator could take its seats or empty them.
-fn move_seats(tx: &Transaction<'_>, old: &Did, new: &Did) -> Result<bool, Error> {
+pub(super) fn move_seats(
+    tx: &Transaction<'_>,
+    old: &Did,
+    new: &Did,
+    approval: Approval,
+) -> Result<bool, Error> {
     let swapped = |members: &BTreeSet<Did>| {
-        if members.contains(new) {
+        if members.contains(new) && approval == Approval::Needed {
             return Err(Error::forbidden(
                 format!("{new} already sits beside {old}"),
                 "Rebind to a fresh key.",
@@ -176,7 +192,11 @@ fn move_seats(tx: &Transaction<'_>, old: &Did, new: &Did) -> Result<bool, Error>
     };
     let mut was_seated = false;
     if let Some(present) = governance::tables::board(tx.db)?.filter(|it| it.members.contains(old)) {
-        board::set(tx, &Board::new(swapped(&present.members)?, Some(present.quorum)))?;
+        let next = Board::new(swapped(&present.members)?, Some(present.quorum));
+        match approval {
+            Approval::Needed => board::set(tx, &next)?,
+            Approval::Given => board::seat(tx, &next, "board:set")?,
+        }
         was_seated = true;
     }
     for community in consent::tables::communities(tx.db)? {
@@ -186,7 +206,10 @@ fn move_seats(tx: &Transaction<'_>, old: &Did, new: &Did) -> Result<bool, Error>
             next.attributes.overwrite(Facts::from_pairs(
                 swapped(&members)?.iter().map(|did| format!("{COUNCIL}={did}")),
             )?);
-            council::change(tx, &community, &next)?;
+            match approval {
+                Approval::Needed => council::change(tx, &community, &next)?,
+                Approval::Given => council::seat(tx, &community, &next)?,
+            }
             was_seated = true;
         }
     }
@@ -203,11 +226,15 @@ fn move_role(tx: &Transaction<'_>, issued: &Issued, new: &Did) -> Result<Option<
         return Ok(None);
     }
     let holds = people::tables::holds_on(tx.db, &issued.digest)?;
-    let stands = tx.rules.verifier.trust().check(&root, tx.framework()).is_ok()
-        && people::has_its_sponsor(tx.db, &root, tx.as_of())?;
-    if !is_own || !stands {
+    let obstacle = match tx.rules.verifier.trust().check(&root, tx.framework()) {
+        _ if !is_own => Some("it is another issuer's".into()),
+        Err(denial) => Some(denial.detail().to_owned()),
+        Ok(_) if people::has_its_sponsor(tx.db, &root, tx.as_of())? => None,
+        Ok(_) => Some("its sponsor is out of office".into()),
+    };
+    if let Some(why) = obstacle {
         tx.warn(format!(
-            "The {} is not issued again here. Its issuer must give the new key another.",
+            "The {} does not move, since {why}. It must be issued to the new key afresh.",
             issued.in_words()
         ));
         return status::guard_withdrawal(tx, issued, Change::Revoke).map(|()| None);

@@ -124,6 +124,7 @@ impl Restore {
         self.end_export()?;
         self.later.sort_by_key(|entry| entry.at);
         let is_rotated = self.backup.read(|db| is_rotated(db, signer))?;
+        self.check_newest_key(document, is_rotated)?;
         self.copy(home, config, |db| {
             if is_rotated {
                 tables::set(db, Setting::DidDocument, &document.to_json())?;
@@ -144,6 +145,22 @@ impl Restore {
             self.warn_of_what_is_lost(&tx)?;
             Ok(tx.plan.take())
         })
+    }
+
+    /// A key export that was kept with the backup may hold a key that has since been stolen.
+    fn check_newest_key(&self, document: &DidDocument, is_rotated: bool) -> Result<(), Error> {
+        let rotations = self.later.iter().filter(|entry| entry.text("action") == "key:rotate");
+        let (rotations, ours) = (Vec::from_iter(rotations), document.to_json());
+        let is_ours = |entry: &&Entry| repeat::names(entry, &ours);
+        match rotations.last() {
+            Some(last) if !is_ours(last) && (!is_rotated || rotations.iter().any(is_ours)) => {
+                Err(Error::Setup(format!(
+                    "the export shows that this key was replaced by {}; import the present key first, or if that is lost, give an export from before the rotation",
+                    last.at
+                )))
+            }
+            _ => Ok(()),
+        }
     }
 
     /// Copies the backup, makes it safe, records that, and runs `then` in the same transaction.

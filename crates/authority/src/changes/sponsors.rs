@@ -25,11 +25,12 @@ pub(super) fn check(tx: &Transaction<'_>, root: &RoleCredential) -> Result<(), E
         is_human |= role.as_role()?.kind == Kind::Human;
     }
     let next = "Name a person who holds a role in this tenant.";
-    if held.is_empty() {
+    if held.iter().all(|it| it.tenant.is_some() && it.tenant != root.tenant) {
         tx.warn(format!(
-            "The sponsor {sponsor} holds nothing here, so only `--subject` can stop them."
+            "The sponsor {sponsor} holds nothing in this tenant, so only `--subject` can stop them."
         ));
-    } else if !is_human {
+    }
+    if !held.is_empty() && !is_human {
         let what = if held.iter().all(|it| it.kind == DELEGATION) {
             "someone's agent"
         } else {

@@ -12,7 +12,7 @@ pub(crate) use rights::Asker;
 pub(super) use rights::guard_withdrawal;
 
 use super::{board, sponsors};
-use crate::credentials::{ASSERTION, Issued, ROLE, tables};
+use crate::credentials::{self, ASSERTION, Issued, ROLE, tables};
 use crate::error::Error;
 use crate::people::{self, Placer};
 use crate::transaction::Transaction;
@@ -62,7 +62,16 @@ pub(crate) fn change(
     holders.dedup();
     for holder in holders {
         let is_offboarded = change == Change::Revoke && subject.is_some();
-        changed.extend(sponsors::follow(tx, holder, is_offboarded.then_some(asker))?);
+        for id in sponsors::follow(tx, holder, is_offboarded.then_some(asker))? {
+            match change == Change::Revoke
+                && credentials::find(tx.db, &id)?.status != Status::Revoked
+            {
+                true => tx.warn(format!(
+                    "{holder} sponsors {id}, which is suspended until they hold a role again."
+                )),
+                false => changed.push(id),
+            }
+        }
     }
     if let (Some(did), Asker::Operator, Change::Revoke | Change::Suspend) = (subject, asker, change)
     {
@@ -220,7 +229,7 @@ impl Asked<'_, '_> {
         if let Some(did) = holder
             && people::is_held(tx.db, did, &Vec::from_iter(self.asker.did()))?
         {
-            tx.warn(format!("{did} is still suspended as a party. Whoever did that ends it with `procura resume --subject`."));
+            tx.warn(format!("What was resumed works again. But {did} is still suspended as a party, so it is given nothing new, and cannot vote or withdraw a finding, until `procura resume --subject`."));
         }
         Ok(())
     }

@@ -27,6 +27,8 @@ pub(crate) struct AsOf<'a> {
     pub verifier: &'a Verifier,
     pub document: &'a DidDocument,
     pub now: Timestamp,
+    /// The database came from a backup, and so may lack later credentials.
+    pub is_restored: bool,
 }
 
 /// A credential that this authority issued or gave a status entry.
@@ -120,7 +122,7 @@ impl Issued {
     /// Why it is not in force whatever its status: its key, its issuer, the framework or its dates.
     pub(crate) fn lapse(
         &self,
-        AsOf { verifier, document, now }: AsOf<'_>,
+        AsOf { verifier, document, now, .. }: AsOf<'_>,
     ) -> Result<Option<Denial>, Error> {
         let dates = match self.kind.as_str() {
             ROLE => check_in_force(&self.as_role()?, verifier, now),

@@ -20,6 +20,13 @@ impl Authority {
         Ok(self.deployment.store.back_up(file)?)
     }
 
+    /// The database, if an earlier release still has it in its own format. Opening the authority
+    /// would migrate it.
+    #[doc(hidden)]
+    pub fn unmigrated(home: &Path, config: &Config) -> Result<Option<Store>, Error> {
+        Ok(Store::if_unmigrated(config.database.as_deref(), &home.join("authority.db"))?)
+    }
+
     /// Fills the empty database that `config` names from a backup of the authority `did`.
     ///
     /// [`Restore`] does this too, and can also follow a rotated key and repeat later withdrawals.

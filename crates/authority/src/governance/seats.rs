@@ -57,20 +57,46 @@ pub(crate) fn check(db: &Tx<'_>, members: &BTreeSet<Did>, quorum: usize) -> Resu
     Err(Denial::malformed(why).advising(next).into())
 }
 
-/// Notes whom the issuer calls one party, unless that would cost a body its quorum.
+/// Changes who is one party. Returns the bodies that then have more or fewer votes, and who was
+/// who among their members before. Fails if one would lose its quorum.
+pub(crate) fn recounted(
+    db: &Tx<'_>,
+    framework: &Framework,
+    work: impl FnOnce() -> Result<(), Error>,
+) -> Result<(Vec<Body>, Identities), Error> {
+    let bodies = bodies(db, framework)?;
+    let identities =
+        || fetch(db, |flight| Identities::load(flight, bodies.iter().flat_map(|it| &it.members)));
+    let earlier = identities()?;
+    work()?;
+    let (later, mut changed) = (identities()?, Vec::new());
+    for body in bodies {
+        let [before, after] = [&earlier, &later].map(|it| it.count_parties(&body.members));
+        if after < before && after < body.quorum {
+            return Err(without_a_quorum(&body));
+        }
+        changed.extend((after != before).then_some(body));
+    }
+    Ok((changed, earlier))
+}
+
+/// Notes whom another authority's role calls one party, unless that would cost a body a vote.
 pub(crate) fn join_parties(
     db: &Tx<'_>,
     framework: &Framework,
     root: &RoleCredential,
 ) -> Result<(), Error> {
-    match people::numbers::learn(db, root)? {
-        true => guard_quorums(db, framework, &root.link.subject),
-        false => Ok(()),
+    if recounted(db, framework, || people::numbers::learn(db, root))?.0.is_empty() {
+        return Ok(());
     }
+    Err(Error::forbidden(
+        "its `party` makes two members of the board or of a council one person",
+        "Have that body approve `procura party join` for them, or replace one.",
+    ))
 }
 
-/// Any issuer can call two DIDs one party. Doing so to enough members would silence their body
-/// for good, since only its own motion can replace them.
+/// A rebinding makes two DIDs one party. Doing so to enough members would silence their body for
+/// good, since only its own motion can replace them.
 pub(crate) fn guard_quorums(db: &Tx<'_>, framework: &Framework, merged: &Did) -> Result<(), Error> {
     let same =
         fetch(db, |flight| Identities::load(flight, [merged].into_iter()))?.same_people([merged]);
@@ -87,7 +113,7 @@ pub(crate) fn guard_quorums(db: &Tx<'_>, framework: &Framework, merged: &Did) ->
     Ok(())
 }
 
-pub(crate) fn without_a_quorum(body: &Body) -> Error {
+fn without_a_quorum(body: &Body) -> Error {
     let body = if body.territory.is_some() { "a council" } else { "the board" };
     Error::forbidden(
         format!("counting these DIDs as one party would leave {body} without a quorum"),

@@ -33,6 +33,10 @@ impl Identities {
         self.same_people([did]).pop_first().unwrap_or_else(|| did.clone())
     }
 
+    pub(crate) fn count_parties(&self, dids: &BTreeSet<Did>) -> usize {
+        dids.iter().map(|did| self.party_of(did)).collect::<BTreeSet<_>>().len()
+    }
+
     /// An electorate in which each party votes once.
     pub(crate) fn electorate<'a>(
         &self,

@@ -26,19 +26,18 @@ pub(crate) fn stated_in(root: &RoleCredential) -> impl Iterator<Item = String> {
         .map(move |value| format!("number {} {tenant}/{value}", root.link.issuer))
 }
 
-/// Notes whom the issuer calls one party. Returns whether any of it is news.
-pub(crate) fn learn(db: &Tx<'_>, root: &RoleCredential) -> Result<bool, Error> {
+/// Notes whom the issuer calls one party.
+pub(crate) fn learn(db: &Tx<'_>, root: &RoleCredential) -> Result<(), Error> {
     let mut names: Vec<String> = stated_in(root).collect();
     if !names.is_empty()
         && let Some(numbering) = tables::numbering_of(db, &root.link.issuer)?
     {
         names.extend(root.attributes.values(PARTY).map(|value| shared(&numbering, value)));
     }
-    let mut is_news = false;
     for name in names {
-        is_news |= tables::join(db, &root.link.subject, &name)?;
+        tables::join(db, &root.link.subject, &name)?;
     }
-    Ok(is_news)
+    Ok(())
 }
 
 /// Puts an issuer in a numbering or in none, with all whom it has numbered so far.

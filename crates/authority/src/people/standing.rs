@@ -115,7 +115,7 @@ impl Standing {
         let mut parties = vec![line.issuer];
         for (hop, status) in line.hops.iter().zip(&mut found.links) {
             parties.push(hop.subject);
-            *status = self.of_hop(hop, &parties).or_worse(status.clone());
+            *status = self.of_hop(hop, &parties, as_of).or_worse(status.clone());
         }
         if let (Some(sponsor), Some(role)) = (&line.sponsor, found.links.first_mut())
             && !self.is_in_office(sponsor, line.tenant, as_of)?
@@ -125,10 +125,12 @@ impl Standing {
         Ok(found)
     }
 
-    fn of_hop(&self, hop: &Hop<'_>, parties: &[&Did]) -> Status {
+    fn of_hop(&self, hop: &Hop<'_>, parties: &[&Did], as_of: AsOf<'_>) -> Status {
         let own = match (&hop.kept, self.statuses.get(&hop.digest)) {
             (Kept::AtHand(status), _) | (Kept::Here, Some(status)) => status.clone(),
             (Kept::Here, None) if hop.was_made_offline => Status::Good,
+            // The lists say the same of an index that the backup did not know.
+            (Kept::Here, None) if as_of.is_restored => Status::Revoked,
             (Kept::Here, None) => {
                 Status::Unknown("its status entries were not given to this credential".into())
             }
@@ -170,7 +172,7 @@ impl Standing {
     }
 
     /// A sponsor must be a human with a role in force in the tenant. One who has never had a role
-    /// here is taken on the issuer's word, until the operator says otherwise.
+    /// there is taken on the issuer's word, until the operator says otherwise.
     pub(super) fn is_in_office(
         &self,
         sponsor: &Did,
@@ -181,12 +183,11 @@ impl Standing {
             role.subject == *sponsor
                 || self.later_dids.contains(&(sponsor.clone(), role.subject.clone()))
         };
-        let mut roles: Vec<&Issued> = self.sponsors_roles.iter().filter(is_theirs).collect();
+        let is_here = |role: &&Issued| role.tenant.is_none() || role.tenant.as_deref() == tenant;
+        let roles: Vec<&Issued> =
+            self.sponsors_roles.iter().filter(is_theirs).filter(is_here).collect();
         if roles.is_empty() {
             return Ok(self.by_the_operator(sponsor) == Status::Good);
-        }
-        if roles.iter().any(|role| role.tenant.as_deref() == tenant) {
-            roles.retain(|role| role.tenant.as_deref() == tenant);
         }
         for role in roles {
             if role.in_force(as_of)?.is_some_and(|root| root.kind == Kind::Human) {

@@ -205,6 +205,7 @@ fn access(tx: &Transaction<'_>, viewer: &Viewer, query: &Query) -> Result<Page, 
         let item = json!({
             "id": issued.id,
             "digest": issued.digest,
+            "root": issued.root(),
             "kind": issued.kind,
             "role": issued.role,
             "principal": issued.parties.get(1),

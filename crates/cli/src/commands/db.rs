@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use clap::Subcommand;
-use procura_authority::Restore;
+use procura_authority::{Authority, Restore};
 use serde_json::json;
 
 use crate::failure::{Failure, Outcome};
@@ -42,15 +42,7 @@ impl Command {
     pub(crate) fn run(self, session: &Session) -> Outcome {
         let (rows, next) = match self {
             Self::Backup { file } => {
-                let authority = session.authority()?;
-                if session.options.dry_run && file.exists() {
-                    return Err(Failure::usage(format!(
-                        "{} is there already; name a new file",
-                        file.display()
-                    )));
-                }
-                session.will("write", format!("a snapshot to {}", file.display()))?;
-                (authority.back_up(&file)?, "Keep authority.toml and `procura key export` with it.")
+                (back_up(session, &file)?, "Keep authority.toml and `procura key export` with it.")
             }
             Self::Move { url } => (
                 session.change(|it| it.move_to(&url))?,
@@ -59,6 +51,28 @@ impl Command {
             Self::Restore { file, log } => return restore(session, &file, &log),
         };
         session.done(json!({ "rows": rows }), format!("Copied {rows} rows. {next}"))
+    }
+}
+
+/// An earlier release's database is copied as it is, so that there is a way back from an upgrade.
+fn back_up(session: &Session, file: &Path) -> Outcome<u64> {
+    let earlier = match session.config()? {
+        Some(config) => Authority::unmigrated(&session.home()?, &config)?,
+        None => None,
+    };
+    if earlier.is_none() {
+        session.authority()?;
+    }
+    if session.options.dry_run && file.exists() {
+        return Err(Failure::usage(format!(
+            "{} is there already; name a new file",
+            file.display()
+        )));
+    }
+    session.will("write", format!("a snapshot to {}", file.display()))?;
+    match earlier {
+        Some(store) => Ok(store.back_up(file).map_err(procura_authority::Error::from)?),
+        None => Ok(session.authority()?.back_up(file)?),
     }
 }
 

@@ -89,7 +89,7 @@ fn hand_over(credentials: &Value) -> Outcome {
 
 #[derive(Args)]
 pub(crate) struct Renew {
-    /// The role credential's id
+    /// The role credential's id, or its file
     id: String,
     /// How long the new one lasts [default: the role's longest term]
     #[arg(long, value_name = "TERM")]
@@ -97,7 +97,8 @@ pub(crate) struct Renew {
 }
 
 impl Renew {
-    pub(crate) fn run(self, session: &Session) -> Outcome {
+    pub(crate) fn run(mut self, session: &Session) -> Outcome {
+        self.id = super::revoke::id_of(self.id)?;
         let wallet = session.wallet()?;
         let given = wallet
             .find(&self.id)?

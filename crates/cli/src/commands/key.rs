@@ -18,7 +18,7 @@ pub(crate) enum Command {
     #[command(after_help = "Example:\n  procura key rotate > did.json")]
     Rotate {
         /// Drop the present key, or this earlier one, so that nothing that it signed is valid
-        #[arg(long, value_name = "KEY", num_args = 0..=1)]
+        #[arg(long, value_name = "KEY", num_args = 0..=1, value_parser = key_in)]
         compromised: Option<Option<PublicKey>>,
     },
     /// Print a backup of the key, encrypted under its passphrase
@@ -44,6 +44,11 @@ impl Command {
             Self::Import { file } => import(session, &input::document(&file)?),
         }
     }
+}
+
+/// A Multikey, alone or as the fragment of a DID URL.
+fn key_in(text: &str) -> Result<PublicKey, procura_vc::Error> {
+    text.rsplit('#').next().unwrap_or(text).parse()
 }
 
 fn rotate(session: &Session, compromised: Option<Option<PublicKey>>) -> Outcome {

@@ -151,8 +151,10 @@ pub(crate) fn prepare(session: &Session, denial: Denial, proposal: &Proposal) ->
     };
     // A second file is for the change's next motion, and must not be filled with this one again.
     if let Some(file) = session.options.motion.iter().filter(|it| it.is_file()).find(is_under_way) {
-        let next =
-            format!("Have the missing signers run `procura motion sign {}`.", file.display());
+        let next = format!(
+            "Have the missing signers run `procura motion sign {}`. A key that was suspended or replaced has no vote, and one party has only one.",
+            file.display()
+        );
         return denial.advising(next).into();
     }
     let Some(file) = session.options.motion.iter().find(|it| !it.exists() && it.as_os_str() != "-")

@@ -61,7 +61,6 @@ impl One {
     }
 }
 
-/// A bundle's file stands for its last link.
 fn credential(named: Option<String>) -> Outcome<Target> {
     let named = named.unwrap_or_default();
     if Did::from_pasted(&named).is_ok() {
@@ -69,16 +68,21 @@ fn credential(named: Option<String>) -> Outcome<Target> {
             "that is a party and not a credential; name it with `--subject`, or revoke an agent with `--agent`",
         ));
     }
+    id_of(named).map(Target::Credential)
+}
+
+/// A credential's id, or the one in its file. A bundle's file stands for its last link.
+pub(super) fn id_of(named: String) -> Outcome<String> {
     let file = Path::new(&named);
     if !file.is_file() {
-        return Ok(Target::Credential(named));
+        return Ok(named);
     }
     let secured = Secured::new(input::document(file)?)?;
     let last = json::one_or_many(secured.document().get("verifiableCredential")).last();
     let secured = last.cloned().map(Secured::new).transpose()?.unwrap_or(secured);
     let id =
         json::string(secured.document(), "id").map_err(|cause| input::unreadable(file, cause))?;
-    Ok(Target::Credential(id.into()))
+    Ok(id.into())
 }
 
 fn apply(session: &Session, change: Change, mut target: Target, reason: Option<String>) -> Outcome {

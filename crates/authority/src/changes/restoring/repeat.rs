@@ -40,6 +40,12 @@ pub(super) fn bears_on_rights(entry: &Entry, framework: &Framework) -> bool {
     }
 }
 
+/// Whether this is the change that a record names by its digest.
+pub(super) fn names(entry: &Entry, change: &Value) -> bool {
+    let made = entry.json().pointer("/prov:generated/0/@id").and_then(Value::as_str);
+    made.is_some_and(|it| it.ends_with(&format!(":{}", Digest::of(change.to_string()))))
+}
+
 struct Repeating<'a, 'db> {
     tx: &'a Transaction<'db>,
     /// The holds that were repeated, by target.
@@ -211,13 +217,7 @@ impl Repeating<'_, '_> {
     /// A record names its change by digest, so each thing in the backup is tried against that.
     fn configuration(&mut self, entry: &Entry) -> Result<(), Error> {
         let (tx, action) = (self.tx, entry.text("action"));
-        let made = entry
-            .json()
-            .pointer("/prov:generated/0/@id")
-            .and_then(Value::as_str)
-            .unwrap_or_default();
-        let names =
-            |change: &Value| made.ends_with(&format!(":{}", Digest::of(change.to_string())));
+        let names = |change: &Value| names(entry, change);
         let did = |name| entry.text(name).parse::<Did>().ok();
         match (action, did("subject"), did("successor")) {
             ("service:rotate" | "service:remove", ..) => {
@@ -248,9 +248,12 @@ impl Repeating<'_, '_> {
                     && people::current_did(tx.db, &new)? != old =>
             {
                 tx.warn(format!("{old} was rebound to {new}, whose roles must be issued again."));
+                // The old key can vote no more, so a seat that stayed with it would be lost for good.
+                rebinding::move_seats(tx, &old, &new, rebinding::Approval::Given)?;
                 rebinding::replace_key(tx, &old, &new, None)
             }
-            ("party:rebind", Some(_), Some(_)) | ("key:rotate" | "authority:restore", ..) => Ok(()),
+            ("party:rebind", Some(_), Some(_))
+            | ("key:rotate" | "authority:restore" | "board:stop-recovery", ..) => Ok(()),
             // The first release did not name the two DIDs, but it barred the old one in the same instant.
             ("party:rebind", ..) => {
                 self.leave(entry);

@@ -1,6 +1,6 @@
 //! Who has what, and what they could do without.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, HashMap};
 
 use clap::Args;
 use procura_audit::{Ask, Entry, Filter, Usage, csv_line};
@@ -19,6 +19,8 @@ use crate::session::Session;
 struct Holding {
     id: String,
     digest: Digest,
+    /// The digest of the role that it lies beneath. An earlier release does not say.
+    root: Option<Digest>,
     kind: String,
     role: String,
     principal: Did,
@@ -36,13 +38,10 @@ fn holdings(reader: &Reader<'_>) -> Outcome<Vec<Holding>> {
         all.push(Holding::deserialize(item).map_err(Denial::malformed)?);
         Ok(())
     })?;
-    all.sort_by(|a, b| {
-        (&a.principal, &a.role, &b.kind, a.valid_until).cmp(&(
-            &b.principal,
-            &b.role,
-            &a.kind,
-            b.valid_until,
-        ))
+    let ends: HashMap<_, _> = all.iter().map(|it| (Some(it.digest), it.valid_until)).collect();
+    all.sort_by_cached_key(|it| {
+        let beneath = (ends.get(&it.root).copied(), it.root);
+        (it.principal.clone(), it.role.clone(), beneath, it.kind != "role", it.valid_until)
     });
     note("Delegations made offline last 15 minutes at most, and are not on file.");
     Ok(all)

@@ -154,11 +154,14 @@ fn a_framework_that_weakens_consent_loads_only_by_the_council() {
 #[test]
 fn members_who_are_one_party_count_once_but_no_issuer_can_leave_a_council_without_a_quorum() {
     let awa = Awa::new();
-    let join = |elder: &Party| {
-        outcome(&awa.registry, &format!("issue --to {} {AUDITOR} --attr party=p-1", elder.did))
-    };
+    let join = |elder: &Party| format!("issue --to {} {AUDITOR} --attr party=p-1", elder.did);
     let [first, second, third, fourth, fifth] = &awa.council;
-    assert_eq!([first, second, third, fourth].map(join), [DONE, DONE, DONE, "not_permitted"]);
+    assert_eq!(outcome(&awa.registry, &join(first)), DONE);
+    assert_eq!(
+        [second, third].map(|it| by_motion(&awa.registry, &join(it), &[first, fourth, fifth])),
+        [DONE; 2]
+    );
+    assert_eq!(outcome(&awa.registry, &join(fourth)), "not_permitted");
     assert_eq!(by_motion(&awa.secretary, REVOKE, &awa.elders(4)), UNAPPROVED);
     assert_eq!(by_motion(&awa.secretary, REVOKE, &[first, fourth, fifth]), DONE);
 }

@@ -207,10 +207,10 @@ fn two_stewards_cannot_write_the_board_out_of_the_framework() {
 fn board_members_who_are_one_party_count_once_but_no_issuer_can_leave_it_without_a_quorum() {
     let it = Stewards::new();
     let [a, b, c] = it.board();
-    let join = |member: &Party| {
-        outcome(&it.registry, &format!("issue --to {} {AUDITOR} --attr party=p-3", member.did))
-    };
-    assert_eq!([&a, &b, &c].map(join), [DONE, DONE, "not_permitted"]);
+    let join = |member: &Party| format!("issue --to {} {AUDITOR} --attr party=p-3", member.did);
+    assert_eq!(outcome(&it.registry, &join(&a)), DONE);
+    assert_eq!(by_motion(&it.registry, &join(&b), &[&a, &c]), DONE);
+    assert_eq!(outcome(&it.registry, &join(&c)), "not_permitted");
     let one_person = format!("board set --member {} --member {} --quorum 2", a.did, b.did);
     it.registry.run(&one_person).exits(2).says("1 distinct parties");
     let change = format!("board set --member {}", a.did);

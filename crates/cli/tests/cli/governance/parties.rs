@@ -88,6 +88,22 @@ fn changing_how_many_votes_a_body_has_takes_its_motion_counted_as_before() {
     assert_eq!(by_motion(&awa.registry, &join, &[first, second, third]), DONE);
     assert_eq!(by_motion(&awa.registry, &split, &[first, second, third]), UNAPPROVED);
     assert_eq!(by_motion(&awa.registry, &split, &[first, third, fourth]), DONE);
+
+    let number = |it: &Party| format!("issue --to {} {AUDITOR} --attr party=7", it.did);
+    assert_eq!([third, fourth].map(|it| outcome(&awa.registry, &number(it))), [DONE, UNAPPROVED]);
+    assert_eq!(by_motion(&awa.registry, &number(fourth), &[first, second, third]), DONE);
+}
+
+#[test]
+fn a_join_names_those_whose_roles_then_exclude_each_other() {
+    let (registry, [staff, admin]) =
+        (World::new().authority("registry", "carbon"), [(); 2].map(|()| some_did()));
+    registry.run(&format!("issue --to {staff} --role viewer --tenant acme")).ok();
+    registry.run(&format!("issue --to {admin} --role super_admin")).ok();
+    registry
+        .run(&format!("party join {staff} {admin} --dry-run"))
+        .ok()
+        .says(&format!("{staff} is denied as viewer"));
 }
 
 #[test]

@@ -398,3 +398,20 @@ fn a_permit_spends_its_motion_and_leaves_its_duty_though_nobody_redeems_it() {
     );
     registry.feed("audit replay -", registry.run("audit evidence").ok().stdout).ok();
 }
+
+#[test]
+fn only_a_sponsors_roles_in_the_agents_own_tenant_bear_on_it() {
+    let world = World::new();
+    let registry = world.authority("registry", "pria");
+    let (human, bot) = (world.wallet("human"), some_did());
+    let elsewhere = registry.give(&human, "--role employee --tenant globex");
+    let issue = format!("issue --to {bot} --role agent --tenant acme --attr sponsor={}", human.did);
+    let role = id_of(&registry.run(&issue).ok().says("holds nothing in this tenant").json());
+    registry.run(&format!("revoke {}", id_of(&elsewhere))).ok();
+    registry.run(&format!("status {role}")).ok();
+
+    let here = id_of(&registry.give(&human, "--role employee --tenant acme"));
+    let ran = registry.run(&format!("revoke {here} --json")).ok().says("is suspended until");
+    assert_eq!(ran.json()["changed"], json!([here]));
+    registry.run(&format!("status {role}")).exits(1).says("suspended");
+}

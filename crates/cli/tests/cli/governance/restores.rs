@@ -45,6 +45,7 @@ fn what_a_backup_does_not_know_never_reads_as_good() {
     assert_eq!(seen(&role, &format!("--at {signed_at}")), "revoked");
     registry.run(&format!("revoke {}", id_of(&role))).exits(2).says("nobody accepts it any more");
     assert_eq!(registry.records("").pop().unwrap()["action"], "authority:restore");
+    assert_eq!(lab.evaluate(READ), "revoked");
 }
 
 #[test]
@@ -299,4 +300,66 @@ fn a_board_that_lost_a_key_recovers_after_two_weeks_unless_a_member_stops_it() {
         by_motion(&registry, &format!("board set --member {}", new.did), &[&kept, &new]),
         DONE
     );
+}
+
+#[test]
+fn a_repeated_rebinding_takes_its_seat_with_it() {
+    let mut awa = Awa::new();
+    let (registry, new) = (awa.registry.clone(), awa.world.wallet("new-key"));
+    registry.run("db backup saved.db").ok();
+    let rebind = format!("rebind {} {}", awa.council[4].did, new.did);
+    assert_eq!(by_motion(&registry, &rebind, &awa.elders(3)), DONE);
+    awa.world.write("log.jsonl", registry.run("audit export").ok().stdout);
+    awa.server = None;
+    lose(&registry);
+    registry.run("db restore saved.db --log log.jsonl").ok();
+    let _server = registry.serve();
+    let with = |third| {
+        by_motion(&awa.secretary, territory::REVOKE, &[&awa.council[0], &awa.council[1], third])
+    };
+    assert_eq!([with(&awa.council[4]), with(&new)], [UNAPPROVED, DONE]);
+}
+
+#[test]
+fn a_key_that_the_export_shows_was_replaced_does_not_restore() {
+    let world = World::new();
+    let registry = rotating_authority(&world);
+    let key = || std::fs::read(registry.path("identity.json")).unwrap();
+    registry.run("db backup saved.db").ok();
+    let keys = [(); 3].map(|()| {
+        let replaced = key();
+        world.write("log.jsonl", registry.run("audit export").ok().stdout);
+        registry.run("key rotate --compromised").ok();
+        replaced
+    });
+    // The export was made under the third key, and the fourth is newer still.
+    for (key, exit) in keys.into_iter().chain([key()]).zip([2, 2, 0, 0]) {
+        lose(&registry);
+        std::fs::write(registry.path("identity.json"), key).unwrap();
+        let ran = registry.run("db restore saved.db --log log.jsonl").exits(exit);
+        assert_eq!(ran.stderr.contains("import the present key"), exit != 0, "{ran:?}");
+    }
+}
+
+#[test]
+fn neither_a_backup_nor_a_dry_run_migrates_an_earlier_releases_database() {
+    let stored = crate::stored::Stored::new();
+    let registry = stored.party("registry");
+    let version = |file| {
+        let db = rusqlite::Connection::open(file).unwrap();
+        db.query_row("SELECT version FROM schema_version", [], |row| row.get::<_, i64>(0)).unwrap()
+    };
+    registry
+        .run(&format!("revoke --subject {} --dry-run", some_did()))
+        .exits(3)
+        .says("earlier release");
+    registry.run("db backup way-back.db").ok();
+    assert_eq!(
+        [registry.path("authority.db"), registry.world.path("way-back.db")].map(version),
+        [1, 1]
+    );
+    let records = registry.records("");
+    lose(&registry);
+    registry.run("db restore way-back.db").ok();
+    assert_eq!(registry.records("")[..records.len()], records);
 }

@@ -36,7 +36,7 @@ fn lose_and_restore(from: Option<&str>, to: Option<&str>) {
     let _server = new.serve();
     assert!(["replayed", "stale"].contains(&code(spent).as_str()));
     let codes = [&kept, &revoked, &too_late].map(|agent| code(reach.question(agent)));
-    assert_eq!(codes, ["allow", "revoked", "status_unknown"]);
+    assert_eq!(codes, ["allow", "revoked", "revoked"]);
     // The index that was given after the backup can never be given again.
     let fresh = member.agent(0);
     assert_ne!(fresh.chain.leaf().status[0].list, too_late.chain.leaf().status[0].list);

@@ -171,15 +171,15 @@ impl Model {
             let is_since =
                 std::iter::successors(Some(sponsor), |key| self.successors.get(key).copied())
                     .any(|key| key == paper.holder);
-            matches!(paper.kind, Kind::Role(_)) && !paper.is_lost && is_since
+            matches!(paper.kind, Kind::Role(_))
+                && !paper.is_lost
+                && is_since
+                && paper.tenant == tenant
         };
-        let mut roles: Vec<_> = (0..self.papers.len()).filter(is_theirs).collect();
+        let roles: Vec<_> = (0..self.papers.len()).filter(is_theirs).collect();
         if roles.is_empty() {
             return !self.offboarded.contains(&sponsor)
                 && !self.holds.contains(&(sponsor, AUTHORITY));
-        }
-        if roles.iter().any(|it| self.papers[*it].tenant == tenant) {
-            roles.retain(|it| self.papers[*it].tenant == tenant);
         }
         roles.into_iter().any(|it| self.stands(it))
     }
@@ -362,12 +362,7 @@ impl Model {
                 self.since.distrusted.insert(tenant);
             }
             Step::Consent { paper, change, votes } => self.change_consent(paper, change, votes)?,
-            Step::Vote { votes } => {
-                need(self.board_carries(votes))?;
-                let seated = self.board.map(|it| self.current(it));
-                self.offboarded.retain(|it| !seated.contains(it) || self.board.contains(it));
-                self.board = seated;
-            }
+            Step::Vote { votes } => need(self.board_carries(votes))?,
             Step::Load { is_short, may_write } => {
                 (self.is_short, self.may_write) = (is_short, may_write)
             }

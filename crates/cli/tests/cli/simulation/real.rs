@@ -373,11 +373,7 @@ impl Real {
                 })?;
             }
             Step::Vote { votes } => {
-                // A restore can bring back a seat whose key has been replaced, and that cannot be named again.
-                let board = Board::new(
-                    model.board.iter().map(|it| self.did(model.current(*it))).collect(),
-                    None,
-                );
+                let board = Board::new(model.board.iter().map(|it| self.did(*it)).collect(), None);
                 self.voting(model, votes, |motions| authority.set_board(&board, motions))?;
             }
             Step::Load { is_short, may_write } => {

@@ -285,7 +285,6 @@ impl Model {
                 self.papers[finding].is_revoked = true;
             }
         }
-        self.board = self.board.map(|it| if it == old { new } else { it });
         self.keys += 1;
         self.since.rebound.push((old, new));
         self.replace_key(old, new);
@@ -307,6 +306,7 @@ impl Model {
         self.papers
             .iter_mut()
             .for_each(|it| it.holds = it.holds.iter().copied().map(renamed).collect());
+        self.board = self.board.map(renamed);
         self.successors.insert(old, new);
     }
 

@@ -15,7 +15,8 @@ const RESERVED_CLASSES: [&str; 4] = [
     "#StatusList2021Credential>",
     "#RevocationList2020Credential>",
 ];
-const RESERVED_TYPES: [&str; 6] = [
+const RESERVED_TYPES: [&str; 7] = [
+    "RevocationList2020Credential",
     "RoleCredential",
     "DelegationCredential",
     "ConsentCredential",
@@ -38,20 +39,28 @@ pub struct Ordinary {
     pub options: ProofOptions,
     /// Secure it with a JWT, and not with a Data Integrity proof.
     pub as_jwt: bool,
+    as_cose: bool,
 }
 
 impl Ordinary {
     /// A document for a Data Integrity proof.
     pub fn new(document: Value, options: ProofOptions) -> Self {
-        Self { document, options, as_jwt: false }
+        Self { document, options, as_jwt: false, as_cose: false }
     }
 
-    /// Chooses the format by name: a suite, `vc+jwt` or `vp+jwt`.
+    /// Chooses the format by name: a suite, `vc+jwt`, `vp+jwt`, `vc+cose` or `vp+cose`.
     pub fn in_format(mut self, name: &str) -> Result<Self, Denial> {
         self.as_jwt = ["vc+jwt", "vp+jwt"].contains(&name);
-        self.options.suite =
-            (!self.as_jwt).then(|| name.parse()).transpose().map_err(Denial::malformed)?;
+        self.as_cose = ["vc+cose", "vp+cose"].contains(&name);
+        self.options.suite = (!self.is_enveloped())
+            .then(|| name.parse())
+            .transpose()
+            .map_err(|fault| Denial::malformed(format!("{fault}, vc+jwt, vc+cose")))?;
         Ok(self)
+    }
+
+    fn is_enveloped(&self) -> bool {
+        self.as_jwt || self.as_cose
     }
 
     /// Checks the document against the data model, strict JSON-LD and its pinned schemas, and
@@ -82,18 +91,23 @@ impl Ordinary {
             .advising("Choose another suite."));
         }
         self.check_ordinary(pinned, presentation, reserved)?;
-        if !self.as_jwt {
+        if !self.is_enveloped() {
             return Ok(Secured::new(signer.sign_with(self.document, &self.options, pinned)?)?);
         }
         if let Some(claim) = TOKEN_CLAIMS.iter().find(|claim| self.document.get(claim).is_some()) {
-            return Err(Denial::malformed(format!("`{claim}` has a meaning of its own in a JWT"))
-                .advising("Rename the member."));
+            return Err(Denial::malformed(format!(
+                "`{claim}` has a meaning of its own in a JWT or COSE"
+            ))
+            .advising("Rename the member."));
         }
         let binding = [("nonce", self.options.challenge), ("aud", self.options.domain)];
         let binding =
             binding.into_iter().filter_map(|(name, value)| Some((name.to_owned(), value?.into())));
         if let Some(members) = self.document.as_object_mut() {
             members.extend(binding);
+        }
+        if !self.as_jwt {
+            return Ok(signer.sign_cose(&self.document)?);
         }
         Ok(Secured::new(
             signer.sign_jwt(if presentation { "vp+jwt" } else { "vc+jwt" }, &self.document).into(),
@@ -118,7 +132,8 @@ impl Ordinary {
         let party = if presentation { "holder" } else { "issuer" };
         let named = self.document.get(party).and_then(json::id_of);
         // A further proof on a signed credential is an endorsement, and anyone may add one.
-        let endorses = !presentation && !self.as_jwt && self.document.get("proof").is_some();
+        let endorses =
+            !presentation && !self.is_enveloped() && self.document.get("proof").is_some();
         match named.filter(|named| *named != signer.did().as_str() && !endorses) {
             None => Ok(()),
             Some(named) => Err(Denial::malformed(format!(
@@ -132,7 +147,7 @@ impl Ordinary {
     /// VC 2.0 defines the terms of a Data Integrity proof. Anything older needs a context for them.
     fn add_suite_context(&mut self) {
         let needed = match self.options.suite {
-            _ if self.as_jwt => return,
+            _ if self.is_enveloped() => return,
             Some(Suite::Ed25519Signature2020) => "https://w3id.org/security/suites/ed25519-2020/v1",
             _ if model::is_version_1(&self.document) => {
                 "https://w3id.org/security/data-integrity/v2"
@@ -160,6 +175,12 @@ impl Ordinary {
             members.retain(|name, _| {
                 name != "proof" && !(presentation && name == "verifiableCredential")
             });
+        }
+        if linked_data::has_wrapped_context(&own) {
+            return Err(Denial::malformed(
+                "an inline context is wrapped in a second `@context`, which JSON-LD forbids",
+            )
+            .advising("Write its terms directly."));
         }
         let by_name = RESERVED_TYPES.iter().chain(reserved).any(|kind| json::has_type(&own, kind))
             || json::one_or_many(own.get("@context")).iter().any(|context| context == ours);

@@ -9,10 +9,21 @@ use url::{Host, Origin, Url};
 use crate::unavailable;
 
 /// Which addresses may be fetched.
-#[derive(Debug, Clone, Default)]
+#[derive(Clone, Default)]
 pub struct Guard {
     listed: Vec<Origin>,
     offline: bool,
+    proxy: Option<Url>,
+}
+
+/// A proxy's URL may hold a password.
+impl std::fmt::Debug for Guard {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Guard")
+            .field("listed", &self.listed)
+            .field("offline", &self.offline)
+            .finish_non_exhaustive()
+    }
 }
 
 /// Why an address may be fetched.
@@ -27,6 +38,28 @@ impl Guard {
     pub fn allowing(mut self, url: &str) -> Result<Self, Error> {
         self.listed.push(parse(url)?.origin());
         Ok(self)
+    }
+
+    /// Reaches public addresses through the proxy that `HTTPS_PROXY` names. Listed origins are
+    /// still reached directly.
+    ///
+    /// The proxy resolves names itself, so it is the one that must refuse those of private addresses.
+    pub fn using_proxy(self) -> Result<Self, Error> {
+        let refuse = |why| {
+            Error::new(
+                ErrorKind::Malformed,
+                format!("a proxy is to be used, but HTTPS_PROXY {why}"),
+            )
+        };
+        let named = proxy_variable().ok_or_else(|| refuse("is not set"))?;
+        let url =
+            Url::parse(&if named.contains("://") { named } else { format!("http://{named}") }).ok();
+        let url = url.filter(|it| matches!(it.scheme(), "http" | "https"));
+        Ok(Self { proxy: Some(url.ok_or_else(|| refuse("is not an http or https URL"))?), ..self })
+    }
+
+    pub(crate) fn proxy(&self) -> Option<&Url> {
+        self.proxy.as_ref()
     }
 
     /// Allows nothing at all.
@@ -51,6 +84,7 @@ impl Guard {
         let public = match url.host() {
             Some(Host::Ipv4(address)) => is_public(address.into()),
             Some(Host::Ipv6(address)) => is_public(address.into()),
+            Some(Host::Domain(name)) if self.proxy.is_some() => !is_local_name(name),
             _ => !is_loopback(text),
         };
         if public && url.scheme() == "https" {
@@ -62,6 +96,20 @@ impl Guard {
             url.origin().ascii_serialization()
         )))
     }
+}
+
+pub(crate) fn proxy_variable() -> Option<String> {
+    ["HTTPS_PROXY", "https_proxy"]
+        .into_iter()
+        .find_map(|name| std::env::var(name).ok().filter(|it| !it.is_empty()))
+}
+
+/// A name that can only be inside the proxy's own network.
+fn is_local_name(name: &str) -> bool {
+    let last = name.trim_end_matches('.').rsplit_once('.').map(|(_, last)| last);
+    last.is_none_or(|last| {
+        ["localhost", "local", "internal", "arpa", "lan", "home", "corp"].contains(&last)
+    })
 }
 
 fn parse(text: &str) -> Result<Url, Error> {
@@ -121,5 +169,19 @@ fn is_public_v6(address: Ipv6Addr) -> bool {
         // Protocol assignments (with Teredo), documentation, and 6to4.
         [0x2001, 0..=0x1FF | 0xDB8, ..] | [0x2002, ..] | [0x3FFF, 0..=0xFFF, ..] => false,
         [first, ..] => (0x2000..=0x3FFF).contains(&first),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::{Guard, Url};
+
+    #[test]
+    fn through_a_proxy_a_name_that_can_only_be_local_is_refused() {
+        let guard = Guard { proxy: Url::parse("http://proxy.example").ok(), ..Guard::default() };
+        assert!(guard.check("https://lab.example/").is_ok());
+        for host in ["intranet", "db.internal", "db.internal.", "a.localhost", "10.0.0.1"] {
+            assert!(guard.check(&format!("https://{host}/")).is_err(), "{host}");
+        }
     }
 }

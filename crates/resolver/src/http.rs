@@ -7,12 +7,13 @@ use std::time::Duration;
 use procura_policy::Limits;
 use procura_vc::text::{printable, quoted};
 use procura_vc::{Error, ErrorKind};
+use reqwest::Proxy;
 use reqwest::blocking::Client;
 use reqwest::dns::{Addrs, Name, Resolve, Resolving};
-use reqwest::header::{ACCEPT, CONTENT_TYPE};
+use reqwest::header::{ACCEPT, CONTENT_TYPE, HeaderMap, LINK, LOCATION};
 use reqwest::redirect::Policy;
 
-use crate::guard::Passage;
+use crate::guard::{Passage, proxy_variable};
 use crate::{Guard, is_public, unavailable};
 
 /// The status and body of an HTTP response.
@@ -23,12 +24,14 @@ pub struct Reply {
     pub status: u16,
     /// The body.
     pub body: Vec<u8>,
+    /// Where a redirect leads, or where a web page says that its JSON-LD is.
+    pub(crate) elsewhere: Option<String>,
 }
 
 impl Reply {
     /// A reply.
     pub fn new(status: u16, body: Vec<u8>) -> Self {
-        Self { status, body }
+        Self { status, body, elsewhere: None }
     }
 }
 
@@ -41,7 +44,7 @@ pub trait Transport: Send + Sync {
     fn check(&self, url: &str) -> Result<(), Error>;
 }
 
-/// The network, behind a [`Guard`], with no redirects and no proxy.
+/// The network, behind a [`Guard`], with no redirects, and no proxy unless the guard has one.
 #[derive(Debug)]
 pub struct Http {
     guard: Guard,
@@ -76,9 +79,13 @@ impl Http {
                 self.plain.get_or_init(|| built(builder().tls_certs_only([])))
             }
             (Passage::Listed, _) => self.listed.get_or_init(|| built(builder())),
-            (Passage::Public, _) => {
-                self.public.get_or_init(|| built(builder().dns_resolver(Arc::new(PublicOnly))))
-            }
+            (Passage::Public, _) => self.public.get_or_init(|| match self.guard.proxy() {
+                Some(url) => built(
+                    builder()
+                        .proxy(Proxy::https(url.clone()).map_err(|it| unavailable(causes(&it)))?),
+                ),
+                None => built(builder().dns_resolver(Arc::new(PublicOnly))),
+            }),
         };
         client.as_ref().map_err(Clone::clone)
     }
@@ -99,16 +106,27 @@ impl Transport for Http {
             let cause = causes(cause);
             let limit = if cause.contains("timed out") {
                 format!(" (the limit `fetch_seconds` is {fetch_seconds})")
+            } else if cause.contains("UnknownIssuer") {
+                "; if you trust its certificate's issuer, name a file with that one in SSL_CERT_FILE".into()
             } else {
                 String::new()
             };
-            unavailable(format!("cannot reach {}: {cause}{limit}", quoted(text)))
+            let passed_over = matches!(passage, Passage::Public)
+                && self.guard.proxy().is_none()
+                && proxy_variable().is_some();
+            let proxy =
+                if passed_over { "; HTTPS_PROXY is used only with `--use-proxy`" } else { "" };
+            unavailable(format!("cannot reach {}: {cause}{limit}{proxy}", quoted(text)))
         };
         let request = request
-            .header(ACCEPT, "application/json, application/statuslist+jwt, */*;q=0.5")
+            .header(
+                ACCEPT,
+                "application/json, application/ld+json, application/statuslist+jwt, */*;q=0.5",
+            )
             .timeout(Duration::from_secs(fetch_seconds));
         let response = request.send().map_err(|cause| failed(&cause))?;
         let (status, mut body) = (response.status().as_u16(), Vec::new());
+        let elsewhere = elsewhere(status, response.headers());
         let most = (fetch_bytes as u64).saturating_add(1);
         response.take(most).read_to_end(&mut body).map_err(|cause| failed(&cause))?;
         if body.len() > fetch_bytes {
@@ -116,12 +134,25 @@ impl Transport for Http {
                 format!("{} is larger than the limit `fetch_bytes` ({fetch_bytes})", quoted(text));
             return Err(Error::new(ErrorKind::LimitExceeded, why));
         }
-        Ok(Reply { status, body })
+        Ok(Reply { status, body, elsewhere })
     }
 
     fn check(&self, url: &str) -> Result<(), Error> {
         self.guard.check(url)
     }
+}
+
+/// JSON-LD lets a page that is not JSON name its context in a `Link` header, as schema.org does.
+fn elsewhere(status: u16, headers: &HeaderMap) -> Option<String> {
+    let all = |name| headers.get_all(name).into_iter().filter_map(|it| it.to_str().ok());
+    if status != 200 {
+        return all(LOCATION).next().map(String::from);
+    }
+    let is_alternate =
+        |link: &&str| link.contains("alternate") && link.contains("application/ld+json");
+    let link = all(LINK).flat_map(|it| it.split(',')).find(is_alternate)?;
+    let (target, _) = link.trim().strip_prefix('<')?.split_once('>')?;
+    all(CONTENT_TYPE).any(|it| it.contains("html")).then(|| target.into())
 }
 
 /// The innermost cause, which is the one that says what happened.

@@ -18,11 +18,13 @@ mod cache;
 mod guard;
 mod http;
 mod memory;
+mod redirects;
 mod resolver;
 
 pub use guard::{Guard, is_loopback, is_public};
 pub use http::{Http, Reply, Transport};
 pub use memory::{InMemory, Memory};
+pub use redirects::follow;
 pub use resolver::{PastLists, Resolver};
 
 use procura_vc::{Error, ErrorKind};

@@ -7,13 +7,14 @@ use procura_policy::Limits;
 use procura_vc::status::{ListSource, StatusList};
 use procura_vc::text::quoted;
 use procura_vc::{
-    Did, DidDocument, DidsAsOf, Error, ErrorKind, KnownDids, Resolve, Secured, Timestamp, json,
+    Did, DidDocument, DidsAsOf, Error, ErrorKind, KnownDids, Pinned, Resolve, Secured, Timestamp,
+    json,
 };
 
 use crate::cache::{Cache, Fetched};
 use crate::{InMemory, Memory, Transport, is_loopback, memory, unavailable};
 
-/// Fetches and caches `did:web` documents and status lists.
+/// Fetches and caches `did:web` and controller documents, and status lists.
 ///
 /// A document comes [as of](DidDocument::as_of) the system's time.
 pub struct Resolver {
@@ -21,6 +22,7 @@ pub struct Resolver {
     limits: Limits,
     longest_ttl: Duration,
     memory: Option<Arc<dyn Memory>>,
+    pins: Box<dyn Fn() -> Arc<Pinned> + Send + Sync>,
     implied: KnownDids,
     documents: Cache<DidDocument>,
     lists: Cache<StatusList>,
@@ -34,6 +36,7 @@ impl Resolver {
             limits,
             longest_ttl: Duration::from_secs(60),
             memory: Some(Arc::new(InMemory::default())),
+            pins: Box::new(|| Pinned::bundled().clone().into()),
             implied: KnownDids::default(),
             documents: Cache::new(),
             lists: Cache::new(),
@@ -51,6 +54,12 @@ impl Resolver {
     #[must_use]
     pub fn with_memory(self, memory: Option<Arc<dyn Memory>>) -> Self {
         Self { memory, ..self }
+    }
+
+    /// Reads lists in an RDF suite with the contexts that `pins` gives at the time.
+    #[must_use]
+    pub fn with_pins(self, pins: impl Fn() -> Arc<Pinned> + Send + Sync + 'static) -> Self {
+        Self { pins: Box::new(pins), ..self }
     }
 
     /// A source of lists as they stood at the time asked about. It caches and remembers nothing.
@@ -90,10 +99,11 @@ impl Resolver {
         let read = || {
             let list = Secured::new(procura_vc::read_document(&body)?)?;
             let signer = signer.cloned().map_or_else(|| StatusList::claimed_issuer(&list), Ok)?;
-            StatusList::verify(
+            StatusList::verify_with(
                 list,
                 &signer,
                 &DidsAsOf::new(self, now),
+                &(self.pins)(),
                 self.limits.status_list_bytes,
             )
         };
@@ -101,21 +111,27 @@ impl Resolver {
     }
 
     fn fetch_document(&self, did: &Did) -> Result<Fetched<DidDocument>, Error> {
-        let secure = did.web_url()?;
+        let secure = did.controller_url().map_or_else(|| did.web_url(), |url| Ok(url.into()))?;
         // A did:web on this machine may go without TLS, if its plain origin is listed.
-        let plain = Some(secure.replacen("https:", "http:", 1))
-            .filter(|url| is_loopback(url) && self.transport.check(url).is_ok());
+        let plain = Some(secure.replacen("https:", "http:", 1)).filter(|url| {
+            did.method() == "web" && is_loopback(url) && self.transport.check(url).is_ok()
+        });
         let read = || {
             let body = self.get(plain.as_ref().unwrap_or(&secure))?;
             let text = procura_vc::text::decode(&body)?;
-            let document = DidDocument::from_json(&json::parse_to_depth(
-                text.as_bytes(),
-                self.limits.json_depth,
-            )?)?;
+            if text.trim_start().starts_with('<') {
+                return Err(unavailable("there is a web page there, and no document of keys"));
+            }
+            let mut written = json::parse_to_depth(text.as_bytes(), self.limits.json_depth)?;
+            // A key at an address of its own may be a bare JSON Web Key.
+            if did.controller_url().is_some() && written.get("kty").is_some() {
+                written = serde_json::json!({ "id": did, "publicKeyJwk": written });
+            }
+            let document = DidDocument::from_json(&written)?;
             if document.id() != did {
                 return Err(unavailable(format!("the document there describes {}", document.id())));
             }
-            Ok(Fetched { value: Arc::new(document), ttl: self.longest_ttl, bytes: body.len() })
+            Ok(Fetched { value: Arc::new(document), ttl: self.longest_ttl, bytes: 8 * body.len() })
         };
         read().map_err(|fault| unavailable(format!("cannot resolve {did}: {fault}")))
     }
@@ -134,14 +150,14 @@ impl Resolver {
 }
 
 fn at_address(url: &str, fault: &Error) -> Error {
-    Error::new(fault.kind(), format!("the list at {}: {fault}", quoted(url)))
+    fault.clone().about(format!("the list at {}", quoted(url)))
 }
 
 impl Resolve for Resolver {
     fn resolve(&self, did: &Did) -> Result<Arc<DidDocument>, Error> {
         match did.method() {
             "key" | "jwk" => self.implied.resolve(did),
-            "web" => {
+            method if method == "web" || did.controller_url().is_some() => {
                 let document = self.documents.get(did.as_str(), || self.fetch_document(did))?;
                 Ok(document.as_of(SystemTime::now().into()))
             }

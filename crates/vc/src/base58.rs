@@ -1,7 +1,7 @@
 //! Multibase base58btc, five digits at a time.
 //!
-//! A decision reads or writes a dozen keys, digests and signatures, and the `bs58` crate's digit
-//! at a time shows in its profile. Tests hold this to that crate.
+//! A decision reads or writes a dozen keys, digests and signatures, and the `multibase` crate is
+//! several times slower at that: see `benches/run multibase`. Tests hold this to that crate.
 
 use std::sync::LazyLock;
 
@@ -78,18 +78,21 @@ pub(crate) fn decode(text: &str) -> Option<Vec<u8>> {
 #[cfg(test)]
 mod tests {
     #[test]
-    fn it_agrees_with_the_bs58_crate_on_bytes_and_on_text() {
+    fn it_agrees_with_the_multibase_crate_on_bytes_and_on_text() {
         let mut rng = fastrand::Rng::with_seed(58);
         for round in 0..3000 {
             let zeros = if round % 4 == 0 { rng.usize(..6) } else { 0 };
             let bytes: Vec<u8> =
                 (0..rng.usize(..100)).map(|at| if at < zeros { 0 } else { rng.u8(..) }).collect();
             let text = super::encode(&bytes);
-            assert_eq!(text, format!("z{}", bs58::encode(&bytes).into_string()));
+            assert_eq!(text, multibase::encode(multibase::Base::Base58Btc, &bytes));
             assert_eq!(super::decode(&text), Some(bytes));
 
             let digits: String = (0..rng.usize(..12)).map(|_| rng.char('/'..='{')).collect();
-            assert_eq!(super::decode(&format!("z{digits}")), bs58::decode(&digits).into_vec().ok());
+            assert_eq!(
+                super::decode(&format!("z{digits}")),
+                multibase::Base::Base58Btc.decode(&digits).ok()
+            );
         }
     }
 }

@@ -10,6 +10,9 @@ use crate::text::quoted;
 use crate::{Error, PublicKey};
 
 /// A decentralized identifier, without path, query or fragment. Compared byte for byte.
+///
+/// Whoever signs an ordinary credential may go by a URL in place of a DID. Only
+/// [`from_controller`](Self::from_controller) gives such a one, so it never enters a chain.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Did(Arc<str>);
 
@@ -36,6 +39,28 @@ impl Did {
         }
         let did: Self = did.parse().map_err(|_| refuse("use letters, digits, `.`, `-` and `_`"))?;
         did.web_url().map(|_| did)
+    }
+
+    /// Whoever controls the keys under this name: a DID, or the URL of a controller document.
+    /// A fragment is dropped, and so is a DID's query.
+    pub fn from_controller(name: &str) -> Result<Self, Error> {
+        let whole = name.split('#').next().unwrap_or_default();
+        let is_web = crate::model::is_url(whole)
+            && Url::parse(whole).is_ok_and(|it| ["https", "http"].contains(&it.scheme()));
+        if is_web && whole.len() <= Self::LONGEST {
+            return Ok(Self(whole.into()));
+        }
+        whole.split('?').next().unwrap_or_default().parse().map_err(|_| {
+            Error::unsupported(format!(
+                "the signer {} is neither a DID nor a web address, so its key cannot be found",
+                quoted(name)
+            ))
+        })
+    }
+
+    /// The address of its controller document, if this is a URL and not a DID.
+    pub fn controller_url(&self) -> Option<&str> {
+        Some(self.as_str()).filter(|it| !it.starts_with("did:"))
     }
 
     /// The identifier as text.

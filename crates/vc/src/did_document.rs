@@ -1,5 +1,6 @@
 //! DID documents: which keys a DID controls, for what, and until when.
 
+mod as_written;
 mod lifetime;
 
 use std::borrow::Cow;
@@ -7,6 +8,7 @@ use std::collections::HashMap;
 use std::fmt;
 use std::sync::{Arc, Mutex, PoisonError};
 
+pub(crate) use as_written::ListedKey;
 use base64::Engine;
 use base64::prelude::BASE64_URL_SAFE_NO_PAD;
 use lifetime::Lifetime;
@@ -50,6 +52,8 @@ pub struct DidDocument {
     methods: Vec<Method>,
     /// The time at which its keys are judged, once someone with a clock has said.
     as_of: Option<Timestamp>,
+    /// The JSON that it was read from, in which ordinary documents find further kinds of key.
+    source: Option<Arc<Value>>,
 }
 
 #[derive(Debug, Clone)]
@@ -75,7 +79,7 @@ impl DidDocument {
 
     /// A document with no keys yet.
     pub fn new(id: Did) -> Self {
-        Self { id, methods: Vec::new(), as_of: None }
+        Self { id, methods: Vec::new(), as_of: None, source: None }
     }
 
     /// Adds a key under `#fragment` for the given purposes.
@@ -89,6 +93,7 @@ impl DidDocument {
             lifetime: Lifetime::default(),
         };
         self.methods.extend(purposes.iter().map(method));
+        self.source = None;
         self
     }
 
@@ -103,9 +108,12 @@ impl DidDocument {
         Some(key.map(|key| Self::new(did.clone()).with_key(fragment, &key, &Purpose::ALL)))
     }
 
-    /// Reads a DID document.
+    /// Reads a DID document, or a controller document whose `id` is its URL.
     pub fn from_json(document: &Value) -> Result<Self, Error> {
-        let mut parsed = Self::new(json::string(document, "id")?.parse()?);
+        let id = json::string(document, "id")?;
+        let url = Did::from_controller(id).ok().filter(|it| it.controller_url().is_some());
+        let mut parsed = Self::new(url.map_or_else(|| id.parse(), Ok)?);
+        parsed.source = Some(Arc::new(document.clone()));
         let listed = |name| match json::one_or_many(document.get(name)) {
             methods if methods.len() <= Self::MOST_METHODS => Ok(methods),
             _ => Err(Error::limit(format!("`{name}` lists over {} keys", Self::MOST_METHODS))),
@@ -155,10 +163,28 @@ impl DidDocument {
     /// leaves `expires` to the [`Signature`](crate::Signature)'s `validity`.
     #[must_use]
     pub fn as_of(self: Arc<Self>, now: Timestamp) -> Arc<Self> {
-        if self.methods.iter().all(|method| method.lifetime.end().is_none()) {
+        if !self.has_method(|it| it.get("expires").or(it.get("revoked")).is_some())
+            && self.methods.iter().all(|method| method.lifetime.end().is_none())
+        {
             return self;
         }
         Arc::new(Self { as_of: Some(now), ..Arc::unwrap_or_clone(self) })
+    }
+
+    /// Whether any key names or carries an X.509 chain.
+    pub(crate) fn has_certificates(&self) -> bool {
+        self.has_method(|it| {
+            it.pointer("/publicKeyJwk/x5u").or(it.pointer("/publicKeyJwk/x5c")).is_some()
+        })
+    }
+
+    /// Whether any verification method in its JSON, of whatever kind, passes the test.
+    fn has_method(&self, test: impl Fn(&Value) -> bool) -> bool {
+        let lists = ["verificationMethod", "publicKey", "assertionMethod", "authentication"];
+        self.source.as_deref().is_some_and(|source| {
+            test(source)
+                || lists.iter().any(|name| json::one_or_many(source.get(name)).iter().any(&test))
+        })
     }
 
     /// Each usable key once, with its full identifier.
@@ -221,9 +247,13 @@ impl DidDocument {
     }
 }
 
-fn jwk_key(encoded: &str) -> Result<PublicKey, Error> {
+fn jwk_in(encoded: &str) -> Result<Value, Error> {
     let bytes = BASE64_URL_SAFE_NO_PAD.decode(encoded);
-    let jwk = json::parse(&bytes.map_err(|_| Error::malformed("the did:jwk is not base64url"))?)?;
+    json::parse(&bytes.map_err(|_| Error::malformed("the did:jwk is not base64url"))?)
+}
+
+fn jwk_key(encoded: &str) -> Result<PublicKey, Error> {
+    let jwk = jwk_in(encoded)?;
     if jwk.get("use").is_some_and(|usage| usage == "enc") {
         return Err(Error::bad_proof("the did:jwk is for encryption only"));
     }

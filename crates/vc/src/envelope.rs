@@ -1,19 +1,28 @@
-//! Credentials and presentations that are secured by a JWT around them.
+//! Credentials and presentations that are secured by a JWT or by COSE around them.
 
+mod copy;
+mod token;
+
+use base64::Engine;
+use base64::prelude::BASE64_STANDARD;
 use serde_json::{Map, Value, json};
+pub(crate) use token::Token;
 
-use crate::text::quoted;
+use crate::cose::Cose;
+use crate::text::{self, quoted};
 use crate::{CREDENTIALS_V2, Error, Jws, Timestamp, json};
 
 #[derive(Debug, Clone)]
 pub(crate) struct Envelope {
-    pub jws: Jws,
+    pub token: Token,
     /// For the VC 1.1 encoding, the document that its `vc` or `vp` claim stands for.
     older: Option<Value>,
+    /// How it strays from the specifications. Only an ordinary document may.
+    liberties: Vec<String>,
 }
 
 impl Envelope {
-    pub(crate) fn new(jws: Jws) -> Result<Self, Error> {
+    pub(crate) fn of_jwt(jws: Jws) -> Result<Self, Error> {
         let inner =
             ["vc", "vp"].into_iter().find_map(|name| Some((name, jws.payload().get(name)?)));
         let older = match inner {
@@ -25,40 +34,27 @@ impl Envelope {
             }
             Some((name, inner)) => Some(older_document(jws.payload(), inner, name == "vc")?),
         };
-        Ok(Self { jws, older })
+        Ok(Self { token: Token::Jwt(jws), older, liberties: Vec::new() })
     }
 
-    /// Opens an `EnvelopedVerifiableCredential` or `…Presentation`. `None` for any other JSON.
+    pub(crate) fn of_cose(cose: Cose) -> Self {
+        Self { token: Token::Cose(cose.into()), older: None, liberties: Vec::new() }
+    }
+
+    /// Opens an `EnvelopedVerifiableCredential` or `…Presentation`, or a `JwtProof2020`. `None` for
+    /// any other JSON.
     pub(crate) fn open(json: &Value) -> Option<Result<Self, Error>> {
-        let stated = ["EnvelopedVerifiableCredential", "EnvelopedVerifiablePresentation"]
-            .into_iter()
-            .find(|it| json::has_type(json, it))?;
+        let types = ["EnvelopedVerifiableCredential", "EnvelopedVerifiablePresentation"];
+        let Some(stated) = types.into_iter().find(|it| json::has_type(json, it)) else {
+            return copy::open(json);
+        };
         let open = || {
             check_context(json)?;
-            let url =
-                json::string(json, "id")?.strip_prefix("data:").and_then(|url| url.split_once(','));
-            let (media, token) =
-                url.ok_or_else(|| Error::malformed("an envelope's `id` must be a `data:` URL"))?;
-            if !media.split(';').next().is_some_and(|it| it.ends_with("jwt"))
-                || media.contains("sd-jwt")
-            {
-                let format = if media.contains("sd-jwt") {
-                    " (SD-JWT, selective disclosure)"
-                } else if media.contains("cose") {
-                    " (COSE)"
-                } else {
-                    ""
-                };
-                return Err(Error::unsupported(format!(
-                    "the envelope holds {}{format}, which is not supported; ask the issuer for a vc+jwt",
-                    quoted(media)
-                )));
-            }
+            let envelope = Self::in_url(json::string(json, "id")?)?;
             // Anything else on the envelope would be outside the signature.
             let bare = json.as_object().is_some_and(|it| {
                 it.keys().all(|key| ["@context", "id", "type"].contains(&key.as_str()))
             });
-            let envelope = Self::new(token.parse()?)?;
             if !bare || envelope.types().0 != stated {
                 return Err(Error::malformed(
                     "the envelope has members of its own, or is of the wrong type",
@@ -69,38 +65,100 @@ impl Envelope {
         Some(open())
     }
 
+    fn in_url(url: &str) -> Result<Self, Error> {
+        let not_data = || Error::malformed("an envelope's `id` must be a `data:` URL");
+        let url = url.strip_prefix("data:").ok_or_else(not_data)?;
+        let (media, content) = url.split_once(',').or(url.split_once(';')).ok_or_else(not_data)?;
+        let mut envelope = match media.split(';').next().unwrap_or_default() {
+            kind if kind.ends_with("cose") => {
+                let bytes = text::base64(content)
+                    .ok_or_else(|| Error::malformed("the envelope's COSE is not base64"))?;
+                Self::of_cose(Cose::read(bytes)?)
+            }
+            kind if kind.ends_with("jwt") && !kind.contains("sd-jwt") => {
+                Self::of_jwt(content.parse()?)?
+            }
+            kind => {
+                let format =
+                    if kind.contains("sd-jwt") { " (SD-JWT, selective disclosure)" } else { "" };
+                return Err(Error::unsupported(format!(
+                    "the envelope holds {}{format}, which is not supported; ask the issuer for a vc+jwt",
+                    quoted(media)
+                )));
+            }
+        };
+        if !url.contains(',') {
+            envelope.liberties.push("its envelope has a draft's `;` in place of `,`".into());
+        }
+        Ok(envelope)
+    }
+
     pub(crate) fn document(&self) -> &Value {
-        self.older.as_ref().unwrap_or(self.jws.payload())
+        self.older.as_ref().unwrap_or(self.token.claims())
     }
 
     pub(crate) fn to_json(&self) -> Value {
         let (kind, media) = self.types();
-        let media = if self.older.is_some() { "jwt" } else { media };
-        json!({ "@context": CREDENTIALS_V2, "type": kind, "id": format!("data:application/{media},{}", self.jws.as_str()) })
+        let id = match &self.token {
+            Token::Jwt(jws) if self.older.is_some() => format!("jwt,{}", jws.as_str()),
+            Token::Jwt(jws) => format!("{media}+jwt,{}", jws.as_str()),
+            Token::Cose(cose) => {
+                format!("{media}+cose;base64,{}", BASE64_STANDARD.encode(&cose.bytes))
+            }
+        };
+        json!({ "@context": CREDENTIALS_V2, "type": kind, "id": format!("data:application/{id}") })
     }
 
-    /// Keeps a credential from passing as a presentation, and any other token as either.
-    pub(crate) fn check_kind(&self, older_too: bool) -> Result<(), Error> {
-        let (wanted, found) = (self.types().1, self.jws.kind());
-        let older = older_too
-            && self.older.is_some()
-            && found.is_none_or(|it| it.eq_ignore_ascii_case("jwt"));
-        // `ssi` writes the names of a draft, which keep the two kinds apart just as well.
-        let draft =
-            older_too && self.older.is_none() && found == Some(&wanted.replace('+', "-ld+"));
-        if older || draft || found == Some(wanted) {
-            return Ok(());
+    /// Keeps a credential from passing as a presentation, and any other token as either. Returns
+    /// the liberties that it takes, of which only an ordinary document may have any.
+    pub(crate) fn check_kind(&self, is_ordinary: bool) -> Result<Vec<String>, Error> {
+        let (media, name, found) = (self.types().1, self.token.name(), self.token.kind());
+        let wanted = format!("{media}+{}", name.to_lowercase());
+        let wrong = |header: &str, found: Option<&str>, wanted: &str| match found {
+            Some(found) => format!("the {name}'s {header} is {}, not `{wanted}`", quoted(found)),
+            None => format!("the {name} has no {header}, which should be `{wanted}`"),
+        };
+        // Drafts had such names as `vc+ld+json+jwt`, which keep the two kinds apart just as well.
+        let is_drafts = |kind: &str| {
+            let kind = kind.to_lowercase();
+            let mut parts = kind.split(['+', '-']);
+            parts.next() == Some(media)
+                && parts.all(|it| ["ld", "json"].contains(&it) || it.eq_ignore_ascii_case(name))
+        };
+        let is_untyped = found.is_none_or(|it| it.eq_ignore_ascii_case(name));
+        let says_what_it_is = ["VerifiableCredential", "VerifiablePresentation"]
+            .iter()
+            .any(|it| json::has_type(self.document(), it));
+        let mut liberties = self.liberties.clone();
+        match found {
+            Some(found) if found == wanted => {}
+            _ if is_ordinary && is_untyped && self.older.is_some() => {}
+            // Lists under this one name, which `ssi` writes, have always served chains too.
+            Some(found) if is_ordinary && found == format!("{media}-ld+jwt") => {}
+            _ if is_untyped && says_what_it_is || found.is_some_and(is_drafts) => {
+                liberties.push(wrong("`typ`", found, &wanted))
+            }
+            _ => return Err(Error::bad_proof(wrong("`typ`", found, &wanted))),
         }
-        Err(Error::bad_proof(format!(
-            "the JWT's `typ` is {}, not `{wanted}`",
-            quoted(found.unwrap_or_default())
-        )))
+        match &self.token {
+            Token::Cose(_) if !is_ordinary => Err(Error::unsupported(
+                "a document that carries authority takes a JCS suite or a JWT, and not COSE",
+            )),
+            Token::Cose(cose) if !cose.content().is_none_or(is_drafts) => {
+                Err(Error::bad_proof(wrong("content type", cose.content(), media)))
+            }
+            _ if !is_ordinary && !liberties.is_empty() => Err(Error::bad_proof(format!(
+                "{}; only an ordinary credential may be written so",
+                liberties.join(", and ")
+            ))),
+            _ => Ok(liberties),
+        }
     }
 
     fn types(&self) -> (&'static str, &'static str) {
         match json::has_type(self.document(), "VerifiablePresentation") {
-            true => ("EnvelopedVerifiablePresentation", "vp+jwt"),
-            false => ("EnvelopedVerifiableCredential", "vc+jwt"),
+            true => ("EnvelopedVerifiablePresentation", "vp"),
+            false => ("EnvelopedVerifiableCredential", "vc"),
         }
     }
 }

@@ -6,8 +6,8 @@ use base64::Engine;
 use base64::prelude::BASE64_URL_SAFE_NO_PAD;
 use serde_json::Value;
 
-use crate::text::quoted;
-use crate::{Curve, Error, PublicKey, SecretKey, json};
+use crate::any_key::AnyKey;
+use crate::{Error, PublicKey, SecretKey, json};
 
 /// A compact JWS with a JSON payload. Reading one does not verify it.
 #[derive(Debug, Clone)]
@@ -47,15 +47,20 @@ impl Jws {
 
     /// Checks the signature. The key decides the algorithm, and the header must agree.
     pub fn verify(&self, key: &PublicKey) -> Result<(), Error> {
-        check_algorithm(&self.header, key.curve())?;
+        match self.is_signed_by(&AnyKey::Own(key.clone()))? {
+            true => Ok(()),
+            false => Err(wrong_signature("the JWT's")),
+        }
+    }
+
+    pub(crate) fn is_signed_by(&self, key: &AnyKey) -> Result<bool, Error> {
+        let (signed, _) = self.compact.rsplit_once('.').unwrap_or_default();
+        let verifies =
+            key.verifies(json::string(&self.header, "alg")?, signed.as_bytes(), &self.signature)?;
         if self.header.get("crit").is_some() {
             return Err(Error::unsupported("the JWT has critical header parameters"));
         }
-        let (signed, _) = self.compact.rsplit_once('.').unwrap_or_default();
-        if key.verifies(signed.as_bytes(), &self.signature) {
-            return Ok(());
-        }
-        Err(Error::bad_proof("the JWT's signature is wrong: it was changed after signing"))
+        Ok(verifies)
     }
 
     pub(crate) fn encode(header: &Value, payload: &Value, key: &SecretKey) -> String {
@@ -66,28 +71,43 @@ impl Jws {
     }
 }
 
-/// The encoded header and the signature of a JWS whose raw payload is left out (RFC 7797).
-pub(crate) fn read_detached(jws: &str) -> Result<(&str, Vec<u8>), Error> {
-    let (encoded, signature) =
-        jws.split_once("..").ok_or_else(|| Error::bad_proof("`jws` is not a detached JWS"))?;
-    let header = json::parse(&decode_part(encoded, "header")?)?;
-    check_algorithm(&header, Curve::Ed25519)?;
-    if header.get("b64") != Some(&Value::Bool(false))
-        || header.get("crit") != Some(&Value::from(["b64"]))
-    {
-        return Err(Error::bad_proof("the header of `jws` must have `b64` false, and critical"));
-    }
-    Ok((encoded, decode_part(signature, "signature")?))
+/// A wrong key and a changed document look the same.
+pub(crate) fn wrong_signature(whose: &str) -> Error {
+    Error::bad_proof(format!(
+        "{whose} signature is wrong: the document was changed after signing, or another key signed it"
+    ))
 }
 
-fn check_algorithm(header: &Value, curve: Curve) -> Result<(), Error> {
-    match json::string(header, "alg")? {
-        "Ed25519" if curve == Curve::Ed25519 => Ok(()),
-        named if named == curve.algorithm() => Ok(()),
-        named => Err(Error::bad_proof(format!(
-            "the JWT's algorithm {} does not fit its {curve} key",
-            quoted(named)
-        ))),
+/// A JWS whose raw payload is left out (RFC 7797).
+pub(crate) struct Detached<'a> {
+    encoded_header: &'a str,
+    algorithm: String,
+    signature: Vec<u8>,
+}
+
+impl<'a> Detached<'a> {
+    pub(crate) fn read(jws: &'a str) -> Result<Self, Error> {
+        let (encoded_header, signature) =
+            jws.split_once("..").ok_or_else(|| Error::bad_proof("`jws` is not a detached JWS"))?;
+        let header = json::parse(&decode_part(encoded_header, "header")?)?;
+        if header.get("b64") != Some(&Value::Bool(false))
+            || header.get("crit") != Some(&Value::from(["b64"]))
+        {
+            return Err(Error::bad_proof(
+                "the header of `jws` must have `b64` false, and critical",
+            ));
+        }
+        let (algorithm, signature) =
+            (json::string(&header, "alg")?.into(), decode_part(signature, "signature")?);
+        Ok(Self { encoded_header, algorithm, signature })
+    }
+
+    pub(crate) fn is_signed_by(&self, key: &AnyKey, payload: &[u8]) -> Result<bool, Error> {
+        key.verifies(
+            &self.algorithm,
+            &[self.encoded_header.as_bytes(), b".", payload].concat(),
+            &self.signature,
+        )
     }
 }
 

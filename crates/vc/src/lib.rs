@@ -20,12 +20,15 @@
 //! # Ok::<(), procura_vc::Error>(())
 //! ```
 
+mod any_key;
 mod base58;
+mod cose;
 mod did;
 mod did_document;
 mod digest;
 mod envelope;
 mod error;
+mod formats;
 mod jose;
 pub mod json;
 mod key;
@@ -49,6 +52,7 @@ pub use did::Did;
 pub use did_document::{DidDocument, DidsAsOf, KnownDids, Purpose, Resolve};
 pub use digest::Digest;
 pub use error::{Error, ErrorKind};
+pub use formats::check_format;
 pub use jose::Jws;
 pub use key::{Curve, PublicKey, SecretKey};
 pub use pinned::Pinned;

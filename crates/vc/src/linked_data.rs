@@ -2,24 +2,27 @@
 //! signature over the graph would not cover it.
 
 mod agreement;
+mod contexts;
 mod expand;
 mod proof_options;
 mod quads;
 mod rdfc;
 mod screen;
 
+pub use contexts::has_wrapped_context;
 pub(crate) use expand::ContextCache;
 use oxrdf::Quad;
 pub(crate) use proof_options::canonicalize_options;
 pub use screen::unsigned_by_rdf;
 use serde_json::Value;
 
-use crate::{Curve, Error, Pinned};
+use crate::{Curve, Error, ErrorKind, Pinned};
 
 /// The canonical N-Quads (RDFC-1.0) of a JSON-LD document, with the hash that `curve` goes with.
 pub fn canonicalize(document: &Value, pinned: &Pinned, curve: Curve) -> Result<String, Error> {
+    let document = &*contexts::unwrapped(document)?;
     let work = || {
-        let (root, quads) = quads::of(&expand::expand(document, pinned)?)?;
+        let (root, quads) = quads::of(&expanded(document, pinned)?)?;
         agreement::check(document, &root, &quads)?;
         canonicalize_quads(&quads, curve)
     };
@@ -33,6 +36,19 @@ pub fn canonicalize(document: &Value, pinned: &Pinned, curve: Curve) -> Result<S
             .map_err(Error::unavailable)?
             .join()
             .map_err(|_| Error::malformed("the JSON-LD could not be processed"))?
+    })
+}
+
+fn expanded(document: &Value, pinned: &Pinned) -> Result<Value, Error> {
+    let outcome = match expand::expand(document, pinned) {
+        Err(fault) if expand::is_redefinition(&fault) => {
+            contexts::written_out(document, pinned).and_then(|it| expand::expand(&it, pinned))
+        }
+        outcome => outcome,
+    };
+    outcome.map_err(|fault| match fault.kind() {
+        ErrorKind::NotPinned => pinned.refusal_of(document).unwrap_or(fault),
+        _ => fault,
     })
 }
 

@@ -36,6 +36,12 @@ pub fn is_version_1(document: &Value) -> bool {
 
 /// Fails unless the JSON is a credential by the data model. No proof is checked.
 pub fn check_credential(credential: &Value) -> Result<(), Error> {
+    check_received(credential)?;
+    Validity::of(credential).map(drop)
+}
+
+/// The same for a credential that someone else has signed. Its times may lack a zone.
+pub fn check_received(credential: &Value) -> Result<(), Error> {
     check_document(credential, "VerifiableCredential")?;
     let issuer = credential.get("issuer").ok_or_else(|| Error::malformed("`issuer` is missing"))?;
     check_party(issuer, "issuer")?;
@@ -51,7 +57,7 @@ pub fn check_credential(credential: &Value) -> Result<(), Error> {
     if is_version_1(credential) && credential.get("issuanceDate").is_none() {
         return Err(Error::malformed("a VC 1.1 credential needs `issuanceDate`"));
     }
-    Validity::of(credential)?;
+    Validity::as_written(credential)?;
     check_related(credential)
 }
 

@@ -3,10 +3,12 @@
 use serde_json::{Map, Value, json};
 use sha2::{Digest as _, Sha256, Sha384};
 
+use crate::any_key::AnyKey;
 use crate::base58;
+use crate::jose::Detached;
 use crate::text::quoted;
 use crate::{
-    Curve, Digest, Error, Pinned, PublicKey, Purpose, Signer, Suite, Timestamp, jose, json,
+    Curve, Digest, Error, ErrorKind, Pinned, PublicKey, Purpose, Signer, Suite, Timestamp, json,
     linked_data,
 };
 
@@ -63,35 +65,85 @@ pub(crate) struct Proved<'a> {
     pub pinned: &'a Pinned,
 }
 
-impl Proved<'_> {
+/// What is signed.
+struct Hashes {
+    /// Of the proof's options. Gaia-X's proofs do without, and may have none that can be read.
+    options: Result<Vec<u8>, Error>,
+    document: Vec<u8>,
+}
+
+impl Hashes {
+    fn both(&self) -> Result<Vec<u8>, Error> {
+        Ok([self.options.as_ref().map_err(Clone::clone)?.as_slice(), &self.document].concat())
+    }
+}
+
+/// How much a signature covers.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Covers {
+    All,
+    /// Not the proof's own date, purpose, challenge or domain.
+    DocumentAlone,
+}
+
+/// One proof, ready to be tried against keys.
+pub(crate) struct Attempt<'a> {
+    proved: Proved<'a>,
+    proof: &'a Value,
+    suite: Suite,
+    /// With SHA-256 and with SHA-384, once a key has needed them.
+    hashes: [Option<Hashes>; 2],
+}
+
+impl Attempt<'_> {
+    /// `None` if another key made it, or the document has changed.
+    ///
     /// The suites let a verifier drop contexts that were added after signing. We hash the document
     /// as it was received, so that nothing in it goes unsigned.
-    pub(crate) fn verify(&self, proof: &Value, suite: Suite, key: &PublicKey) -> Result<(), Error> {
-        suite.check_curve(key.curve())?;
+    pub(crate) fn with(&mut self, key: &AnyKey) -> Result<Option<Covers>, Error> {
+        let (proof, suite) = (self.proof, self.suite);
+        suite.check_key(key.kind())?;
         let options =
             proof.as_object().ok_or_else(|| Error::malformed("a proof must be an object"))?;
-        let mut message = self.hash_data(options, suite, key.curve())?;
-        let signature = if suite == Suite::Ed25519Signature2018 {
-            let (header, signature) = jose::read_detached(json::string(proof, "jws")?)?;
-            message.splice(0..0, header.bytes().chain(*b"."));
-            signature
-        } else {
-            base58::decode(json::string(proof, "proofValue")?)
-                .ok_or_else(|| Error::bad_proof("`proofValue` is not a base58btc signature"))?
+        let own = key.own().filter(|_| !suite.has_jws());
+        let (curve, [short, long]) =
+            (own.map_or(Curve::Ed25519, PublicKey::curve), &mut self.hashes);
+        let hashes = match if curve == Curve::P384 { long } else { short } {
+            Some(hashes) => hashes,
+            none => none.insert(self.proved.hashes(options, suite, curve)?),
         };
-        if key.verifies(&message, &signature) {
-            return Ok(());
+        if let Some(key) = own {
+            let signature = base58::decode(json::string(proof, "proofValue")?)
+                .ok_or_else(|| Error::bad_proof("`proofValue` is not a base58btc signature"))?;
+            return Ok(key.verifies(&hashes.both()?, &signature).then_some(Covers::All));
         }
-        Err(Error::bad_proof("the signature is wrong: the document was changed after signing"))
+        let jws = Detached::read(json::string(proof, "jws")?)?;
+        // Gaia-X's tools sign the document's hash alone, in hexadecimal.
+        let alone = || multibase::Base::Base16Lower.encode(&hashes.document);
+        if suite == Suite::JsonWebSignature2020 && jws.is_signed_by(key, alone().as_bytes())? {
+            return Ok(Some(Covers::DocumentAlone));
+        }
+        let both = hashes.both().map_err(|fault| match (suite, fault.kind()) {
+            (Suite::JsonWebSignature2020, ErrorKind::Malformed) => Error::bad_proof(format!(
+                "the signature is not that of this document alone, and the proof is {fault}"
+            )),
+            _ => fault,
+        })?;
+        Ok(jws.is_signed_by(key, &both)?.then_some(Covers::All))
+    }
+}
+
+impl<'a> Proved<'a> {
+    pub(crate) fn attempt(self, proof: &'a Value, suite: Suite) -> Attempt<'a> {
+        Attempt { proved: self, proof, suite, hashes: [None, None] }
     }
 
-    /// The bytes that are signed: the hash of the proof's options, then that of the document.
-    fn hash_data(
+    fn hashes(
         &self,
         proof: &Map<String, Value>,
         suite: Suite,
         curve: Curve,
-    ) -> Result<Vec<u8>, Error> {
+    ) -> Result<Hashes, Error> {
         let previous = self.previous_proofs(proof)?;
         let hash = |bytes: &[u8]| {
             if curve == Curve::P384 {
@@ -115,12 +167,11 @@ impl Proved<'_> {
                 Some((canonical, _)) => hash(canonical),
                 None => hash(&json::canonical(&document())?),
             };
-            return Ok(
-                [hash(&json::canonical_without(proof, "proofValue", None)), document].concat()
-            );
+            let options = Ok(hash(&json::canonical_without(proof, "proofValue", None)));
+            return Ok(Hashes { options, document });
         }
         let mut options = proof.clone();
-        options.remove(if suite == Suite::Ed25519Signature2018 { "jws" } else { "proofValue" });
+        options.remove(if suite.has_jws() { "jws" } else { "proofValue" });
         // A context on the proof alone is how some signers define the suite's terms.
         let contexts =
             [self.members.get("@context"), proof.get("@context")].map(json::one_or_many).concat();
@@ -130,8 +181,11 @@ impl Proved<'_> {
             .filter(|(at, it)| contexts.iter().take(*at).all(|earlier| earlier != *it));
         options.insert("@context".into(), unique.take(256).map(|(_, it)| it.clone()).collect());
         let document = linked_data::canonicalize(&document(), self.pinned, curve)?;
-        let options = linked_data::canonicalize_options(options, self.pinned, curve)?;
-        Ok([hash(options.as_bytes()), hash(document.as_bytes())].concat())
+        let options = linked_data::canonicalize_options(options, self.pinned, curve);
+        Ok(Hashes {
+            options: options.map(|it| hash(it.as_bytes())),
+            document: hash(document.as_bytes()),
+        })
     }
 
     fn previous_proofs(&self, proof: &Map<String, Value>) -> Result<Vec<Value>, Error> {
@@ -166,14 +220,14 @@ pub(crate) fn add(
     };
     let curve = signer.public_key().curve();
     let suite = options.suite.unwrap_or(Suite::default_for(curve));
-    suite.check_curve(curve).map_err(|fault| {
-        Error::malformed(format!("{fault}; `procura init --curve` chooses a key's curve"))
-    })?;
-    if suite == Suite::Ed25519Signature2018 {
+    if suite.has_jws() {
         return Err(Error::malformed(format!(
             "{suite} is only verified; sign with eddsa-rdfc-2022"
         )));
     }
+    suite.check_key(curve.name()).map_err(|fault| {
+        Error::malformed(format!("{fault}; `procura init --curve` chooses a key's curve"))
+    })?;
     let previous = match options.previous.as_slice() {
         [] => None,
         [one] => Some(json!(one)),
@@ -196,8 +250,9 @@ pub(crate) fn add(
     ];
     let mut proof: Map<String, Value> =
         stated.into_iter().filter_map(|(name, value)| Some((name.into(), value?))).collect();
-    let message =
-        Proved { members: &members, canonical: None, pinned }.hash_data(&proof, suite, curve)?;
+    let message = Proved { members: &members, canonical: None, pinned }
+        .hashes(&proof, suite, curve)?
+        .both()?;
     proof.insert("proofValue".into(), base58::encode(&signer.sign_bytes(&message)).into());
     let proofs = match json::one_or_many(members.get("proof")) {
         [] => proof.into(),

@@ -1,16 +1,33 @@
 //! The digests in a credential's `relatedResource`, against the files that are at hand.
 
 use base64::Engine;
-use base64::prelude::{BASE64_STANDARD, BASE64_URL_SAFE_NO_PAD};
+use base64::prelude::BASE64_STANDARD;
 use serde_json::Value;
 use sha2::{Digest as _, Sha256, Sha384, Sha512};
 
+use crate::pinned::{STATUS_V1, UNDEFINED_TERMS_V2};
 use crate::text::quoted;
-use crate::{CREDENTIALS_V1, CREDENTIALS_V2, Error, Pinned, base58, json};
+use crate::{CREDENTIALS_V1, CREDENTIALS_V2, Error, Pinned, json};
 
 /// These contexts are bundled in other bytes than their publishers serve. So here are the SHA-256,
 /// SHA-384 and SHA-512 of the published files, in base64.
-const PUBLISHED_DIGESTS: [(&str, [&str; 3]); 4] = [
+const PUBLISHED_DIGESTS: [(&str, [&str; 3]); 6] = [
+    (
+        UNDEFINED_TERMS_V2,
+        [
+            "gtq1FLpE6xj10bD2OMXhQMalVvv7UIlgG9wPpeuLJYE=",
+            "sqZszdunC6Z62Zwv9S5gVY3wBjzqUcTKiG4l2epzz6u4eLr5LcKtK9omwxORhQ1o",
+            "fFJf9JvEeexdp/zPXVZJfkvkCOsmnTZgnMH2zh+cTuI+Su+1PTcotKHKxW2mUY/P3nia8jpd+3f0zmk+te1YGw==",
+        ],
+    ),
+    (
+        STATUS_V1,
+        [
+            "/aWt01MjHmpohKRrEubHVGQoGQDLNIKE2cNg9iOB2fc=",
+            "rA74E4M+vWZrYXCmHFrazG19L1oEDRbCko6EFNT6B/ZNcDEwIeAr9Pl73RI+2ahO",
+            "/yynZnuZA3O0axJTXmuN6OricBQyeHFa2TWxWSFlIeUUyxzNhRdBCiQpUn4k2PyW+I+Lc0iHomAubuB7g7Zv7Q==",
+        ],
+    ),
     (
         CREDENTIALS_V2,
         [
@@ -60,7 +77,8 @@ pub(crate) fn check(resource: &Value, pinned: &Pinned) -> Result<Option<String>,
     let Some(bytes) = pinned.bytes(url) else {
         return Ok(Some(format!("the digest of {} was not checked", quoted(url))));
     };
-    let published = PUBLISHED_DIGESTS.iter().find(|(known, _)| *known == url);
+    let published =
+        PUBLISHED_DIGESTS.iter().find(|(known, _)| *known == url && !pinned.is_pinned(url));
     let fits = |digest: &Vec<u8>| match published {
         Some((_, digests)) => digests.contains(&BASE64_STANDARD.encode(digest).as_str()),
         None => is_digest_of(digest, bytes),
@@ -68,7 +86,10 @@ pub(crate) fn check(resource: &Value, pinned: &Pinned) -> Result<Option<String>,
     if stated.iter().all(fits) {
         return Ok(None);
     }
-    let bundled = Pinned::bundled().has(url);
+    if pinned.may_be_old(url) {
+        return Ok(Some(format!("the digest of {} was not checked", quoted(url))));
+    }
+    let bundled = !pinned.is_pinned(url);
     if bundled && published.is_none() && !EXACT_COPIES.contains(&url) {
         return Err(Error::unsupported(format!(
             "the related resource {} has another digest than Procura's copy, which may differ from \
@@ -97,9 +118,8 @@ fn stated_digests(resource: &Value) -> Result<Vec<Vec<u8>>, Error> {
             .filter(|digest| name == format!("sha{}", digest.len() * 8))
     };
     let multihash = |text: &str| {
-        let bytes = text
-            .strip_prefix('u')
-            .map_or_else(|| base58::decode(text), |it| BASE64_URL_SAFE_NO_PAD.decode(it).ok())?;
+        // Decoding some bases is quadratic.
+        let (_, bytes) = multibase::decode(Some(text).filter(|it| it.len() <= 160)?).ok()?;
         let digest = [[0x12, 32], [0x20, 48], [0x13, 64]]
             .iter()
             .find_map(|prefix| bytes.strip_prefix(prefix));

@@ -2,8 +2,10 @@
 
 use serde_json::Value;
 
+use crate::cose::Cose;
+use crate::envelope::Envelope;
 use crate::text::{self, quoted};
-use crate::{Error, json};
+use crate::{Error, formats, json};
 
 /// The members under which issuing APIs hand a document back.
 const WRAPPERS: [&str; 3] = ["verifiableCredential", "verifiablePresentation", "credential"];
@@ -11,19 +13,30 @@ const WRAPPERS: [&str; 3] = ["verifiableCredential", "verifiablePresentation", "
 /// Word processors and mail programs curl the quotes round a pasted token.
 const QUOTES: [char; 6] = ['"', '\'', '“', '”', '‘', '’'];
 
-/// Reads a JSON document, or a JWT as a JSON string, from the bytes of a file.
+/// Reads a JSON document, or a JWT as a JSON string, from the bytes of a file. COSE, raw or in
+/// base64, comes inside its JSON envelope.
 ///
 /// It takes UTF-8 and UTF-16, a JWT in quotes or wrapped over lines, and an API's
 /// `{"verifiableCredential": …}` wrapper. None of that changes what was signed.
 pub fn read_document(bytes: &[u8]) -> Result<Value, Error> {
-    // COSE_Sign1 with its tag: raw, in base64 and in hex.
-    if [&b"\xD2\x84"[..], b"0oR", b"0oS", b"d284"].iter().any(|start| bytes.starts_with(start)) {
-        return Err(Error::unsupported(
-            "this is a COSE credential, which is not supported; ask the issuer for a vc+jwt or a Data Integrity credential",
-        ));
+    let cose = |bytes| Cose::read(bytes).map(|it| Envelope::of_cose(it).to_json());
+    if Cose::begins(bytes) {
+        return cose(bytes.into());
     }
+    formats::of_bytes(bytes).map(formats::refusal).map_or(Ok(()), Err)?;
     let whole = text::decode(bytes)?;
     let text = whole.trim();
+    // How `COSE_Sign1` begins in base64, with its tag and without.
+    if ["0oR", "0oS", "hE", "hF"]
+        .iter()
+        .any(|start| text.trim_start_matches(QUOTES).starts_with(start))
+        && let Some(bytes) = text::base64(text.trim_matches(QUOTES))
+    {
+        return cose(bytes);
+    }
+    if text.starts_with('<') {
+        return Err(formats::refusal("XML or a web page"));
+    }
     // A folded token has no gap inside a line, and words after it would spoil its signature.
     if text.starts_with("eyJ")
         && let Some(words) = text.lines().skip(1).find(|line| line.trim().contains(' '))

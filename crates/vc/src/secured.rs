@@ -1,11 +1,17 @@
 //! A received document, and the checking of its signatures.
 
+mod keys;
+mod ordinary;
+
 use std::sync::OnceLock;
 
+use keys::{Candidate, Candidates, key_owner};
 use serde_json::Value;
 
-use crate::envelope::{Envelope, time_claim};
-use crate::proof::Proved;
+use crate::any_key::AnyKey;
+use crate::envelope::{Envelope, Token, time_claim};
+use crate::jose::wrong_signature;
+use crate::proof::{Covers, Proved};
 use crate::text::quoted;
 use crate::{
     Did, Digest, Error, ErrorKind, Jws, Pinned, PublicKey, Purpose, Resolve, Suite, Timestamp,
@@ -14,7 +20,7 @@ use crate::{
 
 /// A credential or presentation as it was received, with its proofs not yet checked.
 ///
-/// It hides how the document is secured: by Data Integrity proofs or by a JWT around it.
+/// It hides how the document is secured: by Data Integrity proofs or by a JWT or COSE around it.
 #[derive(Debug, Clone)]
 pub struct Secured {
     form: Form,
@@ -36,7 +42,7 @@ enum Form {
 pub struct Signature {
     /// Who made it.
     pub signer: Did,
-    /// Its suite, or `None` for a JWT.
+    /// Its suite, or `None` for a JWT or COSE.
     pub suite: Option<Suite>,
     /// When it was made, by the signer's clock.
     pub created: Option<Timestamp>,
@@ -49,13 +55,10 @@ pub struct Signature {
     /// Its key has been replaced, and is still listed only so that what it signed stays valid.
     /// Nothing in the signature shows whether it was made before that.
     pub by_retired_key: bool,
-}
-
-/// The key that a proof names.
-struct NamedKey {
-    key: PublicKey,
-    end: Option<Timestamp>,
-    is_retired: bool,
+    /// Where it strays from the specifications, and what else a reader should know of it.
+    pub warnings: Vec<String>,
+    /// Its key and its form are of the kinds that a chain's status list may have.
+    pub(crate) is_strict: bool,
 }
 
 impl Signature {
@@ -90,7 +93,7 @@ impl Secured {
     /// Takes a JSON document, an enveloped credential or presentation, or a JWT as a string.
     pub fn new(received: Value) -> Result<Self, Error> {
         let envelope = match &received {
-            Value::String(token) => Some(Envelope::new(token.parse()?)?),
+            Value::String(token) => Some(Envelope::of_jwt(token.parse()?)?),
             json => Envelope::open(json).transpose()?,
         };
         let form = envelope.map_or(Form::Embedded(received), |it| Form::Enveloped(it.into()));
@@ -106,7 +109,7 @@ impl Secured {
             Form::Embedded(_) => {
                 return Err(Error::malformed("a credential must be a JSON object or a JWT"));
             }
-            Form::Enveloped(envelope) => json::canonical(envelope.jws.payload())?,
+            Form::Enveloped(envelope) => json::canonical(envelope.token.claims())?,
         };
         Ok(Self::of(form, canonical))
     }
@@ -137,7 +140,17 @@ impl Secured {
 
     /// The JWT around the document, if that is how it is secured.
     pub fn jwt(&self) -> Option<&Jws> {
-        self.envelope().map(|envelope| &envelope.jws)
+        if let Token::Jwt(jws) = &self.envelope()?.token { Some(jws) } else { None }
+    }
+
+    /// The bytes of the COSE around the document, if that is how it is secured.
+    pub fn cose(&self) -> Option<&[u8]> {
+        if let Token::Cose(cose) = &self.envelope()?.token { Some(&cose.bytes) } else { None }
+    }
+
+    /// Whether a JWT or COSE is around the document.
+    pub fn is_enveloped(&self) -> bool {
+        self.envelope().is_some()
     }
 
     /// The digest of the canonical document without its proofs.
@@ -174,7 +187,7 @@ impl Secured {
     ) -> Result<Signature, Error> {
         let terms = Terms { purpose: Some(purpose), dids, pinned: None };
         match (self.envelope(), self.proofs()) {
-            (Some(envelope), _) => verify_jwt(envelope, signer, terms),
+            (Some(envelope), _) => verify_envelope(envelope, signer, terms),
             (_, [proof]) => self.verify_proof(proof, signer, terms),
             (_, []) => Err(unsigned()),
             _ => Err(Error::bad_proof("the document must have exactly one proof")),
@@ -189,64 +202,25 @@ impl Secured {
         purpose: Purpose,
         dids: &dyn Resolve,
     ) -> Result<Vec<Signature>, Error> {
-        self.verify_proofs(None, Terms { purpose: Some(purpose), dids, pinned: None })
+        self.verify_proofs(Terms { purpose: Some(purpose), dids, pinned: None }, |key| {
+            key_owner(key).parse().map_err(|_| {
+                Error::unsupported(format!(
+                    "the signer of {} is not a DID, so its key cannot be found",
+                    quoted(key)
+                ))
+            })
+        })
     }
 
-    /// Checks every signature on an ordinary document, in any supported format. One of them must
-    /// be `party`'s, if that is given, and it comes first.
-    ///
-    /// Without a `purpose`, only the signatures themselves are checked.
-    pub fn verify_all(
-        &self,
-        party: Option<&str>,
-        purpose: Option<Purpose>,
-        dids: &dyn Resolve,
-        pinned: &Pinned,
-    ) -> Result<Vec<Signature>, Error> {
-        let terms = Terms { purpose, dids, pinned: Some(pinned) };
-        let stranger = |key: &str| {
-            let party = quoted(party.unwrap_or_default());
-            Error::bad_proof(format!(
-                "it is signed with the key {}, which {party} does not control",
-                quoted(key)
-            ))
-        };
-        if let Some(envelope) = self.envelope() {
-            let named =
-                envelope.jws.key_id().map(key_owner).filter(|owner| owner.starts_with("did:"));
-            let claimed = envelope
-                .jws
-                .payload()
-                .get("iss")
-                .or(self.document().get("issuer"))
-                .or(self.document().get("holder"));
-            let signer = named.or(party).or(claimed.and_then(json::id_of)).unwrap_or_default();
-            if party.is_some_and(|party| party != signer) {
-                return Err(stranger(signer));
-            }
-            return Ok(vec![verify_jwt(envelope, &controller(signer)?, terms)?]);
-        }
-        let keys = all_or_worst(self.proofs().iter().map(key_id_of))?;
-        let first = keys.first().ok_or_else(unsigned)?;
-        if let Some(party) = party
-            && !keys.iter().any(|key| ["", party].contains(&key_owner(key)))
-        {
-            // Whose key lies at a web address is for a controller document to say, and we read none.
-            if !party.starts_with("did:") && !keys.iter().all(|key| key.starts_with("did:")) {
-                controller(party)?;
-            }
-            return Err(stranger(first));
-        }
-        let mut signatures = self.verify_proofs(party, terms)?;
-        signatures.sort_by_key(|signature| Some(signature.signer.as_str()) != party);
-        Ok(signatures)
-    }
-
-    /// Checks a JWT against a key that was obtained some other way than from a DID.
+    /// Checks a JWT or COSE against a key that was obtained some other way than from a DID.
     pub fn verify_jwt_with(&self, key: &PublicKey) -> Result<(), Error> {
         let envelope =
             self.envelope().ok_or_else(|| Error::bad_proof("the document is not a JWT"))?;
-        envelope.check_kind(true).and_then(|()| envelope.jws.verify(key))
+        envelope.check_kind(true)?;
+        match envelope.token.is_signed_by(&AnyKey::Own(key.clone()))? {
+            true => Ok(()),
+            false => Err(wrong_signature("its")),
+        }
     }
 
     fn envelope(&self) -> Option<&Envelope> {
@@ -257,8 +231,12 @@ impl Secured {
         json::one_or_many(self.document().get("proof").filter(|_| self.envelope().is_none()))
     }
 
-    /// `base` is the DID that a relative key reference belongs to.
-    fn verify_proofs(&self, base: Option<&str>, terms: Terms<'_>) -> Result<Vec<Signature>, Error> {
+    /// `signer_of` says in whose name a key signs.
+    fn verify_proofs(
+        &self,
+        terms: Terms<'_>,
+        signer_of: impl Fn(&str) -> Result<Did, Error>,
+    ) -> Result<Vec<Signature>, Error> {
         let over_rdf =
             self.proofs().iter().filter(|proof| !Suite::of(proof).is_ok_and(Suite::signs_json));
         if self.proofs().len() > MOST_PROOFS || over_rdf.count() > MOST_RDF_PROOFS {
@@ -266,10 +244,7 @@ impl Secured {
                 "the document has over {MOST_PROOFS} proofs, or over {MOST_RDF_PROOFS} in RDF suites"
             )));
         }
-        let verify = |proof| {
-            let owner = Some(key_owner(key_id_of(proof)?)).filter(|it| !it.is_empty());
-            self.verify_proof(proof, &controller(owner.or(base).unwrap_or_default())?, terms)
-        };
+        let verify = |proof| self.verify_proof(proof, &signer_of(key_id_of(proof)?)?, terms);
         all_or_worst(self.proofs().iter().map(verify))
     }
 
@@ -291,48 +266,93 @@ impl Secured {
                 quoted(stated)
             )));
         }
-        let NamedKey { key, end, is_retired } =
-            key_of(signer, json::string(proof, "verificationMethod")?, terms)?;
+        let candidates = keys::find(signer, json::string(proof, "verificationMethod")?, terms)?;
         // With more proofs, or over a graph, the key alone would not say what had been checked.
         let sole = terms.pinned.is_none() && self.proofs().len() == 1;
         if sole && proof.get("previousProof").is_some() {
             return Err(Error::bad_proof("the only proof cannot follow another"));
         }
-        if !(sole && self.verified_by.get() == Some(&key)) {
-            let members = self.document().as_object().ok_or_else(unsigned)?;
-            Proved {
-                members,
-                canonical: Some((&self.canonical, self.digest)),
-                pinned: terms.pinned.unwrap_or(Pinned::bundled()),
-            }
-            .verify(proof, suite, &key)?;
-            if sole {
-                self.verified_by.get_or_init(|| key);
-            }
+        let members = self.document().as_object().ok_or_else(unsigned)?;
+        let (canonical, pinned) =
+            (Some((&*self.canonical, self.digest)), terms.pinned.unwrap_or(Pinned::bundled()));
+        let mut attempt = Proved { members, canonical, pinned }.attempt(proof, suite);
+        let (found, covers) =
+            signed_by_one(candidates, "the", |key| match key.own().filter(|_| sole) {
+                Some(key) if self.verified_by.get() == Some(key) => Ok(Some(Covers::All)),
+                Some(own) => Ok(attempt
+                    .with(key)?
+                    .inspect(|_| _ = self.verified_by.get_or_init(|| own.clone()))),
+                None => attempt.with(key),
+            })
+            .map_err(|fault| match fault.kind() {
+                ErrorKind::BadProof | ErrorKind::Malformed if !suite.signs_json() => {
+                    pinned.doubt_about(self.document()).unwrap_or(fault)
+                }
+                _ => fault,
+            })?;
+        let mut warnings = found.warnings;
+        let signed = if covers == Covers::All { proof } else { &Value::Null };
+        if covers == Covers::DocumentAlone {
+            warnings.push("as Gaia-X's tools do, it signs the document and not the proof's own date, purpose or challenge".into());
         }
-        let time = |name| json::optional_string(proof, name)?.map(str::parse).transpose();
+        let mut zoneless = Vec::new();
+        let mut time = |name| match terms.pinned {
+            Some(_) => Timestamp::in_member(signed, name, &mut zoneless),
+            None => json::optional_string(signed, name)?.map(str::parse).transpose(),
+        };
         Signature {
             signer: signer.clone(),
             suite: Some(suite),
             created: time("created")?,
             validity: Validity { from: None, until: time("expires")? },
-            challenge: json::optional_string(proof, "challenge")?.map(String::from),
-            domains: strings(proof, "domain")?,
-            by_retired_key: is_retired,
+            challenge: json::optional_string(signed, "challenge")?.map(String::from),
+            domains: strings(signed, "domain")?,
+            by_retired_key: found.is_retired,
+            is_strict: found.is_strict
+                && zoneless.is_empty()
+                && (suite == Suite::Ed25519Signature2018 || !suite.has_jws()),
+            warnings: warnings.into_iter().chain(zoneless).collect(),
         }
-        .ending_with_key(end)
+        .ending_with_key(found.end)
     }
 }
 
-fn verify_jwt(envelope: &Envelope, signer: &Did, terms: Terms<'_>) -> Result<Signature, Error> {
-    let (jws, claims) = (&envelope.jws, envelope.jws.payload());
-    envelope.check_kind(terms.pinned.is_some())?;
-    if terms.purpose.is_some()
-        && json::optional_string(claims, "iss")?.is_some_and(|issuer| issuer != signer.as_str())
-    {
-        return Err(Error::bad_proof(format!("the JWT's `iss` is not {signer}")));
+/// The first key under which `verify` finds a signature, and what it found.
+fn signed_by_one<T>(
+    Candidates { keys, otherwise }: Candidates,
+    whose: &str,
+    mut verify: impl FnMut(&AnyKey) -> Result<Option<T>, Error>,
+) -> Result<(Candidate, T), Error> {
+    for candidate in keys {
+        match verify(&candidate.key) {
+            Ok(Some(found)) => return Ok((candidate, found)),
+            Ok(None) => {}
+            // A key that was only guessed at may be of another kind.
+            Err(fault) if otherwise.is_some() && fault.kind() == ErrorKind::BadProof => {}
+            Err(fault) => return Err(fault),
+        }
     }
-    jwt_signature(jws, signer, terms)
+    Err(otherwise.unwrap_or_else(|| wrong_signature(whose)))
+}
+
+fn verify_envelope(
+    envelope: &Envelope,
+    signer: &Did,
+    terms: Terms<'_>,
+) -> Result<Signature, Error> {
+    let liberties = envelope.check_kind(terms.pinned.is_some())?;
+    let issuer = json::optional_string(envelope.token.claims(), "iss")?;
+    let issuer = issuer.map(|it| if terms.pinned.is_some() { key_owner(it) } else { it });
+    if terms.purpose.is_some() && issuer.is_some_and(|issuer| issuer != signer.as_str()) {
+        return Err(Error::bad_proof(format!(
+            "the {}'s `iss` is not {signer}",
+            envelope.token.name()
+        )));
+    }
+    let mut signature = token_signature(&envelope.token, signer, terms)?;
+    signature.is_strict &= liberties.is_empty();
+    signature.warnings.extend(liberties);
+    Ok(signature)
 }
 
 /// Checks that one of `signer`'s keys for stating things signed a JWT that is no credential.
@@ -341,17 +361,20 @@ pub(crate) fn verify_token(
     signer: &Did,
     dids: &dyn Resolve,
 ) -> Result<Signature, Error> {
-    jwt_signature(jws, signer, Terms { purpose: Some(Purpose::Assertion), dids, pinned: None })
+    let terms = Terms { purpose: Some(Purpose::Assertion), dids, pinned: Some(Pinned::bundled()) };
+    token_signature(&Token::Jwt(jws.clone()), signer, terms)
 }
 
-fn jwt_signature(jws: &Jws, signer: &Did, terms: Terms<'_>) -> Result<Signature, Error> {
-    let claims = jws.payload();
-    let key_id = match jws.key_id() {
+fn token_signature(token: &Token, signer: &Did, terms: Terms<'_>) -> Result<Signature, Error> {
+    let claims = token.claims();
+    let key_id = match token.key_id() {
         Some(fragment) if !fragment.contains([':', '#']) => format!("#{fragment}"),
         other => other.unwrap_or(signer.as_str()).into(),
     };
-    let NamedKey { key, end, is_retired } = key_of(signer, &key_id, terms)?;
-    jws.verify(&key)?;
+    let whose = if matches!(token, Token::Jwt(_)) { "the JWT's" } else { "the COSE's" };
+    let candidates = keys::find(signer, &key_id, terms)?;
+    let (found, ()) =
+        signed_by_one(candidates, whose, |key| Ok(token.is_signed_by(key)?.then_some(())))?;
     Signature {
         signer: signer.clone(),
         suite: None,
@@ -360,27 +383,11 @@ fn jwt_signature(jws: &Jws, signer: &Did, terms: Terms<'_>) -> Result<Signature,
         validity: Validity { from: time_claim(claims, "nbf")?, until: time_claim(claims, "exp")? },
         challenge: json::optional_string(claims, "nonce")?.map(String::from),
         domains: strings(claims, "aud")?,
-        by_retired_key: is_retired,
+        by_retired_key: found.is_retired,
+        warnings: found.warnings,
+        is_strict: found.is_strict && matches!(token, Token::Jwt(_)),
     }
-    .ending_with_key(end)
-}
-
-/// Another DID's key is refused before anything is resolved.
-fn key_of(signer: &Did, key_id: &str, terms: Terms<'_>) -> Result<NamedKey, Error> {
-    if !["", signer.as_str()].contains(&key_owner(key_id)) {
-        return Err(Error::bad_proof(format!(
-            "the key {} does not belong to {signer}",
-            quoted(key_id)
-        )));
-    }
-    let document = terms.dids.resolve(signer)?;
-    let (key, end) = match terms.purpose {
-        Some(purpose) => document.key_with_end(key_id, purpose),
-        None => document
-            .key_with_end(key_id, Purpose::Assertion)
-            .or_else(|_| document.key_with_end(key_id, Purpose::Authentication)),
-    }?;
-    Ok(NamedKey { key: key.clone(), end, is_retired: document.has_retired(key) })
+    .ending_with_key(found.end)
 }
 
 /// A suite that we do not know may name its key in some other way.
@@ -402,19 +409,6 @@ fn all_or_worst<T>(outcomes: impl Iterator<Item = Result<T, Error>>) -> Result<V
         }
     }
     unchecked.map_or(Ok(values), Err)
-}
-
-fn key_owner(key_id: &str) -> &str {
-    key_id.split_once('#').map_or(key_id, |(did, _)| did)
-}
-
-fn controller(text: &str) -> Result<Did, Error> {
-    text.parse().map_err(|_| {
-        Error::unsupported(format!(
-            "the signer {} is not a DID, so its key cannot be found",
-            quoted(text)
-        ))
-    })
 }
 
 fn unsigned() -> Error {

@@ -2,7 +2,9 @@
 
 use serde_json::{Value, json};
 
-use crate::{Curve, Did, Error, Jws, Pinned, ProofOptions, PublicKey, SecretKey, proof};
+use crate::cose::Cose;
+use crate::envelope::Envelope;
+use crate::{Curve, Did, Error, Jws, Pinned, ProofOptions, PublicKey, SecretKey, Secured, proof};
 
 /// A secret key, and the DID in whose name it signs.
 #[derive(Debug, Clone)]
@@ -64,6 +66,13 @@ impl Signer {
         let header =
             json!({ "alg": self.key.curve().algorithm(), "kid": self.key_id, "typ": kind });
         Jws::encode(&header, payload, &self.key)
+    }
+
+    /// Signs a credential or a presentation as `vc+cose` or `vp+cose`.
+    pub fn sign_cose(&self, document: &Value) -> Result<Secured, Error> {
+        let kind =
+            if crate::json::has_type(document, "VerifiablePresentation") { "vp" } else { "vc" };
+        Secured::new(Envelope::of_cose(Cose::sign(kind, document, self)?).to_json())
     }
 
     /// Signs bytes as they are. The caller's format must keep them apart from every other message.

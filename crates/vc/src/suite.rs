@@ -24,16 +24,25 @@ pub enum Suite {
     Ed25519Signature2020,
     /// `Ed25519Signature2018`, which is verified but never made.
     Ed25519Signature2018,
+    /// `JsonWebSignature2020`, with any kind of key. It is verified but never made.
+    JsonWebSignature2020,
+    /// `EcdsaSecp256k1Signature2019`, which is verified but never made.
+    EcdsaSecp256k1Signature2019,
+    /// `RsaSignature2018`, which is verified but never made.
+    RsaSignature2018,
 }
 
 impl Suite {
-    const ALL: [Self; 6] = [
+    const ALL: [Self; 9] = [
         Self::EddsaJcs,
         Self::EddsaRdfc,
         Self::EcdsaJcs,
         Self::EcdsaRdfc,
         Self::Ed25519Signature2020,
         Self::Ed25519Signature2018,
+        Self::JsonWebSignature2020,
+        Self::EcdsaSecp256k1Signature2019,
+        Self::RsaSignature2018,
     ];
 
     /// The JCS suite for keys on this curve.
@@ -41,7 +50,7 @@ impl Suite {
         if curve == Curve::Ed25519 { Self::EddsaJcs } else { Self::EcdsaJcs }
     }
 
-    /// The proof's `cryptosuite`, or for the two older suites its `type`.
+    /// The proof's `cryptosuite`, or for the older suites its `type`.
     pub fn as_str(self) -> &'static str {
         match self {
             Self::EddsaJcs => "eddsa-jcs-2022",
@@ -50,6 +59,9 @@ impl Suite {
             Self::EcdsaRdfc => "ecdsa-rdfc-2019",
             Self::Ed25519Signature2020 => "Ed25519Signature2020",
             Self::Ed25519Signature2018 => "Ed25519Signature2018",
+            Self::JsonWebSignature2020 => "JsonWebSignature2020",
+            Self::EcdsaSecp256k1Signature2019 => "EcdsaSecp256k1Signature2019",
+            Self::RsaSignature2018 => "RsaSignature2018",
         }
     }
 
@@ -59,7 +71,18 @@ impl Suite {
     }
 
     pub(crate) fn is_own_type(self) -> bool {
-        matches!(self, Self::Ed25519Signature2020 | Self::Ed25519Signature2018)
+        self == Self::Ed25519Signature2020 || self.has_jws()
+    }
+
+    /// Whether its signature is a detached JWS. No such proof is made here.
+    pub(crate) fn has_jws(self) -> bool {
+        matches!(
+            self,
+            Self::Ed25519Signature2018
+                | Self::JsonWebSignature2020
+                | Self::EcdsaSecp256k1Signature2019
+                | Self::RsaSignature2018
+        )
     }
 
     pub(crate) fn of(proof: &Value) -> Result<Self, Error> {
@@ -72,11 +95,17 @@ impl Suite {
         Ok(suite)
     }
 
-    pub(crate) fn check_curve(self, curve: Curve) -> Result<(), Error> {
-        if matches!(self, Self::EcdsaJcs | Self::EcdsaRdfc) == (curve != Curve::Ed25519) {
-            return Ok(());
-        }
-        Err(Error::bad_proof(format!("{self} does not go with a key on {curve}")))
+    /// `kind` is a key's curve, or `RSA`.
+    pub(crate) fn check_key(self, kind: &str) -> Result<(), Error> {
+        let fits = match self {
+            Self::JsonWebSignature2020 => true,
+            Self::EcdsaSecp256k1Signature2019 => kind == "secp256k1",
+            Self::RsaSignature2018 => kind == "RSA",
+            Self::EcdsaJcs | Self::EcdsaRdfc => ["P-256", "P-384"].contains(&kind),
+            _ => kind == "Ed25519",
+        };
+        fits.then_some(())
+            .ok_or_else(|| Error::bad_proof(format!("{self} does not go with a key on {kind}")))
     }
 }
 
@@ -94,7 +123,8 @@ impl FromStr for Suite {
             Error::unsupported(format!(
                 "{} {what} is not supported; use one of {}",
                 quoted(name),
-                Self::ALL.map(Self::as_str).join(", ")
+                Vec::from_iter(Self::ALL.into_iter().filter(|it| !it.has_jws()).map(Self::as_str))
+                    .join(", ")
             ))
         })
     }

@@ -2,6 +2,10 @@
 
 use std::borrow::Cow;
 
+use base64::Engine;
+use base64::prelude::BASE64_URL_SAFE_NO_PAD;
+use sha2::{Digest, Sha256};
+
 use crate::Error;
 
 /// Decodes a file saved as UTF-8 or UTF-16, with or without a byte-order mark.
@@ -79,10 +83,33 @@ pub fn inert_json(json: String) -> String {
     inert
 }
 
-/// The text in backticks for a message: [`printable`], and cut short when it is long.
+/// The text in backticks for a message: [`printable`], and [`shortened`] when it is long.
 pub fn quoted(text: &str) -> String {
-    const LONGEST: usize = 120;
-    let head: String = text.chars().take(LONGEST).collect();
-    let cut = if head.len() < text.len() { "…" } else { "" };
-    format!("`{}{cut}`", printable(&head))
+    format!("`{}`", shortened(text, 160))
+}
+
+/// The [`printable`] text, without its middle if it has over `most` characters. A digest of the
+/// whole stands in the gap, so that two texts never look the same.
+pub fn shortened(text: &str, most: usize) -> String {
+    let length = text.chars().count();
+    if length <= most {
+        return printable(text);
+    }
+    let head: String = text.chars().take(most / 2).collect();
+    let tail: String = text.chars().skip(length - most / 4).collect();
+    let digest: String =
+        BASE64_URL_SAFE_NO_PAD.encode(Sha256::digest(text)).chars().take(16).collect();
+    format!("{}…[{digest}]…{}", printable(&head), printable(&tail))
+}
+
+/// Base64 in either alphabet, padded or not, and folded or not.
+pub(crate) fn base64(text: &str) -> Option<Vec<u8>> {
+    let digits =
+        text.trim_end().trim_end_matches('=').bytes().filter(|it| !it.is_ascii_whitespace());
+    let url_safe = |digit| match digit {
+        b'+' => b'-',
+        b'/' => b'_',
+        other => other,
+    };
+    BASE64_URL_SAFE_NO_PAD.decode(Vec::from_iter(digits.map(url_safe))).ok()
 }

@@ -52,6 +52,27 @@ impl Timestamp {
         Duration::from_millis(u64::try_from(self.0 - earlier.0).unwrap_or(0))
     }
 
+    /// Also reads a time with no zone, as UTC. The flag says that it had none.
+    pub(crate) fn as_written(text: &str) -> Result<(Self, bool), Error> {
+        match text.parse() {
+            Ok(time) => Ok((time, false)),
+            Err(fault) => format!("{text}Z").parse().map(|time| (time, true)).map_err(|_| fault),
+        }
+    }
+
+    /// The member `name` in that way, with a warning if it has no zone.
+    pub(crate) fn in_member(
+        object: &Value,
+        name: &str,
+        warnings: &mut Vec<String>,
+    ) -> Result<Option<Self>, Error> {
+        let Some(text) = json::optional_string(object, name)? else { return Ok(None) };
+        let (time, lacks_zone) = Self::as_written(text)?;
+        warnings
+            .extend(lacks_zone.then(|| format!("`{name}` has no time zone, and is read as UTC")));
+        Ok(Some(time))
+    }
+
     fn civil(self) -> OffsetDateTime {
         OffsetDateTime::UNIX_EPOCH.saturating_add(time::Duration::milliseconds(self.0))
     }
@@ -215,9 +236,19 @@ pub struct Validity {
 impl Validity {
     /// Reads a credential's period, under its VC 2.0 or VC 1.1 names. If it has both, both hold.
     pub fn of(credential: &Value) -> Result<Self, Error> {
-        let read = |names: [&str; 2]| -> Result<Vec<Timestamp>, Error> {
-            let stated = names.map(|name| json::optional_string(credential, name).transpose());
-            stated.into_iter().flatten().map(|text| text?.parse()).collect()
+        Self::read(|name| json::optional_string(credential, name)?.map(str::parse).transpose())
+    }
+
+    /// The same for an ordinary credential, whose times may lack a zone. Each that does is read as
+    /// UTC, and gives a warning.
+    pub fn as_written(credential: &Value) -> Result<(Self, Vec<String>), Error> {
+        let mut warnings = Vec::new();
+        Ok((Self::read(|name| Timestamp::in_member(credential, name, &mut warnings))?, warnings))
+    }
+
+    fn read(mut time: impl FnMut(&str) -> Result<Option<Timestamp>, Error>) -> Result<Self, Error> {
+        let mut read = |names: [&str; 2]| -> Result<Vec<Timestamp>, Error> {
+            names.into_iter().filter_map(|name| time(name).transpose()).collect()
         };
         let from = read(["validFrom", "issuanceDate"])?.into_iter().max();
         let until = read(["validUntil", "expirationDate"])?.into_iter().min();

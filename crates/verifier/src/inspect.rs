@@ -9,7 +9,7 @@ mod status;
 
 use procura_policy::{Chain, Denial, Limits};
 use procura_vc::status::{ListSource, Status};
-use procura_vc::{DidsAsOf, Pinned, Resolve, Secured, Timestamp, json};
+use procura_vc::{Did, DidsAsOf, Pinned, Resolve, Secured, Timestamp, json};
 pub use report::{Check, Finding, LinkSummary, Report, Validness};
 use serde_json::Value;
 
@@ -28,6 +28,8 @@ pub struct Inspector<'a> {
     pub limits: Limits,
     /// The contexts and schemas at hand.
     pub pinned: &'a Pinned,
+    /// Those who may sign an ordinary credential's status list in its issuer's place.
+    pub status_issuers: &'a [Did],
     /// Take an unsigned bundle as the chain that it holds. Turn it off to demand a holder's proof.
     pub accept_bundles: bool,
     /// Asks a chain's authority about delegations made offline, which are in no list.
@@ -50,6 +52,7 @@ impl<'a> Inspector<'a> {
             proof_only: false,
             limits,
             pinned: Pinned::bundled(),
+            status_issuers: &[],
             accept_bundles: true,
             ask_authority: None,
             dids,
@@ -60,12 +63,20 @@ impl<'a> Inspector<'a> {
     /// Examines a JSON document, or a JWT given as a string.
     pub fn inspect(&self, received: Value) -> Report {
         let mut report = Report::new(self.proof_only);
-        let examined = Secured::new(received)
+        let examined = procura_vc::check_format(&received)
+            .and_then(|()| Secured::new(received))
             .map_err(ordinary::explain)
             .and_then(|it| self.examine(&it, &mut report));
         if examined.is_err() {
             report.note("document", "format", examined);
         }
+        report
+    }
+
+    /// The report on a document that could not be read or had at all, for this reason.
+    pub fn unread(&self, fault: procura_vc::Error) -> Report {
+        let mut report = Report::new(self.proof_only);
+        report.note("document", "format", Err::<(), _>(ordinary::explain(fault)));
         report
     }
 

@@ -162,12 +162,13 @@ impl Replay {
 
     fn follow(&mut self, entry: &Entry) {
         let (subject, verb) = entry.text("action").split_once(':').unwrap_or_default();
-        if (entry.event.as_str(), subject) == ("StatusChange", "credential") {
-            let status = match verb {
-                "revoke" => Status::Revoked,
-                "suspend" => Status::Suspended,
-                _ => Status::Good,
-            };
+        let status = match (entry.event.as_str(), subject, verb) {
+            ("StatusChange", "credential", "revoke") => Some(Status::Revoked),
+            ("StatusChange", "credential", "suspend") => Some(Status::Suspended),
+            ("StatusChange", "credential", "resume") => Some(Status::Good),
+            _ => None,
+        };
+        if let Some(status) = status {
             for digest in entry.used("Credential") {
                 let known = self.withdrawn.entry(digest).or_insert(Status::Good);
                 *known = if *known == Status::Revoked { Status::Revoked } else { status.clone() };

@@ -10,7 +10,7 @@ use super::reasons;
 
 /// Someone else's text: cut to length, and unable to reorder the words around it.
 pub(super) fn text(text: &str) -> String {
-    clipped(text, 600)
+    procura_vc::text::shortened(text, 600)
 }
 
 pub(super) fn clipped(text: &str, most: usize) -> String {

@@ -26,10 +26,17 @@ const READ: [&str; 8] = [
     "validFrom",
     "validUntil",
 ];
-const OF_ENTRY: [&str; 4] =
-    ["statusPurpose", "statusListIndex", "statusListCredential", "statusSize"];
+const OF_ENTRY: [&str; 6] = [
+    "statusPurpose",
+    "statusListIndex",
+    "statusListCredential",
+    "statusSize",
+    "revocationListIndex",
+    "revocationListCredential",
+];
 const OF_LIST: [&str; 3] = ["statusPurpose", "encodedList", "ttl"];
-const LIST_TYPES: [&str; 2] = ["BitstringStatusListCredential", "StatusList2021Credential"];
+const LIST_TYPES: [&str; 3] =
+    ["BitstringStatusListCredential", "StatusList2021Credential", "RevocationList2020Credential"];
 
 /// The default graph's statements, by subject.
 struct Graph<'a>(HashMap<Term, Vec<&'a Quad>>);

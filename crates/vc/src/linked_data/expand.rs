@@ -11,7 +11,7 @@ use json_ld::syntax::{self, IntoJsonWithContext, TryFromJson};
 use json_ld::{BlankIdBuf, Context, Iri, IriBuf, LoadError, Loader, Process, RemoteDocument};
 use serde_json::Value;
 
-use crate::text::printable;
+use crate::text::shortened;
 use crate::{Error, Pinned, json};
 
 type Processed = Context<IriBuf, BlankIdBuf>;
@@ -85,13 +85,18 @@ impl PinnedLoader<'_> {
 }
 
 fn invalid(fault: impl fmt::Display) -> Error {
-    let fault: String = fault.to_string().chars().take(300).collect();
+    let fault = shortened(&fault.to_string(), 300);
     let hint = if fault.contains("expansion") {
         "; every member and type must be defined by a context"
     } else {
         ""
     };
-    Error::malformed(format!("not strict JSON-LD: {}{hint}", printable(&fault)))
+    Error::malformed(format!("not strict JSON-LD: {fault}{hint}"))
+}
+
+/// The library's errors are of several types, and only their words say this in each.
+pub(super) fn is_redefinition(fault: &Error) -> bool {
+    fault.to_string().contains("Protected term redefinition")
 }
 
 /// The expanded form of a document.

@@ -39,8 +39,8 @@ fn filled_in(options: &Map<String, Value>) -> Option<String> {
         it.starts_with("did:") && only(it, b"-:._#") && it.matches('#').count() <= 1
     })?;
     let contexts = json::one_or_many(options.get("@context"));
-    let bundled = contexts.len() <= 8
-        && contexts.iter().all(|it| Pinned::bundled_urls().any(|url| it == url));
+    let bundled =
+        contexts.len() <= 8 && contexts.iter().all(|it| it.as_str().is_some_and(Pinned::is_fixed));
     let fixed = FIXED.into_iter().filter_map(text).count();
     if !bundled || contexts.is_empty() || options.len() != fixed + 3 {
         return None;
@@ -108,7 +108,7 @@ mod tests {
                 || (0..rng.u8(..3)).map(|_| rng.choice(pieces).unwrap()).collect::<String>();
             let (date, key) = (format!("2030-01-31T09:00:00{}", odd()), format!("did:{}", odd()));
             let mut options = json!({
-                "@context": [rng.choice([CREDENTIALS_V2, CREDENTIALS_V2, CREDENTIALS_V1]), rng.choice(Vec::from_iter(Pinned::bundled_urls()))],
+                "@context": [rng.choice([CREDENTIALS_V2, CREDENTIALS_V2, CREDENTIALS_V1]), rng.choice(Vec::from_iter(Pinned::bundled_urls().filter(|it| Pinned::is_fixed(it))))],
                 "type": "DataIntegrityProof",
                 "cryptosuite": rng.choice(["eddsa-rdfc-2022", "ecdsa-rdfc-2019", "ecdsa-rdfc-2019", SOME_DATE]),
                 "proofPurpose": rng.choice(["assertionMethod", "authentication", "authentication", SOME_KEY]),

@@ -165,5 +165,8 @@ pub fn unsigned_by_rdf(document: &Value) -> Vec<String> {
     let empty = empty
         .map(|name| format!("{} is null or empty, which an RDF suite does not sign", quoted(name)));
     let inline = inline.map(|_| "an RDF suite does not sign an inline context, so the JSON's names may not be the issuer's".into());
-    empty.into_iter().chain(inline).collect()
+    let wrapped = super::has_wrapped_context(document).then(|| {
+        "an inline context is wrapped in a second `@context`, which JSON-LD forbids".into()
+    });
+    empty.into_iter().chain(inline).chain(wrapped).collect()
 }

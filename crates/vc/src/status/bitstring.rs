@@ -8,7 +8,7 @@ use flate2::Compression;
 use flate2::read::{GzDecoder, ZlibDecoder};
 use flate2::write::GzEncoder;
 
-use crate::Error;
+use crate::{Error, text};
 
 /// The bits of a status list. Index 0 is the high bit of the first byte.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -30,20 +30,51 @@ impl Bitstring {
 
     /// Reads an `encodedList`, unpacking no more than `most_bytes`.
     pub fn decode(encoded: &str, most_bytes: usize) -> Result<Self, Error> {
-        let digits = encoded
-            .strip_prefix('u')
-            .ok_or_else(|| Error::malformed("`encodedList` lacks its multibase prefix `u`"))?;
-        if digits.ends_with('=') {
+        if !encoded.starts_with('u') {
+            return Err(Error::malformed("`encodedList` lacks its multibase prefix `u`"));
+        }
+        if encoded.ends_with('=') {
             return Err(Error::malformed("`encodedList` is padded with `=`, which is not allowed"));
         }
-        Self::unpack(digits, most_bytes)
-    }
-
-    pub(super) fn unpack(base64url: &str, most_bytes: usize) -> Result<Self, Error> {
-        let packed = BASE64_URL_SAFE_NO_PAD
-            .decode(base64url)
+        let (_, packed) = multibase::decode(encoded)
             .map_err(|_| Error::malformed("`encodedList` is not base64url"))?;
         Self::inflate(GzDecoder::new(packed.as_slice()), "`encodedList` is not gzip", most_bytes)
+    }
+
+    /// Reads an `encodedList` as issuers write it, with a warning for each way in which it strays.
+    /// Only a Bitstring Status List `is_multibase`.
+    pub(super) fn as_written(
+        encoded: &str,
+        is_multibase: bool,
+        most_bytes: usize,
+    ) -> Result<(Self, Vec<String>), Error> {
+        // Neither gzip nor zlib begins with these letters in base64.
+        let digits = encoded.strip_prefix(['u', 'U', 'm', 'M']).unwrap_or(encoded);
+        let packed =
+            text::base64(digits).ok_or_else(|| Error::malformed("`encodedList` is not base64"))?;
+        let is_zlib = packed.first() == Some(&0x78);
+        let strays = [
+            (is_multibase && !encoded.starts_with('u'), "lacks its multibase prefix `u`"),
+            (!is_multibase && digits != encoded, "has a multibase prefix"),
+            (is_multibase && digits.ends_with('='), "is padded with `=`"),
+            (digits.contains(['+', '/', ' ', '\n']), "is in plain base64, and not base64url"),
+            (is_zlib, "is packed with zlib, and not gzip"),
+        ];
+        let bits = match is_zlib {
+            true => Self::inflate(
+                ZlibDecoder::new(packed.as_slice()),
+                "`encodedList` is not zlib",
+                most_bytes,
+            ),
+            false => Self::inflate(
+                GzDecoder::new(packed.as_slice()),
+                "`encodedList` is not gzip",
+                most_bytes,
+            ),
+        };
+        let warnings =
+            strays.iter().filter(|(does, _)| *does).map(|(_, how)| format!("`encodedList` {how}"));
+        Ok((bits?, warnings.collect()))
     }
 
     /// Reads a Token Status List's `lst`. Its index 0 is the low bit, so each byte is turned round.
@@ -75,7 +106,7 @@ impl Bitstring {
     pub fn encode(&self) -> Result<String, Error> {
         let mut gzip = GzEncoder::new(Vec::new(), Compression::default());
         let packed = gzip.write_all(&self.0).and_then(|()| gzip.finish());
-        Ok(format!("u{}", BASE64_URL_SAFE_NO_PAD.encode(packed.map_err(Error::unavailable)?)))
+        Ok(multibase::encode(multibase::Base::Base64Url, packed.map_err(Error::unavailable)?))
     }
 
     /// How many bits there are.
@@ -102,6 +133,11 @@ impl Bitstring {
     pub fn include(&mut self, other: &Self) {
         self.0.resize(self.0.len().max(other.0.len()), 0);
         self.0.iter_mut().zip(&other.0).for_each(|(mine, theirs)| *mine |= theirs);
+    }
+
+    /// A list of the shortest allowed length, with `size` bits for each entry.
+    pub fn with_entry_size(size: u8) -> Self {
+        Self(vec![0; (Self::SHORTEST / 8) as usize * usize::from(size)])
     }
 
     /// The indexes of the bits that are set, in order.

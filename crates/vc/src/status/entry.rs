@@ -123,6 +123,19 @@ impl StatusEntry {
         })
     }
 
+    /// Also reads a `RevocationList2020Status`, which only an ordinary credential may have.
+    pub fn as_written(entry: &Value) -> Result<Self, Error> {
+        if !json::has_type(entry, "RevocationList2020Status") {
+            return Self::from_json(entry);
+        }
+        Self::from_json(&json!({
+            "type": "StatusList2021Entry",
+            "statusPurpose": "revocation",
+            "statusListIndex": entry.get("revocationListIndex"),
+            "statusListCredential": json::string(entry, "revocationListCredential")?,
+        }))
+    }
+
     /// The entry as it is written in `credentialStatus`.
     pub fn to_json(&self) -> Value {
         json!({

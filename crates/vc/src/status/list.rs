@@ -10,7 +10,8 @@ use crate::envelope::time_claim;
 use crate::secured::verify_token;
 use crate::text::quoted;
 use crate::{
-    Did, Digest, Error, Jws, Pinned, Purpose, Resolve, Secured, Timestamp, Validity, json,
+    Did, Digest, Error, ErrorKind, Jws, Pinned, Purpose, Resolve, Secured, Timestamp, Validity,
+    json,
 };
 
 /// A status list whose signature has verified.
@@ -28,72 +29,108 @@ pub struct StatusList {
     signed: Option<Timestamp>,
     /// The end that the list sets itself. Its key may end sooner.
     lapses: Option<Timestamp>,
+    warnings: Vec<String>,
+    /// Why a chain cannot rest on it, if it cannot.
+    unfit: Option<String>,
 }
+
+const REVOCATION_LIST_2020: &str = "RevocationList2020Credential";
 
 impl StatusList {
     /// Checks that `issuer` signed the list, and then unpacks at most `most_bytes` of it.
     ///
-    /// It may be a Bitstring Status List, a `StatusList2021` or a Token Status List.
+    /// It may be a Bitstring Status List, a `StatusList2021`, a `RevocationList2020` or a Token Status List.
     pub fn verify(
         credential: Secured,
         issuer: &Did,
         dids: &dyn Resolve,
         most_bytes: usize,
     ) -> Result<Self, Error> {
+        Self::verify_with(credential, issuer, dids, Pinned::bundled(), most_bytes)
+    }
+
+    /// Like [`verify`](Self::verify), with the user's pinned contexts for an RDF suite.
+    pub fn verify_with(
+        credential: Secured,
+        issuer: &Did,
+        dids: &dyn Resolve,
+        pinned: &Pinned,
+        most_bytes: usize,
+    ) -> Result<Self, Error> {
+        let claimed = Self::claimed_issuer(&credential);
+        let other = claimed.as_ref().ok().filter(|claimed| *claimed != issuer);
+        let by_another = other.map(|other| Error::other_list_signer(other, issuer));
+        // Its `iss` is optional, and need not be the name under which its key is published.
         if Self::is_token_list(&credential) {
-            return Self::verify_token_list(credential, issuer, dids, most_bytes);
+            let list = Self::verify_token_list(credential, issuer, dids, most_bytes);
+            return list.map_err(|fault| match by_another {
+                Some(by_another) if fault.kind() == ErrorKind::BadProof => by_another,
+                _ => fault,
+            });
         }
+        by_another.map_or(Ok(()), Err)?;
         let document = credential.document();
-        let named = document.get("issuer").and_then(json::id_of).unwrap_or_default();
-        if named != issuer.as_str() {
-            let named = quoted(named);
-            return Err(Error::bad_proof(format!(
-                "the list is issued by {named}, not by {issuer}"
-            )));
-        }
-        let signatures = credential.verify_all(
-            Some(named),
-            Some(Purpose::Assertion),
-            dids,
-            Pinned::bundled(),
-        )?;
-        let subject = document.get("credentialSubject").unwrap_or(&Value::Null);
-        let encoded = || json::string(subject, "encodedList");
-        let bits = if json::has_type(document, "BitstringStatusListCredential") {
-            Bitstring::decode(encoded()?, most_bytes)?
-        } else if json::has_type(document, "StatusList2021Credential") {
-            Bitstring::unpack(encoded()?.trim_end_matches('='), most_bytes)?
-        } else {
+        let is = |kind| json::has_type(document, kind);
+        let (is_bitstring, is_2020) =
+            (is("BitstringStatusListCredential"), is(REVOCATION_LIST_2020));
+        if !(is_bitstring || is_2020 || is("StatusList2021Credential")) {
             return Err(Error::malformed("the document is not a status list"));
+        }
+        let named = claimed.map(|_| document.get("issuer").and_then(json::id_of))?;
+        let signatures = credential.verify_all(named, Some(Purpose::Assertion), dids, pinned)?;
+        let subject = document.get("credentialSubject").unwrap_or(&Value::Null);
+        let (bits, mut warnings) =
+            Bitstring::as_written(json::string(subject, "encodedList")?, is_bitstring, most_bytes)?;
+        let (stated, zoneless) = Validity::as_written(document)?;
+        warnings.extend(zoneless);
+        warnings.extend(is_2020.then(|| "issuers number the bits of a RevocationList2020 from either end of a byte, so both were read".into()));
+
+        let is_over_rdf =
+            signatures.iter().any(|it| it.suite.is_some_and(|suite| !suite.signs_json()));
+        let unfit = match (warnings.first(), signatures.iter().find(|it| !it.is_strict)) {
+            (Some(liberty), _) => Some(liberty.clone()),
+            (_, Some(signature)) => Some(
+                signature
+                    .warnings
+                    .last()
+                    .map_or("its key or its proof is of another kind", String::as_str)
+                    .into(),
+            ),
+            _ if is_over_rdf && !Pinned::bundled().missing_for(document).is_empty() => {
+                Some("it uses pinned contexts".into())
+            }
+            _ => None,
         };
+        warnings.extend(signatures.iter().flat_map(|it| it.warnings.clone()));
         let purposes = json::one_or_many(subject.get("statusPurpose")).iter();
-        let stated = Validity::of(document)?;
+        let purposes = purposes.filter_map(|purpose| purpose.as_str()?.parse().ok());
         let expires = credential.jwt().map(|jwt| time_claim(jwt.payload(), "exp")).transpose()?;
         Ok(Self {
             issuer: issuer.clone(),
-            purposes: purposes.filter_map(|purpose| purpose.as_str()?.parse().ok()).collect(),
+            purposes: if is_2020 { vec![StatusPurpose::Revocation] } else { purposes.collect() },
             validity: signatures.iter().map(|it| it.validity).fold(stated, Validity::within),
             ttl: subject.get("ttl").and_then(Value::as_u64).map(Duration::from_millis),
             bits,
             token_size: None,
             signed: signatures.iter().filter_map(|it| it.created).max(),
             lapses: stated.until.into_iter().chain(expires.flatten()).min(),
+            unfit,
+            warnings,
             credential,
         })
     }
 
-    /// The DID that a list names as its issuer, before any check.
+    /// Whom a list names as its issuer, before any check.
     pub fn claimed_issuer(list: &Secured) -> Result<Did, Error> {
         let named = match list.jwt().filter(|_| Self::is_token_list(list)) {
             Some(jwt) => {
-                let owner = jwt.key_id().and_then(|id| id.split('#').next());
                 let iss = jwt.payload().get("iss").and_then(Value::as_str);
-                owner.filter(|it| it.starts_with("did:")).or(iss)
+                jwt.key_id().filter(|it| it.starts_with("did:")).or(iss)
             }
             None => list.document().get("issuer").and_then(json::id_of),
         };
-        let did = named.and_then(|named| named.parse().ok());
-        did.ok_or_else(|| Error::unsupported("the list names no DID as its issuer"))
+        let did = named.and_then(|named| Did::from_controller(named).ok());
+        did.ok_or_else(|| Error::unsupported("the list names no DID or web address as its issuer"))
     }
 
     /// Whether a document calls itself a Token Status List, which need not name its issuer.
@@ -120,6 +157,8 @@ impl StatusList {
             token_size: Some(size),
             signed: signature.created,
             lapses: time_claim(claims, "exp")?,
+            warnings: signature.warnings,
+            unfit: None,
             credential,
         })
     }
@@ -173,6 +212,11 @@ impl StatusList {
         self.ttl
     }
 
+    /// Where it strays from the specifications, and what else a reader should know of it.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+
     /// The bits.
     pub fn bits(&self) -> &Bitstring {
         &self.bits
@@ -221,8 +265,14 @@ impl StatusList {
         self.bits.bits() / u64::from(entry.size.max(1))
     }
 
-    /// What this list says of `entry` at `now`. A list under [`Bitstring::SHORTEST`] is refused.
+    /// What this list says of `entry` at `now`. This is the reading for chains: a list under
+    /// [`Bitstring::SHORTEST`] is refused, and so is one that takes any liberty.
     pub fn read(&self, entry: &StatusEntry, now: Timestamp) -> Result<Status, Error> {
+        if let Some(why) = &self.unfit {
+            return Err(Error::malformed(format!(
+                "the list can serve only ordinary credentials, since {why}"
+            )));
+        }
         let (entries, shortest) = (self.entries(entry), Bitstring::SHORTEST);
         if entries < shortest {
             return Err(Error::malformed(format!(
@@ -232,9 +282,24 @@ impl StatusList {
         self.read_at_any_length(entry, now)
     }
 
-    /// Like [`read`](Self::read), for a list that may be short. That costs its holders some
+    /// Like [`read`](Self::read), for a list that may take liberties, or be short. That costs its holders some
     /// privacy, but its bits are no less true.
     pub fn read_at_any_length(&self, entry: &StatusEntry, now: Timestamp) -> Result<Status, Error> {
+        let is_set = self.value(entry, now)? != 0;
+        // The same index, counted from the other end of its byte.
+        if json::has_type(self.credential.document(), REVOCATION_LIST_2020)
+            && self.bits.get(entry.index ^ 7) != Some(is_set)
+        {
+            let (revoked, good) = if is_set { ("left", "right") } else { ("right", "left") };
+            return Err(Error::unsupported(format!(
+                "it is revoked if this RevocationList2020 counts bits from the {revoked}, and good if from the {good}; issuers do both, so ask this one"
+            )));
+        }
+        Ok(if is_set { entry.purpose.when_set() } else { Status::Good })
+    }
+
+    /// The number that this list holds for `entry` at `now`.
+    pub fn value(&self, entry: &StatusEntry, now: Timestamp) -> Result<u32, Error> {
         self.check_in_force(now)?;
         if !self.purposes.contains(&entry.purpose) {
             return Err(Error::malformed(format!("the list is not for {}", entry.purpose)));
@@ -246,8 +311,8 @@ impl StatusList {
                 "index {index} is past the list's {entries} entries"
             )));
         }
-        let set = (0..size).any(|bit| self.bits.get(entry.index * size + bit) == Some(true));
-        Ok(if set { entry.purpose.when_set() } else { Status::Good })
+        let bit = |place| u32::from(self.bits.get(entry.index * size + place) == Some(true));
+        Ok((0..size).fold(0, |value, place| value << 1 | bit(place)))
     }
 }
 
@@ -295,12 +360,16 @@ impl KnownLists {
 
 impl ListSource for KnownLists {
     fn status_list(&self, url: &str, signer: &Did, _: Timestamp) -> Result<Arc<StatusList>, Error> {
-        let list = self.0.iter().find(|list| list.id() == Some(url) && list.issuer == *signer);
-        list.cloned().ok_or_else(|| {
-            Error::unavailable(format!(
+        let copies = || self.0.iter().filter(|list| list.id() == Some(url));
+        match (copies().find(|list| list.issuer == *signer), copies().next()) {
+            (Some(list), _) => Ok(Arc::clone(list)),
+            (None, Some(other)) => {
+                Err(Error::other_list_signer(other.issuer.as_str(), signer.as_str()))
+            }
+            (None, None) => Err(Error::unavailable(format!(
                 "no copy of {} signed by {signer} was supplied",
                 quoted(url)
-            ))
-        })
+            ))),
+        }
     }
 }

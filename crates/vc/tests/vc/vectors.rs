@@ -127,7 +127,7 @@ fn a_vector_whose_issuer_does_not_control_the_key_fails_unless_only_proofs_are_c
     let issuer = signed.document()["issuer"].as_str();
     let refusal =
         signed.verify_all(issuer, Some(Purpose::Assertion), &dids, Pinned::bundled()).unwrap_err();
-    assert!(refusal.to_string().contains("does not control"), "{refusal}");
+    assert!(refusal.to_string().contains("speaks in the name of"), "{refusal}");
     assert!(signed.verify_all(None, None, &dids, Pinned::bundled()).is_ok());
 }
 
@@ -186,7 +186,7 @@ fn did_keys_on_our_curves_give_the_published_key_and_others_are_named() {
 }
 
 #[test]
-fn the_jose_cases_give_their_expected_results() {
+fn the_jose_and_cose_cases_give_their_expected_results() {
     let Some(set) = shared("vectors/vc-jose-cose") else { return };
     let cases = read_json(set.join("cases.json"));
     let (mut expected, mut exceptions, mut named) = (0, Vec::new(), 0);
@@ -195,13 +195,11 @@ fn the_jose_cases_give_their_expected_results() {
         let received = procura_vc::read_document(&std::fs::read(input("input_file")).unwrap())
             .and_then(Secured::new);
         let success = case["expected_result"] == "success";
-        if !case["feature"].as_str().unwrap().ends_with("_jose") {
+        let feature = case["feature"].as_str().unwrap();
+        if feature.ends_with("_sdjwt") {
             if case["fn"] == "verify" && success {
                 let refusal = received.unwrap_err().to_string();
-                assert!(
-                    refusal.contains("COSE") || refusal.contains("SD-JWT"),
-                    "{case}: {refusal}"
-                );
+                assert!(refusal.contains("SD-JWT"), "{case}: {refusal}");
                 named += 1;
             }
             continue;
@@ -220,6 +218,9 @@ fn the_jose_cases_give_their_expected_results() {
                 method["secretKeyJwk"]["d"].as_str().unwrap(),
             );
             let signer = Signer::from_key(SecretKey::from_bytes(key.curve(), &seed.unwrap())?);
+            if feature.ends_with("_cose") {
+                return signer.sign_cose(received.document())?.verify_jwt_with(&key);
+            }
             let kind = if json::has_type(received.document(), "VerifiablePresentation") {
                 "vp+jwt"
             } else {
@@ -237,9 +238,9 @@ fn the_jose_cases_give_their_expected_results() {
             }
         }
     }
-    // Case 4 needs P-521, and case 7 holds an SD-JWT and a COSE credential.
+    // Case 4 signs with P-521, which is only verified, and case 7 holds an SD-JWT.
     assert_eq!(exceptions, [(4, ErrorKind::Unsupported), (7, ErrorKind::Unsupported)]);
-    assert_eq!((expected, named), (14, 5));
+    assert_eq!((expected, named), (23, 3));
 }
 
 #[test]

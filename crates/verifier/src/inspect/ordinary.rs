@@ -25,7 +25,7 @@ impl Inspector<'_> {
         let document = secured.document();
         if !self.proof_only
             && report
-                .note(part, "format", model::check_credential(document).map_err(explain))
+                .note(part, "format", model::check_received(document).map_err(explain))
                 .is_none()
         {
             return Ok(());
@@ -46,8 +46,13 @@ impl Inspector<'_> {
         report: &mut Report,
     ) -> Result<(), Denial> {
         let document = secured.document();
-        let period = Validity::of(document)?.within(signature.validity);
-        report.note(part, "dates", Denial::unless_in_force(period, self.now));
+        let (period, zoneless) = Validity::as_written(document)?;
+        report.warn(part, zoneless);
+        report.note(
+            part,
+            "dates",
+            Denial::unless_in_force(period.within(signature.validity), self.now),
+        );
         if ["credentialSchema", "relatedResource"].iter().any(|name| document.get(name).is_some()) {
             let unchecked = report.note(
                 part,
@@ -70,11 +75,9 @@ impl Inspector<'_> {
         report: &mut Report,
     ) -> Option<Signature> {
         let (party, purpose) = if self.proof_only { (None, None) } else { (party, Some(purpose)) };
-        let all = report.note(
-            part,
-            "proof",
-            secured.verify_all(party, purpose, &self.keys(), self.pinned).map_err(explain),
-        )?;
+        let verified = secured.verify_all(party, purpose, &self.keys(), self.pinned);
+        let all = report.note(part, "proof", verified.map_err(explain))?;
+        report.warn(part, all.iter().flat_map(|it| it.warnings.clone()));
         let mut first = all.first()?.clone();
         first.validity = all.iter().map(|it| it.validity).fold(first.validity, Validity::within);
         let others = all.iter().filter(|it| it.signer != first.signer);

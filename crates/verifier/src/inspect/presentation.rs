@@ -35,7 +35,10 @@ impl Inspector<'_> {
         let mut unread = Vec::new();
         for (number, credential) in (1..).zip(credentials) {
             let part = format!("credential {number}");
-            match Secured::new(credential.clone()).map_err(explain) {
+            match procura_vc::check_format(credential)
+                .and_then(|()| Secured::new(credential.clone()))
+                .map_err(explain)
+            {
                 Ok(credential) => inner.push((part, credential)),
                 Err(denial) if denial.code() == Code::Unsupported => unread.push((part, denial)),
                 Err(denial) => return Err(denial),
@@ -127,13 +130,13 @@ impl Inspector<'_> {
         match holder {
             Some(_) if self_asserted && self.proof_only => Ok(()),
             Some(holder) if self_asserted && plain => {
-                report.note(part, "format", model::check_credential(document).map_err(explain));
+                report.note(part, "format", model::check_received(document).map_err(explain));
                 if holder.suite.is_some_and(|suite| !suite.signs_json()) {
                     // The presentation's proof compared only its own members with the graph.
                     let graph = linked_data::canonicalize(document, self.pinned, Curve::Ed25519);
                     report.note(part, "proof", graph.map_err(explain));
                 }
-                if around.jwt().is_none() {
+                if !around.is_enveloped() {
                     report.warn_of_numbers(part, credential);
                 }
                 report.warn(part, ["it is the holder's own claim, with no other issuer".into()]);
@@ -190,5 +193,5 @@ impl Inspector<'_> {
 }
 
 fn is_unsigned(secured: &Secured) -> bool {
-    secured.jwt().is_none() && secured.document().get("proof").is_none()
+    !secured.is_enveloped() && secured.document().get("proof").is_none()
 }

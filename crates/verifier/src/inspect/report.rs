@@ -12,7 +12,7 @@ use serde_json::Value;
 pub enum Validness {
     /// It passed.
     Valid,
-    /// Something needed could not be had, or is in a format that Procura does not implement.
+    /// Something needed could not be had, is too large, or is in a format that Procura does not implement.
     Unknown,
     /// It failed.
     Invalid,
@@ -174,7 +174,7 @@ impl Report {
 
     /// A JWT signs its text, so only a Data Integrity proof can mistake one number for another.
     pub(super) fn warn_of_numbers(&mut self, part: &str, secured: &Secured) {
-        if secured.jwt().is_some() {
+        if secured.is_enveloped() {
             return;
         }
         let document = secured.document();
@@ -212,7 +212,7 @@ impl Report {
         let denial = outcome.as_ref().err().cloned();
         let result = match denial.as_ref().map(Denial::code) {
             None => Validness::Valid,
-            Some(Code::Unsupported) => Validness::Unknown,
+            Some(Code::Unsupported | Code::LimitExceeded) => Validness::Unknown,
             Some(code) if code.verdict() == Verdict::CouldNotTell => Validness::Unknown,
             Some(_) => Validness::Invalid,
         };

@@ -8,6 +8,7 @@ use ipnet::IpNet;
 use procura_policy::{Audience, Limits};
 use procura_resolver::{Guard, is_loopback};
 use procura_store::Store;
+use procura_vc::Did;
 use procura_vc::text::{self, printable, quoted};
 use serde::{Deserialize, Deserializer, Serialize};
 
@@ -54,6 +55,12 @@ pub struct Config {
     /// It fetches nothing.
     #[serde(default)]
     pub offline: bool,
+    /// It reaches public addresses through the proxy that `HTTPS_PROXY` names.
+    #[serde(default)]
+    pub use_proxy: bool,
+    /// Those who may sign an ordinary credential's status list in its issuer's place.
+    #[serde(default)]
+    pub status_issuers: Vec<String>,
     /// How long others may cache its status lists.
     #[serde(default = "minute")]
     pub status_ttl_ms: u64,
@@ -109,6 +116,8 @@ impl Config {
             url,
             allow_origins: Vec::new(),
             offline: false,
+            use_proxy: false,
+            status_issuers: Vec::new(),
             status_ttl_ms: minute(),
             longest_cache_ms: minute(),
             entries_per_day: 1000,
@@ -236,7 +245,15 @@ impl Config {
             };
             return Err(Error::Setup(format!("`{name}` must be {bound}")));
         }
-        self.guard().map(drop)
+        self.status_issuers()?;
+        self.origins().map(drop)
+    }
+
+    /// The setting `status_issuers`, read.
+    pub fn status_issuers(&self) -> Result<Vec<Did>, Error> {
+        let all = self.status_issuers.iter().map(|name| Did::from_controller(name));
+        all.collect::<Result<_, _>>()
+            .map_err(|fault| Error::Setup(format!("in `status_issuers`, {fault}")))
     }
 
     /// Whether this is the address of one of its reverse proxies.
@@ -246,9 +263,18 @@ impl Config {
 
     /// What this authority may fetch.
     pub fn guard(&self) -> Result<Guard, Error> {
+        match self.origins()? {
+            guard if self.offline => Ok(guard.offline()),
+            guard if self.use_proxy => {
+                guard.using_proxy().map_err(|fault| Error::Setup(fault.to_string()))
+            }
+            guard => Ok(guard),
+        }
+    }
+
+    fn origins(&self) -> Result<Guard, Error> {
         let mut origins = self.allow_origins.iter().map(String::as_str).chain([self.url.as_str()]);
-        let guard = origins.try_fold(Guard::default(), Guard::allowing)?;
-        Ok(if self.offline { guard.offline() } else { guard })
+        Ok(origins.try_fold(Guard::default(), Guard::allowing)?)
     }
 
     pub(crate) fn write(&self, home: &Path) -> Result<(), Error> {

@@ -16,6 +16,7 @@ use crate::credentials::lists::{SeenLists, SignedLists};
 use crate::error::Error;
 use crate::governance::tables::Setting;
 use crate::keys::Keys;
+use crate::pins::Pins;
 use crate::rules::Rules;
 use crate::transaction::Transaction;
 use crate::{consent, governance};
@@ -35,7 +36,7 @@ pub(crate) struct Deployment {
     pub clock: RwLock<Clock>,
     mirrors: Mirrors,
     signed_lists: SignedLists,
-    pins: Mutex<Option<(Option<SystemTime>, Arc<Pinned>)>>,
+    pins: Arc<Pins>,
     rules: Mutex<Option<Arc<Rules>>>,
 }
 
@@ -50,9 +51,13 @@ impl Deployment {
         let http = Arc::new(Http::new(config.guard()?, config.limits));
         let ttl = Duration::from_millis(config.longest_cache_ms);
         let resolver = || Resolver::new(http.clone(), config.limits).with_longest_ttl(ttl);
+        let pins = Arc::new(Pins::new(home));
+        let for_lists = Arc::clone(&pins);
         let deployment = Self {
             resolver: resolver().with_memory(Some(Arc::new(SeenLists(Arc::clone(&store))))),
-            resolver_for_strangers: resolver().with_memory(None),
+            resolver_for_strangers: resolver()
+                .with_memory(None)
+                .with_pins(move || for_lists.current().unwrap_or_default()),
             mirrors: Mirrors::new(&config.consent_mirrors, &did)?,
             config,
             home: home.into(),
@@ -61,7 +66,7 @@ impl Deployment {
             store,
             clock: RwLock::new(Box::new(system_time)),
             signed_lists: SignedLists::default(),
-            pins: Mutex::default(),
+            pins,
             rules: Mutex::default(),
         };
         deployment.rules().map(|_| deployment)
@@ -187,19 +192,8 @@ impl Deployment {
         self.read(|tx| self.signed_lists.get(tx.db, (tx.config, &tx.rules.signer), name, now, then))
     }
 
-    /// The pinned contexts and schemas, read again whenever their folder has changed.
     pub(crate) fn pinned(&self) -> Result<Arc<Pinned>, Error> {
-        let changed = self.home.join("contexts").metadata().and_then(|it| it.modified()).ok();
-        let mut cached = self.pins.lock().unwrap_or_else(PoisonError::into_inner);
-        if let Some((_, pinned)) = cached.as_ref().filter(|(read, _)| *read == changed) {
-            return Ok(Arc::clone(pinned));
-        }
-        let pinned = Arc::new(
-            procura_wallet::read_pins(&self.home)
-                .map_err(|cause| Error::Setup(cause.to_string()))?,
-        );
-        *cached = Some((changed, Arc::clone(&pinned)));
-        Ok(pinned)
+        self.pins.current()
     }
 
     pub(crate) fn renew_mirrors(self: &Arc<Self>, changed: bool) -> Result<(), Error> {

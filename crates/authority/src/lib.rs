@@ -31,6 +31,7 @@ mod config;
 mod error;
 mod loading;
 mod paths;
+mod pins;
 mod plan;
 
 // The rooms. Each owns its tables.

@@ -17,7 +17,7 @@ use crate::problem::Problem;
 const SAFEGUARDS: [&str; 3] = ["challenge", "domain", "credentialStatus"];
 
 /// What a request to change status may have, in its body or inside its `credentialStatus`.
-const STATUS_MEMBERS: [&str; 9] = [
+const STATUS_MEMBERS: [&str; 11] = [
     "credentialId",
     "credentialStatus",
     "status",
@@ -28,11 +28,15 @@ const STATUS_MEMBERS: [&str; 9] = [
     "statusListCredential",
     "statusListIndex",
     "statusSize",
+    "statusMessage",
+    "statusReference",
 ];
 
 /// Some clients can vary only the URL.
 #[derive(Deserialize)]
+#[serde(rename_all = "camelCase")]
 struct InUrl {
+    proof_only: Option<bool>,
     cryptosuite: Option<String>,
     bare: Option<bool>,
 }
@@ -123,12 +127,15 @@ pub(crate) async fn status(call: Call) -> Result<Json<Value>, Problem> {
             let inner = json::check_names(entry, &STATUS_MEMBERS, "`credentialStatus`");
             warnings.extend(inner.map_err(Denial::from)?);
         }
-        let value = body
-            .get("status")
-            .or(entry.get("status"))
-            .map(|it| it.as_str().map_or(it.to_string(), String::from));
+        let status = body.get("status").or(entry.get("status"));
+        let value = status.map(|it| it.as_str().map_or(it.to_string(), String::from));
         let stating = if entry.get("statusPurpose").is_some() { entry } else { &body };
         let purpose = json::optional_string(stating, "statusPurpose").map_err(Denial::from)?;
+        let id = json::string(&body, "credentialId").map_err(Denial::from)?;
+        if let (Some(notice @ ("refresh" | "message")), Some(status)) = (purpose, status) {
+            let changed = call.authority.set_notice(id, notice.parse().map_err(Denial::from)?, status, &service)?;
+            return Ok(Json(with_warnings(json!({ "changed": changed }), warnings)));
+        }
         let change = match (purpose.unwrap_or("revocation"), value.as_deref()) {
             ("revocation", Some("true" | "1")) => Change::Revoke,
             ("suspension", Some("true" | "1")) => Change::Suspend,
@@ -137,11 +144,10 @@ pub(crate) async fn status(call: Call) -> Result<Json<Value>, Problem> {
                 return Err(Denial::malformed("revocation is permanent").into());
             }
             _ => return Err(Denial::malformed(
-                "send `status` true or false, for a `statusPurpose` of revocation or suspension",
+                "send `status` true or false, for a `statusPurpose` of revocation, suspension or refresh, or a number for a message",
             )
             .into()),
         };
-        let id = json::string(&body, "credentialId").map_err(Denial::from)?;
         let changed = call.authority.change_ordinary(id, change, &service)?;
         Ok(Json(with_warnings(json!({ "changed": changed }), warnings)))
     })
@@ -160,7 +166,13 @@ fn verify(call: &Call, member: &str, kind: &str) -> Result<Json<Value>, Problem>
     let refused = |denial: Denial| {
         Problem::from(denial.clone()).with(json!({ "verified": false, "errors": [denial] }))
     };
-    let Asked { document, options, warnings } = Asked::read(call, member, &[]).map_err(refused)?;
+    let Asked { document, mut options, warnings } =
+        Asked::read(call, member, &["proofOnly"]).map_err(refused)?;
+    if let Some((proof_only, options)) =
+        call.query::<InUrl>().map_err(refused)?.proof_only.zip(options.as_object_mut())
+    {
+        options.entry("proofOnly").or_insert(proof_only.into());
+    }
     let mut report = match call.authority.inspect(document, &options, true) {
         Err(Error::Refused(denial)) => return Err(refused(denial)),
         other => other?,

@@ -1,17 +1,19 @@
 //! Ordinary credentials, which a service has signed and revoked as the W3C's VC-API describes.
 
+mod entries;
 pub(crate) mod options;
 
+use entries::Asked;
 use procura_audit::{Entity, Event};
 use procura_issuer::Ordinary;
 use procura_policy::{Change, Denial};
-use procura_vc::status::{Status, StatusEntry, StatusPurpose};
+use procura_vc::status::{Status, StatusPurpose};
 use procura_vc::text::quoted;
 use procura_vc::{Digest, ProofOptions, Secured, json, model, random};
 use serde_json::{Value, json};
 
 use super::status::marks;
-use crate::credentials::{ORDINARY, Slot, lists, tables};
+use crate::credentials::{Issued, ORDINARY, Slot, lists, tables};
 use crate::deployment::Deployment;
 use crate::error::Error;
 use crate::people::Placer;
@@ -26,16 +28,13 @@ pub(crate) fn issue(
     service: &Service,
 ) -> Result<Value, Error> {
     service.check_right(Right::Issue, "issuing")?;
-    let (mut ordinary, purposes) = read(deployment, credential, options)?;
+    let (mut ordinary, asked) = read(deployment, credential, options)?;
     let (rules, pinned) = (deployment.rules()?, deployment.pinned()?);
     let reserve = || deployment.change(&[], |tx| reserve(tx, &ordinary.document, service));
-    let slot = (!purposes.is_empty()).then(reserve).transpose()?;
+    let slot = (!asked.is_empty()).then(reserve).transpose()?;
     if let (Some(slot), Some(members)) = (slot, ordinary.document.as_object_mut()) {
-        let ours = lists::entries(&deployment.config.url, slot)
-            .into_iter()
-            .filter(|entry| purposes.contains(&entry.purpose));
         let mut entries = json::one_or_many(members.get("credentialStatus")).to_vec();
-        entries.extend(ours.map(|entry| StatusEntry::to_json(&entry)));
+        entries.extend(asked.iter().map(|it| it.at(&deployment.config.url, slot)));
         members.insert(
             "credentialStatus".into(),
             if let [one] = entries.as_slice() { one.clone() } else { entries.into() },
@@ -45,7 +44,7 @@ pub(crate) fn issue(
     let reserved_types: Vec<&str> = roles.chain(rules.framework().agent_type()).collect();
     let signed = ordinary.sign(&rules.signer, &pinned, &reserved_types);
     deployment.change(&[], |tx| match (&signed, slot) {
-        (Ok(signed), _) => conclude(tx, (signed, rules.signer.key_id()), slot, &purposes, service),
+        (Ok(signed), _) => conclude(tx, (signed, rules.signer.key_id()), slot, &asked, service),
         // No credential ever carried this index, so it may be drawn again.
         (Err(_), Some(slot)) => Ok(tables::free_reserved(tx.db, slot)?),
         (Err(_), None) => Ok(()),
@@ -58,7 +57,7 @@ fn read(
     deployment: &Deployment,
     mut credential: Value,
     options: &Value,
-) -> Result<(Ordinary, Vec<StatusPurpose>), Error> {
+) -> Result<(Ordinary, Vec<Asked>), Error> {
     options::check_for_issuing(options)?;
     model::check_credential(&credential)?;
     options::apply_credential_id(options, &mut credential)?;
@@ -70,9 +69,9 @@ fn read(
     if let Some(format) = json::optional_string(options, "cryptosuite")? {
         ordinary = ordinary.in_format(format)?;
     }
-    let purposes = purposes_in(options.get("credentialStatus"))?;
-    if purposes.is_empty() {
-        return Ok((ordinary, purposes));
+    let asked = Asked::all_in(options.get("credentialStatus"))?;
+    if asked.is_empty() {
+        return Ok((ordinary, asked));
     }
     if ordinary.document.get("proof").is_some() {
         let denial = Denial::malformed("a status entry would break the earlier proof");
@@ -85,7 +84,7 @@ fn read(
     if let Some(members) = ordinary.document.as_object_mut() {
         members.entry("id").or_insert(random::urn()?.into());
     }
-    Ok((ordinary, purposes))
+    Ok((ordinary, asked))
 }
 
 fn check_own_claims(
@@ -128,12 +127,11 @@ fn conclude(
     tx: &Transaction<'_>,
     (signed, key): (&Secured, &str),
     slot: Option<Slot>,
-    purposes: &[StatusPurpose],
+    asked: &[Asked],
     service: &Service,
 ) -> Result<(), Error> {
     if let Some(slot) = slot {
-        let entries: Vec<_> =
-            purposes.iter().map(|purpose| json!({ "statusPurpose": purpose.as_str() })).collect();
+        let entries: Vec<_> = asked.iter().map(Asked::kept).collect();
         tables::fill_reserved(
             tx.db,
             slot,
@@ -154,30 +152,13 @@ pub(crate) fn change_status(
     change: Change,
     service: &Service,
 ) -> Result<Vec<String>, Error> {
-    service.check_right(Right::Status, "changing status")?;
-    let (all, mut changed) = (tables::by_id(tx.db, id)?, Vec::new());
-    if all.is_empty() {
-        return Err(Error::NotFound(format!(
-            "no credential {} has a status entry here",
-            quoted(id)
-        )));
-    }
     let (needed, status) = match change {
         Change::Revoke => (StatusPurpose::Revocation, Status::Revoked),
         Change::Suspend => (StatusPurpose::Suspension, Status::Suspended),
         _ => (StatusPurpose::Suspension, Status::Good),
     };
-    let reason = format!("asked by the service {}", service.name);
-    for issued in &all {
-        if issued.kind != ORDINARY {
-            return Err(Error::forbidden(
-                "this credential's status changes only under the framework's rules",
-                "Use `procura revoke`.",
-            ));
-        }
-        if !purposes_in(issued.credential.get("credentialStatus"))?.contains(&needed) {
-            return Err(Denial::malformed(format!("the credential has no {needed} entry")).into());
-        }
+    let (reason, mut changed) = (format!("asked by the service {}", service.name), Vec::new());
+    for (issued, _) in &with_entry(tx, id, needed, service)? {
         if issued.status == Status::Revoked && status != Status::Revoked {
             return Err(Denial::malformed("revocation is permanent").into());
         }
@@ -191,21 +172,77 @@ pub(crate) fn change_status(
     Ok(changed)
 }
 
-fn purposes_in(entries: Option<&Value>) -> Result<Vec<StatusPurpose>, Denial> {
-    let asked = json::one_or_many(entries).iter();
-    let purposes = asked.flat_map(|entry| match json::one_or_many(entry.get("statusPurpose")) {
-        _ if entry.get("type").is_some_and(|it| it != "BitstringStatusListEntry") => vec![None],
-        [] if entry.is_object() => vec![Some(StatusPurpose::Revocation)],
-        [] => vec![None],
-        named => named
-            .iter()
-            .map(|it| {
-                it.as_str()?.parse().ok().filter(|it: &StatusPurpose| it.when_set() != Status::Good)
-            })
-            .collect(),
-    });
-    let purposes: Option<Vec<_>> = purposes.collect();
-    purposes.ok_or_else(|| {
-        Denial::malformed("`credentialStatus` takes BitstringStatusListEntry objects with a `statusPurpose` of revocation or suspension")
-    })
+/// Gives the `refresh` or `message` entry of every ordinary credential with this `id` a value.
+pub(crate) fn set_notice(
+    tx: &Transaction<'_>,
+    id: &str,
+    (purpose, status): (StatusPurpose, &Value),
+    service: &Service,
+) -> Result<Vec<String>, Error> {
+    if purpose.when_set() != Status::Good {
+        return Err(
+            Denial::malformed(format!("{purpose} is a change of status, and no notice")).into()
+        );
+    }
+    let mut changed = Vec::new();
+    for (issued, Asked { series, .. }) in with_entry(tx, id, purpose, service)? {
+        let largest = (1_u64 << series.size) - 1;
+        let value = entries::read_value(status).filter(|it| *it <= largest).map(u64::cast_signed);
+        let (Some(value), Some(slot)) = (value, issued.slot) else {
+            return Err(Denial::malformed(format!(
+                "`status` must be from 0x0 to {largest:#x} for this entry"
+            ))
+            .into());
+        };
+        match lists::tables::notice(tx.db, slot, &series.name())? {
+            present if present == value => continue,
+            1 if purpose == StatusPurpose::Refresh => {
+                return Err(Denial::malformed("a refresh cannot be taken back").into());
+            }
+            _ => lists::tables::set_notice(tx.db, slot, &series.name(), value, tx.now)?,
+        }
+        tx.will("set", format!("the {purpose} entry of {} to {value:#x}", issued.id));
+        let mut record = tx.record(Event::StatusChange, &format!("credential:{purpose}"))?;
+        record.note("service", Some(&service.name));
+        record.note("notice", Some(format!("its status is {value:#x}")));
+        record.used.push(Entity::document("Credential", issued.digest));
+        tx.append(&record)?;
+        changed.push(issued.known_as());
+    }
+    Ok(changed)
+}
+
+/// Every credential with this `id`, each with its entry for the purpose, if the service may change them.
+fn with_entry(
+    tx: &Transaction<'_>,
+    id: &str,
+    purpose: StatusPurpose,
+    service: &Service,
+) -> Result<Vec<(Issued, Asked)>, Error> {
+    service.check_right(Right::Status, "changing status")?;
+    let mut found = Vec::new();
+    for issued in tables::by_id(tx.db, id)? {
+        if issued.kind != ORDINARY {
+            return Err(Error::forbidden(
+                "this credential's status changes only under the framework's rules",
+                "Use `procura revoke`.",
+            ));
+        }
+        let entry = Asked::all_in(issued.credential.get("credentialStatus"))?
+            .into_iter()
+            .find(|it| it.series.purpose == purpose);
+        found.push((
+            issued,
+            entry.ok_or_else(|| {
+                Denial::malformed(format!("the credential has no {purpose} entry"))
+            })?,
+        ));
+    }
+    if found.is_empty() {
+        return Err(Error::NotFound(format!(
+            "no credential {} has a status entry here",
+            quoted(id)
+        )));
+    }
+    Ok(found)
 }

@@ -54,19 +54,68 @@ pub(crate) fn start_afresh(db: &Tx<'_>, now: Timestamp) -> Result<(), Error> {
 
 /// The revocation entry and the suspension entry of a slot, at the authority with this URL.
 pub(crate) fn entries(authority: &Audience, slot: Slot) -> [StatusEntry; 2] {
-    PURPOSES.map(|purpose| {
-        StatusEntry::new(purpose, url(authority, purpose, slot.list), slot.index.unsigned_abs())
-    })
+    PURPOSES.map(|purpose| Series { purpose, size: 1 }.entry(authority, slot))
 }
 
-fn url(authority: &Audience, purpose: StatusPurpose, number: i64) -> String {
-    format!("{authority}/status/{purpose}-{number}")
+/// The lists of one purpose and size of entry. A credential has the same slot in each series.
+#[derive(Clone, Copy)]
+pub(crate) struct Series {
+    pub purpose: StatusPurpose,
+    /// Bits for each entry.
+    pub size: u8,
 }
 
-fn parse_name(name: &str) -> Option<(StatusPurpose, i64)> {
-    let (purpose, digits) = name.split_once('-')?;
+impl Series {
+    pub(crate) fn new(purpose: StatusPurpose, size: u8) -> Option<Self> {
+        let largest = if purpose == StatusPurpose::Message { 8 } else { 1 };
+        (1..=largest).contains(&size).then_some(Self { purpose, size })
+    }
+
+    pub(crate) fn name(self) -> String {
+        match self.purpose {
+            StatusPurpose::Message => format!("message{}", self.size),
+            purpose => purpose.to_string(),
+        }
+    }
+
+    pub(crate) fn entry(self, authority: &Audience, slot: Slot) -> StatusEntry {
+        StatusEntry::new(self.purpose, self.url(authority, slot.list), slot.index.unsigned_abs())
+    }
+
+    fn url(self, authority: &Audience, number: i64) -> String {
+        format!("{authority}/status/{}-{number}", self.name())
+    }
+
+    /// One list's bits: now, or as they stood `then`.
+    fn bits(self, db: &Tx<'_>, number: i64, then: Option<Timestamp>) -> Result<Bitstring, Error> {
+        let (mut bits, size) = (Bitstring::with_entry_size(self.size), i64::from(self.size));
+        let mut set = Vec::new();
+        if PURPOSES.contains(&self.purpose) {
+            set = tables::indexes_with(db, number, &self.purpose.when_set(), then)?;
+        } else {
+            for (index, value) in tables::notices(db, number, &self.name(), then)? {
+                let ones = (0..size).filter(|place| value >> (size - 1 - place) & 1 == 1);
+                set.extend(ones.map(|place| index * size + place));
+            }
+        }
+        if self.purpose == StatusPurpose::Revocation
+            && let Some(known) = tables::known_if_restored(db, number)?
+        {
+            set.extend((0..LENGTH).filter(|index| known.binary_search(index).is_err()));
+        }
+        set.into_iter().try_for_each(|bit| bits.set(bit.unsigned_abs())).map_err(Error::damaged)?;
+        Ok(bits)
+    }
+}
+
+fn parse_name(name: &str) -> Option<(Series, i64)> {
+    let (series, digits) = name.split_once('-')?;
     let number = digits.parse::<i64>().ok().filter(|number| number.to_string() == digits)?;
-    Some((PURPOSES.into_iter().find(|it| it.as_str() == purpose)?, number))
+    let purpose = series.trim_end_matches(|c: char| c.is_ascii_digit()).parse().ok()?;
+    Some((
+        (1..=8).filter_map(|size| Series::new(purpose, size)).find(|it| it.name() == series)?,
+        number,
+    ))
 }
 
 /// By name, the latest signed copy of each list.
@@ -92,7 +141,7 @@ impl SignedLists {
         then: Option<Timestamp>,
     ) -> Result<Arc<str>, Error> {
         let missing = || Error::NotFound(format!("there is no status list {}", quoted(name)));
-        let (purpose, number) = parse_name(name).ok_or_else(missing)?;
+        let (series, number) = parse_name(name).ok_or_else(missing)?;
         if then.is_some_and(|then| then > now + CLOCK_SKEW) {
             return Err(Denial::malformed("the time asked about is still to come").into());
         }
@@ -108,19 +157,8 @@ impl SignedLists {
             return Ok(Arc::clone(list));
         }
 
-        let mut list = NewStatusList::new(url(&config.url, purpose, number), purpose);
-        for index in tables::indexes_with(db, number, &purpose.when_set(), then)? {
-            list.bits.set(index.unsigned_abs()).map_err(Error::damaged)?;
-        }
-        if purpose == StatusPurpose::Revocation
-            && let Some(known) = tables::known_if_restored(db, number)?
-        {
-            let unknown = (0..LENGTH).filter(|index| known.binary_search(index).is_err());
-            unknown
-                .map(i64::unsigned_abs)
-                .try_for_each(|index| list.bits.set(index))
-                .map_err(Error::damaged)?;
-        }
+        let mut list = NewStatusList::new(series.url(&config.url, number), series.purpose);
+        list.bits = series.bits(db, number, then)?;
         list.ttl = Duration::from_millis(config.status_ttl_ms);
         if let Some(then) = then {
             // It speaks for one instant, so that nobody can pass it off as the present list.

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use procura_issuer::NewRole;
 use procura_policy::{Chain, Change, Denial, Motion, Operation, Target};
-use procura_vc::status::Status;
+use procura_vc::status::{Status, StatusPurpose};
 use procura_vc::{Did, Digest, Term, Timestamp};
 use procura_verifier::{Report, SignedRequest};
 use serde_json::{Value, json};
@@ -220,6 +220,22 @@ impl Authority {
             ..Attempt::new(format!("credential:{change}"), &[])
         };
         self.change(&attempt, |tx| ordinary::change_status(tx, id, change, service))
+    }
+
+    /// Gives the `refresh` or `message` entry of every ordinary credential with this `id` a value:
+    /// true, a number, or text such as `0x2`.
+    pub fn set_notice(
+        &self,
+        id: &str,
+        purpose: StatusPurpose,
+        status: &Value,
+        service: &Service,
+    ) -> Result<Vec<String>, Error> {
+        let attempt = Attempt {
+            service: Some(&service.name),
+            ..Attempt::new(format!("credential:{purpose}"), &[])
+        };
+        self.change(&attempt, |tx| ordinary::set_notice(tx, id, (purpose, status), service))
     }
 
     /// Says whether any document is genuine and in force. It is not an authorization.

@@ -23,7 +23,9 @@ pub(crate) fn inspect(
     let (lists, ask) = (OwnListsFirst { deployment, dids: &dids }, |chain: &Chain| {
         chain_status(deployment, chain).ok()
     });
+    let status_issuers = deployment.config.status_issuers()?;
     let mut inspector = Inspector::new(now, &dids, &lists);
+    inspector.status_issuers = &status_issuers;
     inspector.challenge = json::optional_string(options, "challenge")?;
     inspector.domain = json::optional_string(options, "domain")?;
     inspector.proof_only = options.get("proofOnly") == Some(&Value::Bool(true));

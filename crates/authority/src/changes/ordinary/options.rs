@@ -15,7 +15,11 @@ pub(crate) fn check_for_issuing(options: &Value) -> Result<Vec<String>, Denial> 
     check_switch(options, "bare")?;
     for entry in json::one_or_many(options.get("credentialStatus")).iter().take(8) {
         let place = "`options.credentialStatus`";
-        warnings.extend(json::check_names(entry, &["type", "statusPurpose"], place)?);
+        warnings.extend(json::check_names(
+            entry,
+            &[&["type", "statusPurpose"][..], &super::entries::OPTIONAL].concat(),
+            place,
+        )?);
     }
     Ok(warnings)
 }

@@ -1,4 +1,4 @@
-//! The SQL of `lists`, `status_changes` and `seen_lists`.
+//! The SQL of `lists`, `status_changes`, `notices` and `seen_lists`.
 
 use procura_store::{Error, Row, Tx, params};
 use procura_vc::Timestamp;
@@ -67,6 +67,37 @@ pub(crate) fn set_bits(
     let sql = "INSERT INTO status_changes (list, version, slot, status, at) \
         SELECT number, version, ?2, ?3, ?4 FROM lists WHERE number = ?1";
     db.execute(sql, params![slot.list, slot.index, status.as_str(), at.millis()]).map(drop)
+}
+
+/// Each index of a list that has had a notice, with its value: now, or as it stood `then`.
+pub(super) fn notices(
+    db: &Tx<'_>,
+    list: i64,
+    series: &str,
+    then: Option<Timestamp>,
+) -> Result<Vec<(i64, i64)>, Error> {
+    let sql = "SELECT slot, value FROM notices WHERE list = ?1 AND series = ?2 AND version IN \
+               (SELECT MAX(version) FROM notices WHERE list = ?1 AND series = ?2 AND at <= ?3 GROUP BY slot)";
+    let mut rows = db.rows(sql, params![list, series, then.map_or(i64::MAX, Timestamp::millis)])?;
+    rows.iter_mut().map(|row| Ok((row.take()?, row.take()?))).collect()
+}
+
+pub(crate) fn notice(db: &Tx<'_>, slot: Slot, series: &str) -> Result<i64, Error> {
+    let sql = "SELECT value FROM notices WHERE list = ?1 AND series = ?2 AND slot = ?3 ORDER BY version DESC LIMIT 1";
+    Ok(db.value(sql, params![slot.list, series, slot.index])?.unwrap_or(0))
+}
+
+pub(crate) fn set_notice(
+    db: &Tx<'_>,
+    slot: Slot,
+    series: &str,
+    value: i64,
+    at: Timestamp,
+) -> Result<(), Error> {
+    db.execute("UPDATE lists SET version = version + 1 WHERE number = ?1", params![slot.list])?;
+    let sql = "INSERT INTO notices (list, series, slot, version, value, at) \
+        SELECT number, ?2, ?3, version, ?4, ?5 FROM lists WHERE number = ?1";
+    db.execute(sql, params![slot.list, series, slot.index, value, at.millis()]).map(drop)
 }
 
 pub(super) fn mark_all_restored(db: &Tx<'_>) -> Result<(), Error> {

@@ -26,6 +26,9 @@ pub(crate) struct Options {
     /// Also fetch from this private or plain-http origin
     #[arg(long, global = true, value_name = "URL")]
     pub allow_origin: Vec<String>,
+    /// Reach public addresses through the proxy that HTTPS_PROXY names
+    #[arg(long, global = true, env = "PROCURA_USE_PROXY", value_parser = clap::builder::FalseyValueParser::new())]
+    pub use_proxy: bool,
     /// The authority to ask, if not the one that your credential names
     #[arg(long, global = true, value_name = "URL")]
     pub authority: Option<Audience>,

@@ -113,6 +113,7 @@ impl Session {
                 config.allow_origins.extend(self.options.allow_origin.iter().cloned());
                 config.database = self.options.database.clone().or(config.database);
                 config.offline |= self.options.offline;
+                config.use_proxy |= self.options.use_proxy;
                 config
             }))
     }
@@ -161,7 +162,11 @@ impl Session {
                 config.as_ref().map_or(Ok(Guard::default()), Config::guard)?,
                 Guard::allowing,
             )?;
-            let guard = if self.options.offline { guard.offline() } else { guard };
+            let guard = match (self.options.offline, self.options.use_proxy) {
+                (true, _) => guard.offline(),
+                (false, true) => guard.using_proxy()?,
+                (false, false) => guard,
+            };
             let http: Arc<dyn Transport> = Arc::new(Http::new(guard, self.limits()?));
             match config {
                 Some(config) => {
@@ -173,7 +178,11 @@ impl Session {
     }
 
     pub(crate) fn resolver(&self) -> Outcome<&Resolver> {
-        once(&self.resolver, || Ok(Resolver::new(Arc::clone(self.transport()?), self.limits()?)))
+        once(&self.resolver, || {
+            let resolver = Resolver::new(Arc::clone(self.transport()?), self.limits()?);
+            let pins = Arc::new(self.pinned()?.clone());
+            Ok(resolver.with_pins(move || Arc::clone(&pins)))
+        })
     }
 
     pub(crate) fn pinned(&self) -> Outcome<&Pinned> {

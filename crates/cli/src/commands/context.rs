@@ -1,5 +1,7 @@
 //! `procura context`: pinning JSON-LD contexts and JSON Schemas.
 
+mod needed;
+
 use std::path::PathBuf;
 
 use clap::Subcommand;
@@ -14,13 +16,17 @@ use crate::{input, output};
 pub(crate) enum Command {
     /// Pin a JSON-LD context or a JSON Schema. Verification never fetches one
     #[command(
-        after_help = "Example:\n  procura context add https://example.org/contexts/v1 v1.jsonld"
+        after_help = "Examples:\n  procura context add --for submissions/\n  procura context add https://example.org/contexts/v1 v1.jsonld"
     )]
     Add {
         /// The URL that credentials name it by
-        url: String,
+        #[arg(required_unless_present = "documents")]
+        url: Option<String>,
         /// Your copy of it [default: fetch it, this once]
         file: Option<PathBuf>,
+        /// Fetch and pin every context that these documents lack, with those that they import
+        #[arg(long = "for", value_name = "FILE|FOLDER", num_args = 1.., conflicts_with = "url")]
+        documents: Vec<PathBuf>,
     },
     /// List what is bundled and what is pinned
     #[command(after_help = "Example:\n  procura context list")]
@@ -36,11 +42,12 @@ pub(crate) enum Command {
 impl Command {
     pub(crate) fn run(self, session: &Session) -> Outcome {
         match self {
-            Self::Add { url, .. } if Pinned::bundled().has(&url) => session.done(
+            Self::Add { url: None, documents, .. } => needed::pin(session, &documents),
+            Self::Add { url: Some(url), .. } if Pinned::is_fixed(&url) => session.done(
                 json!({ "url": url, "bundled": true }),
                 format!("{url} comes with Procura, and that copy stays in use."),
             ),
-            Self::Add { url, file } => {
+            Self::Add { url: Some(url), file, .. } => {
                 let bytes =
                     file.map_or_else(|| fetch(session, &url), |file| input::bytes(&file))?;
                 if session
@@ -53,9 +60,17 @@ impl Command {
                     );
                     return Err(Failure::Other(Exit::No, why));
                 }
+                let mut pinned = session.pinned()?.clone();
+                pinned.pin(&url, &bytes)?;
                 session.will("pin", format!("{url} as {}", Digest::of(&bytes)))?;
                 procura_wallet::write_pin(&session.home()?, &url, &bytes)?;
                 let digest = Digest::of(&bytes);
+                for imported in pinned.missing_for(&json!({ "@context": url })) {
+                    output::note(format!(
+                        "It imports another context: {}.",
+                        Pinned::how_to_pin(&imported)
+                    ));
+                }
                 session.done(
                     json!({ "url": url, "digest": digest }),
                     format!("Pinned {url} as {digest}."),
@@ -74,11 +89,11 @@ impl Command {
                 session.done(json!({ "removed": url }), format!("Removed {url}."))
             }
             Self::List => {
-                let pinned = session
-                    .pinned()?
-                    .iter()
-                    .map(|(url, bytes)| vec![url.into(), Digest::of(bytes).to_string()]);
+                let pins = session.pinned()?;
+                let pinned =
+                    pins.iter().map(|(url, bytes)| vec![url.into(), Digest::of(bytes).to_string()]);
                 let rows: Vec<Vec<String>> = Pinned::bundled_urls()
+                    .filter(|url| pins.iter().all(|(pinned, _)| pinned != *url))
                     .map(|url| vec![url.into(), "bundled".into()])
                     .chain(pinned)
                     .collect();
@@ -93,16 +108,11 @@ impl Command {
 }
 
 fn fetch(session: &Session, url: &str) -> Outcome<Vec<u8>> {
-    let failed = |why: String| {
+    let (_, bytes) = procura_resolver::follow(&**session.transport()?, url).map_err(|why| {
         Failure::Other(
             Exit::CouldNotTell,
             format!("{why}; download it yourself, and give the FILE"),
         )
-    };
-    let reply = session.transport()?.send(url, None).map_err(|cause| failed(cause.to_string()))?;
-    if reply.status == 200 {
-        Ok(reply.body)
-    } else {
-        Err(failed(format!("{url} answered with HTTP {}", reply.status)))
-    }
+    })?;
+    Ok(bytes)
 }

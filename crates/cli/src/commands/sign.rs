@@ -2,6 +2,8 @@
 
 use std::path::{Path, PathBuf};
 
+use base64::Engine;
+use base64::prelude::BASE64_STANDARD;
 use clap::Args;
 use procura_issuer::Ordinary;
 use procura_vc::{ProofOptions, json, text};
@@ -19,7 +21,7 @@ pub(crate) struct Sign {
     /// A credential or presentation. A missing issuer or holder becomes your DID
     file: PathBuf,
     /// eddsa-jcs-2022, eddsa-rdfc-2022, ecdsa-jcs-2019, ecdsa-rdfc-2019, Ed25519Signature2020,
-    /// vc+jwt or vp+jwt [default: the JCS suite of your key]
+    /// vc+jwt, vp+jwt, vc+cose or vp+cose [default: the JCS suite of your key]
     #[arg(long)]
     suite: Option<String>,
     /// The verifier's challenge, for a presentation
@@ -34,7 +36,7 @@ pub(crate) struct Sign {
     /// Also sign the earlier proof with this id, making a proof chain
     #[arg(long, value_name = "URL")]
     previous_proof: Vec<String>,
-    /// Print a JWT inside a JSON envelope, as it goes in a presentation
+    /// Print a JWT or COSE inside a JSON envelope, as it goes in a presentation
     #[arg(long)]
     enveloped: bool,
 }
@@ -55,8 +57,12 @@ impl Sign {
             .iter()
             .try_fold(Ordinary::new(document, options), |it, suite| it.in_format(suite))?;
         let signed = ordinary.sign(signer, session.pinned()?, &[])?;
-        let bare = signed.jwt().filter(|_| !self.enveloped).map(|jwt| jwt.as_str().into());
-        output::document(&bare.unwrap_or_else(|| signed.to_json())).map(|()| Exit::Yes)
+        let printed = match (signed.jwt(), signed.cose()) {
+            (Some(jwt), _) if !self.enveloped => jwt.as_str().into(),
+            (_, Some(cose)) if !self.enveloped => BASE64_STANDARD.encode(cose).into(),
+            _ => signed.to_json(),
+        };
+        output::document(&printed).map(|()| Exit::Yes)
     }
 }
 

@@ -1,14 +1,16 @@
 //! `procura verify`: whether documents are genuine and in force.
 
 mod copies;
+mod files;
 mod folders;
 mod sources;
 
 use std::path::{Path, PathBuf};
 
 use clap::Args;
+pub(crate) use files::Handed;
 pub(crate) use folders::expand;
-use procura_vc::TypedTime;
+use procura_vc::{Did, TypedTime};
 use procura_verifier::{Report, Validness};
 use serde_json::{Value, json};
 pub(crate) use sources::Sources;
@@ -26,7 +28,7 @@ const PROOF_ONLY: &str = "Only signatures were checked: not the issuer, whose ke
   procura verify assertion.json
   procura verify role.json --at 2030-01-31 --allow-origin http://127.0.0.1:8080")]
 pub(crate) struct Verify {
-    /// Credentials, presentations, bundles or assertions, or folders of them; `-` reads standard input
+    /// Credentials, presentations, bundles, assertions, badges or pictures of QR codes, or folders of them; `-` reads standard input
     #[arg(required = true, value_name = "FILE|FOLDER")]
     files: Vec<PathBuf>,
     /// The challenge that a presentation must answer
@@ -51,9 +53,22 @@ pub(crate) struct Given {
     /// Use this copy of a status list for the URL that is its `id`, or for the URL given
     #[arg(long, value_name = "[URL=]FILE")]
     status_list: Vec<PathBuf>,
-    /// Use this copy of a did:web's document, and do not fetch it
+    /// Accept status lists that this party has signed in an issuer's place
+    #[arg(long, value_name = "DID", env = "PROCURA_STATUS_ISSUERS", value_delimiter = ',', value_parser = status_issuer)]
+    status_issuer: Vec<Named>,
+    /// Use this copy of a did:web's document, or of an https issuer's, and do not fetch it
     #[arg(long, value_name = "FILE")]
     did_document: Vec<PathBuf>,
+}
+
+/// An empty variable names nobody.
+type Named = Option<Did>;
+
+fn status_issuer(text: &str) -> Result<Named, procura_vc::Error> {
+    let read = |text: &str| {
+        Did::from_pasted(text).or_else(|fault| Did::from_controller(text).map_err(|_| fault))
+    };
+    Some(text.trim()).filter(|it| !it.is_empty()).map(read).transpose()
 }
 
 impl Verify {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use procura_vc::status::StatusList;
 use procura_vc::text::quoted;
-use procura_vc::{Did, Error, Resolve, Secured, model};
+use procura_vc::{Did, Error, Pinned, Resolve, Secured, model};
 
 use crate::failure::{Exit, Failure, Outcome};
 use crate::input;
@@ -27,7 +27,12 @@ enum Content {
 }
 
 impl ListCopy {
-    pub(super) fn read(argument: &Path, dids: &dyn Resolve, most_bytes: usize) -> Outcome<Self> {
+    pub(super) fn read(
+        argument: &Path,
+        dids: &dyn Resolve,
+        pinned: &Pinned,
+        most_bytes: usize,
+    ) -> Outcome<Self> {
         let (named, path) = url_and_file(argument);
         let unusable = |cause| {
             let path = path.display();
@@ -40,7 +45,8 @@ impl ListCopy {
             return Ok(Self { path, named, id, content: Content::Token(list.into()) });
         }
         let issuer = StatusList::claimed_issuer(&list).map_err(unusable)?;
-        let list = StatusList::verify(list, &issuer, dids, most_bytes).map_err(unusable)?;
+        let list =
+            StatusList::verify_with(list, &issuer, dids, pinned, most_bytes).map_err(unusable)?;
         Ok(Self {
             path,
             named,
@@ -62,10 +68,9 @@ impl ListCopy {
         most_bytes: usize,
     ) -> Result<Arc<StatusList>, Error> {
         let list = match (&self.content, signer) {
-            (Content::Verified(list), Some(signer)) if list.issuer() != signer => Err(Error::new(
-                procura_vc::ErrorKind::Unavailable,
-                format!("it is signed by {}, and not by {signer}", list.issuer()),
-            )),
+            (Content::Verified(list), Some(signer)) if list.issuer() != signer => {
+                Err(Error::other_list_signer(list.issuer(), signer))
+            }
             (Content::Verified(list), _) => Ok(Arc::clone(list)),
             (Content::Token(token), _) => {
                 let signer = signer.cloned().map_or_else(|| StatusList::claimed_issuer(token), Ok);
@@ -75,25 +80,27 @@ impl ListCopy {
             }
         };
         list.map_err(|fault| {
-            Error::new(
-                fault.kind(),
-                format!("the list {} cannot be used: {fault}", self.path.display()),
-            )
+            fault.about(format!("the list {} cannot be used", self.path.display()))
         })
     }
 
     /// Why this copy was passed over, if the user may have meant it for the list that is missing.
-    pub(super) fn why_unused(&self) -> Option<String> {
+    pub(super) fn why_unused(
+        &self,
+        signer: Option<&Did>,
+        status_issuers: &[Did],
+    ) -> Option<String> {
+        let (None, Content::Verified(list)) = (&self.named, &self.content) else { return None };
         let id =
             self.id.as_deref().map_or("no `id`".into(), |id| format!("the `id` {}", quoted(id)));
-        let may_be_meant = self.named.is_none() && matches!(self.content, Content::Verified(_));
-        may_be_meant.then(|| {
-            format!(
-                "{} was not used, since it has {id}; if it is a copy of this list, give it as \
-                 `--status-list URL=FILE`",
-                self.path.display()
-            )
-        })
+        let (path, found) = (self.path.display(), list.issuer());
+        let other = signer.filter(|it| *it != found && !status_issuers.contains(found)).map(|signer| {
+            format!("; it is also signed by {found} and not by {signer}, which takes `--status-issuer`")
+        });
+        Some(format!(
+            "{path} was not used, since it has {id}; if it is a copy of this list, give it as `--status-list URL=FILE`{}",
+            other.unwrap_or_default()
+        ))
     }
 }
 

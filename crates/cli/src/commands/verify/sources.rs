@@ -8,13 +8,13 @@ use std::sync::Arc;
 use procura_policy::Chain;
 use procura_resolver::Resolver;
 use procura_vc::status::{ListSource, StatusList};
-use procura_vc::text::{self, quoted};
+use procura_vc::text::quoted;
 use procura_vc::{Did, DidDocument, DidsAsOf, Error, KnownDids, Resolve, Timestamp};
 use procura_verifier::{Inspector, Report};
 use serde_json::Value;
 
 use super::copies::ListCopy;
-use super::{Given, Verify};
+use super::{Given, Handed, Verify};
 use crate::failure::Outcome;
 use crate::input;
 use crate::session::Session;
@@ -27,6 +27,7 @@ pub(crate) struct Sources<'a> {
     past: Option<Timestamp>,
     dids: KnownDids,
     copies: Vec<ListCopy>,
+    status_issuers: Vec<Did>,
     list_bytes: usize,
     /// About the lists that were read since the last report.
     warnings: RefCell<Vec<String>>,
@@ -42,9 +43,13 @@ impl Given {
             past: at.filter(|at| *at < session.now()),
             dids: KnownDids::default(),
             copies: Vec::new(),
+            status_issuers: self.status_issuer.iter().flatten().cloned().collect(),
             list_bytes: session.limits()?.status_list_bytes,
             warnings: RefCell::default(),
         };
+        if let Some(config) = session.config()? {
+            sources.status_issuers.extend(config.status_issuers()?);
+        }
         if let Some(wallet) = session.wallet_if_any()? {
             sources.dids.insert(wallet.identity().document());
         }
@@ -53,7 +58,8 @@ impl Given {
             sources.dids.insert(document.map_err(|cause| input::unreadable(path, cause))?);
         }
         for argument in &self.status_list {
-            let copy = ListCopy::read(argument, &sources.keys(), sources.list_bytes)?;
+            let copy =
+                ListCopy::read(argument, &sources.keys(), session.pinned()?, sources.list_bytes)?;
             sources.copies.push(copy);
         }
         Ok(sources)
@@ -62,19 +68,15 @@ impl Given {
 
 impl Sources<'_> {
     pub(crate) fn inspect_file(&self, path: &Path, asked: Option<&Verify>) -> Outcome<Report> {
-        let bytes = input::bytes(path)?;
-        let document =
-            procura_vc::read_document(&bytes).map_err(|cause| input::unreadable(path, cause))?;
-        // A folder of credentials may well hold a DID document or a context too.
-        let marks = ["type", "proof", "issuer", "credentialSubject", "verifiableCredential"];
-        if document.is_object() && marks.iter().all(|name| document.get(name).is_none()) {
-            return Err(input::unreadable(
-                path,
-                "it is JSON, but not a credential or a presentation",
-            ));
-        }
+        let Handed { document, text, place } = match Handed::read(self.session, path)? {
+            Ok(handed) => handed,
+            Err(fault) => return Ok(Inspector::new(self.time(), self, self).unread(fault)),
+        };
         let mut report = self.inspect(document, asked)?;
-        report.warn_of_rounding(&text::decode(&bytes)?);
+        report.warn_of_rounding(&text);
+        report.warnings.extend(place.map(|place| {
+            format!("this is the credential {place}; nothing that the picture shows is signed")
+        }));
         Ok(report)
     }
 
@@ -92,6 +94,7 @@ impl Sources<'_> {
         }
         (inspector.limits, inspector.pinned) = (self.session.limits()?, self.session.pinned()?);
         inspector.ask_authority = Some(&ask);
+        inspector.status_issuers = &self.status_issuers;
         let mut report = inspector.inspect(document);
         report.warnings.extend(self.take_warnings());
         Ok(report)
@@ -100,6 +103,7 @@ impl Sources<'_> {
     /// The list at `url`, checked against the issuer that it names.
     pub(crate) fn whole_list(&self, url: &str) -> Result<Arc<StatusList>, Error> {
         let list = self.find(url, None, || self.resolver.list_at(url, self.past).map(Arc::new))?;
+        self.warnings.borrow_mut().extend_from_slice(list.warnings());
         list.check_in_force(self.time()).map(|()| list)
     }
 
@@ -125,7 +129,7 @@ impl Sources<'_> {
     ) -> Result<Arc<StatusList>, Error> {
         let list = match self.best_copy(url, signer) {
             Some(copy) => copy?,
-            None => fetch().map_err(|fault| self.naming_unused_copy(fault))?,
+            None => fetch().map_err(|fault| self.naming_unused_copy(fault, signer))?,
         };
         if let Some(then) = self.past
             && list.validity().until.is_none_or(|until| until > self.session.now())
@@ -156,10 +160,12 @@ impl Sources<'_> {
         copies.max_by_key(|copy| copy.as_ref().ok().map(|list| list.validity().from))
     }
 
-    fn naming_unused_copy(&self, fault: Error) -> Error {
-        match self.copies.iter().find_map(ListCopy::why_unused) {
-            Some(why) => Error::new(fault.kind(), format!("{fault}; {why}")),
-            None => fault,
+    fn naming_unused_copy(&self, fault: Error, signer: Option<&Did>) -> Error {
+        match self.copies.iter().find_map(|copy| copy.why_unused(signer, &self.status_issuers)) {
+            Some(why) if fault.list_signer().is_none() => {
+                Error::new(fault.kind(), format!("{fault}; {why}"))
+            }
+            _ => fault,
         }
     }
 }

@@ -7,7 +7,9 @@ import {chromium} from 'playwright-core';
 const [executablePath, locale, script] = process.argv.slice(2);
 const SIZES = {phone: {width: 375, height: 740}, desktop: {width: 1200, height: 760}};
 const quiet = ['gpu', 'quic', 'background-networking', 'component-update', 'sync'];
-const browser = await chromium.launch({executablePath, args: quiet.map(it => `--disable-${it}`)});
+const noNames = '--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost';
+const args = [noNames, ...quiet.map(it => `--disable-${it}`)];
+const browser = await chromium.launch({executablePath, args});
 const context = await browser.newContext({
   locale, viewport: SIZES.desktop, javaScriptEnabled: script === 'script',
 });

@@ -65,6 +65,14 @@ await answer(question => {
         vc.issue({credential: {...document, issuer: key.controller}, ...options});
     },
 
+    /** Signs for the document's own issuer, with a new key of this `id`. Returns that key too. */
+    async signAs({document, id}) {
+      const key = await ed25519.generate({id, controller: document.issuer});
+      const suite = new DataIntegrityProof({signer: key.signer(), cryptosuite: eddsaRdfc.cryptosuite});
+      const credential = await vc.issue({credential: document, suite, documentLoader});
+      return {credential, key: await key.export({publicKey: true})};
+    },
+
     /** Proofs, data model and dates. Status is left to `setBits`. */
     async verify({document, challenge, domain, unsignedPresentation}) {
       const checkStatus = async () => ({verified: true});

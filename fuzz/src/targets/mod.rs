@@ -3,6 +3,7 @@
 //! The binary's own tests include this module, so it is linted and run on its seeds with them.
 
 mod documents;
+mod formats;
 mod logs;
 mod presentations;
 mod rules;
@@ -14,12 +15,17 @@ use procura_vc::{Curve, SecretKey, Signer, Timestamp};
 type Target = fn(&[u8]);
 
 /// Each name is also a folder in `fuzz/seeds`.
-pub(crate) const ALL: [(&str, Target); 7] = [
+pub(crate) const ALL: [(&str, Target); 12] = [
+    ("contexts", formats::contexts),
+    ("cose", formats::cose),
     ("dids", documents::dids),
     ("frameworks", rules::frameworks),
     ("jose", documents::jose),
+    ("jwt-proofs", formats::jwt_proofs),
+    ("keys", formats::keys),
     ("logs", logs::logs),
     ("patterns", rules::patterns),
+    ("pictures", formats::pictures),
     ("presentations", presentations::presentations),
     ("status-lists", documents::status_lists),
 ];

@@ -3,7 +3,7 @@
 use procura_vc::{CREDENTIALS_V1, Secured};
 use serde_json::{Value, json};
 
-use super::samples::{Issuer, JCS, RDFC, SUITES, credential, presentation, with};
+use super::samples::{Issuer, JCS, RDFC, SUITES, credential, presentation, tampered, with};
 use crate::outside::{Peer, shared};
 use crate::world::{Party, World};
 
@@ -31,16 +31,12 @@ fn awkward() -> Value {
     credential(json!({ "credentialSubject": subject }))
 }
 
-fn tampered(credential: &Value) -> Value {
-    with(credential, json!({ "name": "Added later" }))
-}
-
-fn ask(script: &str, tasks: impl IntoIterator<Item = Value>) -> Option<Vec<Value>> {
+pub(super) fn ask(script: &str, tasks: impl IntoIterator<Item = Value>) -> Option<Vec<Value>> {
     let question = json!({ "vectors": shared("vectors")?, "tasks": Value::from_iter(tasks) });
     Peer::find(script)?.ask(&question).as_array().cloned()
 }
 
-fn made_by(script: &str, tasks: impl IntoIterator<Item = Value>) -> Option<Vec<Value>> {
+pub(super) fn made_by(script: &str, tasks: impl IntoIterator<Item = Value>) -> Option<Vec<Value>> {
     let value = |result: Value| {
         assert_eq!(result["ok"], true, "{result}");
         result["value"].clone()
@@ -205,7 +201,8 @@ fn we_verify_what_jose_signs_as_a_did_jwk_bare_and_enveloped() {
     let envelop = |token: &Value| Secured::new(token.clone()).unwrap().to_json();
     let all = presentation(&tokens.iter().map(envelop).collect::<Vec<_>>());
     let all = with(&all, json!({ "nonce": "c", "aud": "d" }));
-    let tasks = [sign("ES256", "vp+jwt", "holder", all), sign("ES256", "JWT", "issuer", awkward())];
+    let tasks =
+        [sign("ES256", "vp+jwt", "holder", all), sign("ES256", "at+jwt", "issuer", awkward())];
     let (more, user) = (made_by("other-issuers.js", tasks).unwrap(), World::new().stranger());
 
     for token in &tokens {

@@ -5,7 +5,7 @@ use base64::prelude::BASE64_URL_SAFE_NO_PAD;
 use procura_issuer::NewStatusList;
 use procura_vc::status::{KnownLists, StatusEntry, StatusList, StatusPurpose};
 use procura_vc::{
-    CREDENTIALS_V2, Curve, KnownDids, ProofOptions, SecretKey, Secured, Signer, Timestamp,
+    CREDENTIALS_V2, Curve, Jws, KnownDids, ProofOptions, SecretKey, Secured, Signer, Timestamp,
 };
 use procura_verifier::{Inspector, Report};
 use serde_json::{Value, json};
@@ -30,6 +30,15 @@ pub(super) fn with(object: &Value, members: Value) -> Value {
     let mut object = object.clone();
     object.as_object_mut().unwrap().extend(members.as_object().unwrap().clone());
     object
+}
+
+/// The JSON, or the JWT, with one more claim and the same signature.
+pub(super) fn tampered(document: &Value) -> Value {
+    let added = json!({ "name": "Added later" });
+    let Some(token) = document.as_str() else { return with(document, added) };
+    let claims = with(token.parse::<Jws>().unwrap().payload(), added);
+    let parts: Vec<_> = token.split('.').collect();
+    [parts[0], &BASE64_URL_SAFE_NO_PAD.encode(claims.to_string()), parts[2]].join(".").into()
 }
 
 pub(super) fn credential(members: Value) -> Value {

@@ -97,7 +97,7 @@ fn a_token_list_counts_only_from_the_issuer_for_its_own_url_and_in_force() {
     let hour = Duration::from_secs(3600);
     check("verify", &token, &list(&issuer, LIST, json!({ "exp": (now() + hour).seconds() }))).ok();
     for (list, cause) in [
-        (list(&Issuer::new(), LIST, json!({})), "does not belong"),
+        (list(&Issuer::new(), LIST, json!({})), "is issued by"),
         (list(&issuer, LIST, json!({ "exp": (now() - hour).seconds() })), "lapsed"),
         (list(&issuer, LIST, json!({ "iat": (now() + hour).seconds() })), "is dated"),
         (list(&issuer, LIST, json!({ "iat": null })), "`iat`"),

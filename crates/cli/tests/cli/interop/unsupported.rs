@@ -23,20 +23,22 @@ fn an_unsupported_document_is_could_not_tell_everywhere_and_a_forgery_is_invalid
             &issuer.unsigned(json!({ "issuer": name })),
         )
     };
-    let secp256k1 = "did:key:zQ3shokFTS3brHcDQrn82RUDfCZESWL1ZdCEJwekUDPQiYBme";
+    let x25519 = "did:key:z6LSeu9HkTHSfLLeUs2nnzUSNedgDUevfNQgQjQC23ZCit6F";
     let at_an_address =
         with_proof(&signed, json!({ "verificationMethod": "https://lab.example/key" }));
     let unsupported = [
         by(EBSI, format!("{EBSI}#key-1")),
-        by(secp256k1, secp256k1.into()),
+        by(x25519, x25519.into()),
         by("https://lab.example", "key-1".into()),
         with(&at_an_address, json!({ "issuer": "https://lab.example" })),
         with_proof(&signed, json!({ "cryptosuite": "bbs-2023" })),
-        with(&signed, json!({ "proof": { "type": "JwtProof2020", "jwt": "e30.e30." } })),
+        with_proof(&signed, json!({ "type": "MerkleProof2019" })),
+        json!({ "data": {}, "signature": { "merkleRoot": "00" }, "type": "a wrapped document" }),
         format!("{}~", issuer.issue("vc+jwt", json!({})).as_str().unwrap()).into(),
     ];
     let unknown = unsupported.map(|it| (it, 3, "COULD NOT TELL", "unknown", 422, "Could not tell"));
-    let forged = [with(&signed, json!({ "name": "x" })), at_an_address];
+    let forged = [json!({ "name": "x" }), json!({ "issuer": "https://lab.example" })]
+        .map(|it| with(&signed, it));
     let invalid = forged.map(|it| (it, 1, "INVALID", "invalid", 400, "Not valid"));
     for (document, exit, verdict, status, served, banner) in unknown.into_iter().chain(invalid) {
         user.feed("verify - --offline", document.to_string()).exits(exit).says(verdict);
@@ -79,4 +81,22 @@ fn a_role_that_cannot_be_checked_is_could_not_tell_and_is_still_refused() {
     assert_eq!(holder.code_at(&coop.authority), "allow");
     holder.chain = crate::world::chain_of(&unchecked);
     assert_eq!(holder.code_at(&coop.authority), "bad_proof");
+}
+
+#[test]
+fn a_file_in_another_format_is_called_by_its_name() {
+    let user = World::new().stranger();
+    for (file, name) in [
+        (&b"%PDF-1.7\n\xFF"[..], "a PDF"),
+        (b"PK\x03\x04\xFF", "a ZIP archive"),
+        (b"GIF89a\xFF", "a GIF picture"),
+        (b"VC1-R0OR*W3H", "CBOR-LD"),
+        (b"HC1:6BFOXN", "a Digital COVID Certificate"),
+        (b"<?xml version=\"1.0\"?><credential/>", "XML"),
+        (b"eyJlbmMiOiJBMjU2R0NNIn0.a.b.c.d", "an encrypted JWT"),
+        (br#"{"recipient": {}, "badge": "b", "type": "Assertion"}"#, "Open Badges 1 or 2"),
+        (br#"{"data": {}, "signature": {"merkleRoot": "00"}}"#, "OpenAttestation"),
+    ] {
+        user.feed("verify - --offline", file).exits(3).says(name).says("COULD NOT TELL");
+    }
 }

@@ -30,6 +30,10 @@ impl Api {
         Self { _server: authority.serve_with("--offline"), authority, token }
     }
 
+    pub(super) fn stop(self) -> Party {
+        self.authority
+    }
+
     pub(super) fn request(&self, members: Value, options: Value) -> Value {
         let unsigned = with(&credential(json!({ "issuer": self.authority.did })), members);
         json!({ "credential": unsigned, "options": options })
@@ -136,7 +140,7 @@ fn the_data_model_suites_inputs_get_their_expected_status() {
             _ => exceptions.push(format!("{name}: {status} {}", body["detail"])),
         }
     }
-    let keyless = "input/presentation-enveloped-vc-ok.json: 422 \"the signer `https://example.edu/issuers/565049` is not a DID";
+    let keyless = "input/presentation-enveloped-vc-ok.json: 422 \"cannot resolve https://example.edu/issuers/565049";
     assert!(
         matches!(exceptions.as_slice(), [only] if only.starts_with(keyless)),
         "{exceptions:#?}"
@@ -210,7 +214,7 @@ fn a_wrong_body_or_json_type_is_a_400_with_a_json_body() {
         json!({ "cryptosuite": "ecdsa-jcs-2019" }),
         json!({ "credentialStatus": [{}, "x"] }),
         json!({ "credentialStatus": [{}, { "type": "StatusList2021Entry" }] }),
-        json!({ "credentialStatus": { "statusPurpose": "refresh" } }),
+        json!({ "credentialStatus": { "statusPurpose": "retirement" } }),
     ] {
         assert_eq!(api.try_issue(json!({}), options.clone()).0, 400, "{options}");
     }
@@ -239,6 +243,9 @@ fn proof_only_accepts_a_key_that_the_issuer_does_not_control_and_says_so() {
     let api = Api::new();
     let signed = Issuer::new().issue(RDFC, json!({ "issuer": "https://university.example" }));
     assert_eq!(api.verify(&signed).0, 400);
+    let bare = json!({ "verifiableCredential": signed });
+    let in_url = |it| api.send(&format!("/credentials/verify?proofOnly={it}"), &bare).0;
+    assert_eq!(["true", "false", "yes"].map(in_url), [200, 400, 400]);
     let body = json!({ "verifiableCredential": signed, "options": { "proofOnly": true } });
     let (status, answer) = api.send("/credentials/verify", &body);
     assert!(

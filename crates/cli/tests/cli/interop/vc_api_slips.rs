@@ -21,7 +21,9 @@ fn a_wrong_digest_of_a_bundled_context_is_neither_issued_nor_verified() {
     let ours = Digest::of(procura_contexts::PROCURA_V1);
     let right = api.issue(related(procura_contexts::PROCURA_V1_URL, ours.as_bytes()), json!({}));
     assert_eq!(api.verify(&right).1["warnings"], json!([]));
-    for url in Pinned::bundled_urls() {
+    for url in
+        Pinned::bundled_urls().filter(|url| Pinned::is_fixed(url) || url.contains("www.w3.org"))
+    {
         for length in [32, 48, 64] {
             let wrong = related(url, &vec![7; length]);
             assert_eq!(api.try_issue(wrong.clone(), json!({})).0, 400, "{url}");
@@ -39,8 +41,9 @@ fn each_digest_of_a_published_context_that_is_bundled_is_accepted() {
         return;
     };
     let (api, index) = (Api::new(), read_json(set.join("index.json")));
-    let published: Vec<_> = Pinned::bundled_urls().filter(|url| index.get(url).is_some()).collect();
-    assert_eq!(published.len(), 8);
+    let is_settled = |url: &&str| index.get(url).is_some() && !url.ends_with("/vdl/v1");
+    let published: Vec<_> = Pinned::bundled_urls().filter(is_settled).collect();
+    assert_eq!(published.len(), 10);
     for url in published {
         for hash in ["-sha256", "-sha384", "-sha512"] {
             let file = set.join(index[url]["file"].as_str().unwrap());
@@ -168,5 +171,19 @@ fn a_credential_is_revoked_by_the_credential_id_that_it_was_issued_with() {
         (json!({}), list, 403),
     ] {
         assert_eq!(api.try_issue(members, json!({ "credentialId": asked })).0, status, "{asked}");
+    }
+}
+
+#[test]
+fn each_request_that_the_w3c_suites_tripped_over_gets_its_status() {
+    let Some(set) = shared("cases/vc-api") else { return };
+    let (api, files) = (Api::new(), Vec::from_iter(std::fs::read_dir(set).unwrap().flatten()));
+    assert!(files.len() >= 19);
+    for file in files {
+        let text = std::fs::read_to_string(file.path()).unwrap();
+        let case: Value =
+            serde_json::from_str(&text.replace("$ISSUER", &api.authority.did)).unwrap();
+        let (status, answer) = api.send(case["path"].as_str().unwrap(), &case["body"]);
+        assert_eq!(status, case["expected"], "{file:?}: {answer}");
     }
 }

@@ -86,7 +86,7 @@ fn a_list_unreachable_unsigned_or_signed_by_a_stranger_leaves_the_status_unknown
     verify(with(&genuine, json!({ "proof": [] }))).exits(3).says("not signed");
     verify(Issuer::new().list(LIST, Revocation, &[], now())).exits(3).says("status_unknown");
     let forged = Issuer::new().try_sign(JCS, with(&genuine, json!({ "proof": [] }))).unwrap();
-    verify(forged).exits(3).says("does not control");
+    verify(forged).exits(3).says("speaks in the name of");
 }
 
 #[test]
@@ -170,10 +170,10 @@ fn a_kid_absolute_relative_or_a_bare_did_is_found_and_another_dids_key_is_refuse
             &format!("{signed}.{}", encode(&issuer.signer.sign_bytes(signed.as_bytes()))).into(),
         )
     };
-    assert_eq!(["did:web:lab.example#key-1", "#key-1", did].map(judge), ["valid"; 3]);
+    assert_eq!(["did:web:lab.example#key-1", "#key-1", "#key-2", did].map(judge), ["valid"; 4]);
     assert_eq!(
-        ["did:web:other.example#key-1", "#key-2", issuer.signer.key_id()].map(judge),
-        ["bad_proof"; 3]
+        ["did:web:other.example#key-1", issuer.signer.key_id()].map(judge),
+        ["bad_proof"; 2]
     );
 }
 

@@ -5,6 +5,7 @@ mod cast;
 #[allow(clippy::unwrap_used, reason = "test support, which fails by panicking")]
 mod cluster;
 mod delay;
+mod encoding;
 mod load;
 #[path = "../../tests/support/outside.rs"]
 #[allow(clippy::unwrap_used, clippy::panic, reason = "test support, which fails by panicking")]
@@ -26,12 +27,14 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 fn main() -> Outcome {
     let asked: Vec<String> = std::env::args().skip(1).collect();
     let wants = |part: &str| asked.is_empty() || asked.iter().any(|it| it == part);
-    if let Some(unknown) =
-        asked.iter().find(|it| !["verify", "server", "postgres", "scale"].contains(&it.as_str()))
+    if let Some(unknown) = asked
+        .iter()
+        .find(|it| !["verify", "multibase", "server", "postgres", "scale"].contains(&it.as_str()))
     {
-        return Err(format!("{unknown} is not verify, server, postgres or scale").into());
+        return Err(format!("{unknown} is not verify, multibase, server, postgres or scale").into());
     }
     wants("verify").then(verify::run).transpose()?;
+    wants("multibase").then(encoding::run).transpose()?;
     wants("server").then(server::on_sqlite).transpose()?;
     wants("postgres").then(postgres::run).transpose()?;
     wants("scale").then(server::at_scale).transpose()?;

@@ -70,6 +70,7 @@ pub(crate) fn all() -> Vec<Route> {
             vc_api::verify_credential,
             "Check a credential; never an authorization",
         )
+        .query(&["proofOnly"])
         .takes("VerifyCredential")
         .gives("Verification"),
         route(
@@ -78,6 +79,7 @@ pub(crate) fn all() -> Vec<Route> {
             vc_api::verify_presentation,
             "Check a presentation; never an authorization",
         )
+        .query(&["proofOnly"])
         .takes("VerifyPresentation")
         .gives("Verification"),
         route(

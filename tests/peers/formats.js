@@ -66,7 +66,9 @@ await answer(({vectors}) => ({
   async didJwtVc({document}) {
     const {jwk, secret} = newKey('secp256k1');
     const signer = ES256KSigner(jose.base64url.decode(secret.d));
-    const token = await createVerifiableCredentialJwt(document, {did: didJwk(jwk), signer, alg: 'ES256K'});
+    const did = didJwk(jwk);
+    const named = {...document, issuer: {...document.issuer, id: did}};
+    const token = await createVerifiableCredentialJwt(named, {did, signer, alg: 'ES256K'});
     return {token, copy: normalizeCredential(token)};
   },
 

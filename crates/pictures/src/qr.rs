@@ -80,10 +80,9 @@ impl Grey {
         let scales = [(1, shrink), (1, 2 * shrink), (1, 4 * shrink), (3, 1)];
         let fits = |(grow, shrink): &(usize, usize)| side * grow / shrink <= BEST_SIDE;
         for (grow, shrink) in scales.into_iter().filter(fits) {
-            for is_inverted in [false, true] {
-                if let Some(code) = only(self.codes_at(grow, shrink, is_inverted), "QR codes")? {
-                    return Ok(code);
-                }
+            let codes = [false, true].map(|is_inverted| self.codes_at(grow, shrink, is_inverted));
+            if let Some(code) = only(codes.concat(), "QR codes")? {
+                return Ok(code);
             }
         }
         let why = "no badge and no QR code could be read in this picture; give the file as its \

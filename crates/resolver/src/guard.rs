@@ -40,8 +40,8 @@ impl Guard {
         Ok(self)
     }
 
-    /// Reaches public addresses through the proxy that `HTTPS_PROXY` names. Listed origins are
-    /// still reached directly.
+    /// Reaches public addresses through the proxy that `HTTPS_PROXY` names. One that can only be
+    /// local, or that is listed and in `NO_PROXY`, is still reached directly.
     ///
     /// The proxy resolves names itself, so it is the one that must refuse those of private addresses.
     pub fn using_proxy(self) -> Result<Self, Error> {
@@ -58,8 +58,10 @@ impl Guard {
         Ok(Self { proxy: Some(url.ok_or_else(|| refuse("is not an http or https URL"))?), ..self })
     }
 
-    pub(crate) fn proxy(&self) -> Option<&Url> {
-        self.proxy.as_ref()
+    /// The proxy through which an allowed address is reached.
+    pub(crate) fn proxy_for(&self, url: &str) -> Option<&Url> {
+        let unlisted = Self { listed: Vec::new(), ..self.clone() };
+        self.proxy.as_ref().filter(|_| unlisted.check(url).is_ok())
     }
 
     /// Allows nothing at all.

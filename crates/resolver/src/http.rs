@@ -7,11 +7,11 @@ use std::time::Duration;
 use procura_policy::Limits;
 use procura_vc::text::{printable, quoted};
 use procura_vc::{Error, ErrorKind};
-use reqwest::Proxy;
 use reqwest::blocking::Client;
 use reqwest::dns::{Addrs, Name, Resolve, Resolving};
 use reqwest::header::{ACCEPT, CONTENT_TYPE, HeaderMap, LINK, LOCATION};
 use reqwest::redirect::Policy;
+use reqwest::{NoProxy, Proxy};
 
 use crate::guard::{Passage, proxy_variable};
 use crate::{Guard, is_public, unavailable};
@@ -53,6 +53,7 @@ pub struct Http {
     plain: OnceLock<Result<Client, Error>>,
     listed: OnceLock<Result<Client, Error>>,
     public: OnceLock<Result<Client, Error>>,
+    listed_by_proxy: OnceLock<Result<Client, Error>>,
 }
 
 impl Http {
@@ -64,28 +65,34 @@ impl Http {
             plain: OnceLock::new(),
             listed: OnceLock::new(),
             public: OnceLock::new(),
+            listed_by_proxy: OnceLock::new(),
         }
     }
 
-    fn client(&self, passage: &Passage, scheme: &str) -> Result<&Client, Error> {
+    fn client(&self, passage: &Passage, url: &url::Url) -> Result<&Client, Error> {
         // A proxy would resolve names itself, out of the guard's sight.
         let builder =
             || Client::builder().redirect(Policy::none()).no_proxy().user_agent("procura");
         let built = |builder: reqwest::blocking::ClientBuilder| {
             builder.build().map_err(|it| unavailable(causes(&it)))
         };
-        let client = match (passage, scheme) {
-            (Passage::Listed, "http") => {
+        let through = |proxy: &url::Url, except| {
+            let proxy = Proxy::https(proxy.clone()).map_err(|it| unavailable(causes(&it)))?;
+            built(builder().proxy(proxy.no_proxy(except)))
+        };
+        let client = match (passage, self.guard.proxy_for(url.as_str())) {
+            (Passage::Listed, _) if url.scheme() == "http" => {
                 self.plain.get_or_init(|| built(builder().tls_certs_only([])))
             }
-            (Passage::Listed, _) => self.listed.get_or_init(|| built(builder())),
-            (Passage::Public, _) => self.public.get_or_init(|| match self.guard.proxy() {
-                Some(url) => built(
-                    builder()
-                        .proxy(Proxy::https(url.clone()).map_err(|it| unavailable(causes(&it)))?),
-                ),
-                None => built(builder().dns_resolver(Arc::new(PublicOnly))),
-            }),
+            (Passage::Listed, None) => self.listed.get_or_init(|| built(builder())),
+            (Passage::Listed, Some(proxy)) => {
+                self.listed_by_proxy.get_or_init(|| through(proxy, NoProxy::from_env()))
+            }
+            // `NO_PROXY` would lead round the check on the address that a name has.
+            (Passage::Public, Some(proxy)) => self.public.get_or_init(|| through(proxy, None)),
+            (Passage::Public, None) => {
+                self.public.get_or_init(|| built(builder().dns_resolver(Arc::new(PublicOnly))))
+            }
         };
         client.as_ref().map_err(Clone::clone)
     }
@@ -95,7 +102,7 @@ impl Transport for Http {
     fn send(&self, text: &str, json: Option<&[u8]>) -> Result<Reply, Error> {
         let (url, passage) = self.guard.admit(text)?;
         let (client, Limits { fetch_bytes, fetch_seconds, .. }) =
-            (self.client(&passage, url.scheme())?, self.limits);
+            (self.client(&passage, &url)?, self.limits);
         let request = match json {
             Some(body) => {
                 client.post(url).header(CONTENT_TYPE, "application/json").body(body.to_vec())
@@ -107,15 +114,17 @@ impl Transport for Http {
             let limit = if cause.contains("timed out") {
                 format!(" (the limit `fetch_seconds` is {fetch_seconds})")
             } else if cause.contains("UnknownIssuer") {
-                "; if you trust its certificate's issuer, name a file with that one in SSL_CERT_FILE".into()
+                "; if you trust its certificate's issuer, set SSL_CERT_FILE to a file that exists and holds that one".into()
             } else {
                 String::new()
             };
-            let passed_over = matches!(passage, Passage::Public)
-                && self.guard.proxy().is_none()
-                && proxy_variable().is_some();
-            let proxy =
-                if passed_over { "; HTTPS_PROXY is used only with `--use-proxy`" } else { "" };
+            let proxy = match (self.guard.proxy_for(text), &passage) {
+                (Some(_), _) => "; it was asked for through the proxy in HTTPS_PROXY",
+                (None, Passage::Public) if proxy_variable().is_some() => {
+                    "; HTTPS_PROXY is used only with `--use-proxy`"
+                }
+                _ => "",
+            };
             unavailable(format!("cannot reach {}: {cause}{limit}{proxy}", quoted(text)))
         };
         let request = request

@@ -5,7 +5,9 @@ use serde_json::Value;
 use crate::{Error, Jws, json, text};
 
 /// How files begin.
-const STARTS: [(&[u8], &str); 14] = [
+const STARTS: [(&[u8], &str); 16] = [
+    (b"II*\0", "a TIFF picture"),
+    (b"MM\0*", "a TIFF picture"),
     (b"%PDF-", "a PDF"),
     (b"PK\x03\x04", "a ZIP archive, or an office document"),
     (b"\x89PNG", "a PNG picture"),
@@ -36,6 +38,7 @@ pub(crate) fn of_bytes(bytes: &[u8]) -> Option<&'static str> {
     };
     match bytes {
         [_, _, _, _, b'f', b't', b'y', b'p', ..] => Some("a HEIC or AVIF picture"),
+        [b'B', b'M', _, _, _, _, 0, 0, 0, 0, ..] => Some("a BMP picture"),
         [0xA1..=0xA4, ..]
             if [&b"docType"[..], b"nameSpaces", b"issuerAuth"].into_iter().any(has) =>
         {

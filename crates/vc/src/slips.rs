@@ -42,6 +42,17 @@ impl Did {
             )));
         }
         let Some(Err(cause)) = DidDocument::implied_by(self) else { return Ok(()) };
+        if let Some(Ok(document)) = DidDocument::implied_as_written(self)
+            && document
+                .listed(crate::Purpose::Assertion)
+                .iter()
+                .any(|it| document.read_listed(it, None).is_ok_and(|it| it.key.own().is_none()))
+        {
+            return Err(Error::malformed(format!(
+                "{} holds no usable key: roles and delegations take only Ed25519, P-256 and P-384",
+                quoted(self.as_str())
+            )));
+        }
         Err(Error::malformed(format!(
             "{} holds no usable key, and may be cut short or mistyped ({cause}); copy it again from its owner's `procura did`",
             quoted(self.as_str())

@@ -13,13 +13,19 @@ const DATES: [&str; 4] = ["issuanceDate", "expirationDate", "validFrom", "validU
 
 /// `None` for a document with any other proof.
 pub(super) fn open(copy: &Value) -> Option<Result<Envelope, Error>> {
-    let proof = copy.get("proof").filter(|it| json::has_type(it, "JwtProof2020"))?;
+    let [proof] = json::one_or_many(copy.get("proof")) else { return None };
+    if !json::has_type(proof, "JwtProof2020") {
+        return None;
+    }
     let open = || {
         let mut envelope = Envelope::of_jwt(json::string(proof, "jwt")?.parse()?)?;
         check(copy, &envelope)?;
         envelope.liberties.push(
             "it is a JSON copy of the JWT in its `JwtProof2020`, and agrees with that".into(),
         );
+        if proof.as_object().is_some_and(|it| it.len() > 2) {
+            envelope.liberties.push("nothing in its `proof` but the JWT is signed".into());
+        }
         Ok(envelope)
     };
     Some(open())
@@ -45,6 +51,14 @@ fn check(copy: &Value, envelope: &Envelope) -> Result<(), Error> {
             "issuanceDate" => time("nbf").or(time("iat")),
             "expirationDate" => time("exp"),
             "id" => claims.get("jti").cloned(),
+            // `did-jwt-vc` moves an issuer's `id` into `iss`, and leaves the rest beside it.
+            "issuer" => claims.get(name).and_then(Value::as_object).zip(claims.get("iss")).map(
+                |(rest, id)| {
+                    let mut issuer = rest.clone();
+                    issuer.insert("id".into(), id.clone());
+                    issuer.into()
+                },
+            ),
             "verifier" => claims.get("aud").cloned(),
             name => claims.get(name).cloned(),
         };

@@ -101,6 +101,14 @@ pub(super) fn is_redefinition(fault: &Error) -> bool {
 
 /// The expanded form of a document.
 pub(super) fn expand(document: &Value, pinned: &Pinned) -> Result<Value, Error> {
+    // Screening refuses what is known to make the library panic. A prefix can still put it together.
+    std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| by_library(document, pinned)))
+        .unwrap_or_else(|_| {
+            Err(Error::unsupported("the JSON-LD library cannot read an address in it"))
+        })
+}
+
+fn by_library(document: &Value, pinned: &Pinned) -> Result<Value, Error> {
     let loader = PinnedLoader { pinned, refusal: RefCell::default() };
     let context = loader.processed(document.get("@context").unwrap_or(&Value::Null))?;
     let members = document.as_object().into_iter().flatten().filter(|(key, _)| *key != "@context");

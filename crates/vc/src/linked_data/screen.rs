@@ -59,6 +59,7 @@ impl Size {
         match value {
             Value::Array(items) => items.iter().try_for_each(|item| self.data(item, depth + 1)),
             Value::Object(members) => self.object(members, depth),
+            Value::String(text) if text.contains(':') => check_escapes(text),
             _ => Ok(()),
         }
     }
@@ -75,6 +76,13 @@ impl Size {
         if members.len() > 1 && ["@set", "@list"].iter().any(|it| members.contains_key(*it)) {
             return Err(Error::malformed("a member beside `@set` or `@list` would go unsigned"));
         }
+        let names = ["id", "type", "@id", "@type"]
+            .into_iter()
+            .flat_map(|it| crate::json::one_or_many(members.get(it)));
+        names
+            .filter_map(Value::as_str)
+            .chain(members.keys().map(String::as_str))
+            .try_for_each(check_escapes)?;
         members.iter().try_for_each(|(key, value)| match key.as_str() {
             "@context" => self.context(value, false),
             key => check_keyword(key).and_then(|()| self.data(value, depth + 1)),
@@ -86,6 +94,7 @@ impl Size {
             Value::Array(all) => return all.iter().try_for_each(|it| self.context(it, scoped)),
             Value::Object(terms) => terms,
             _ => {
+                context.as_str().map(check_escapes).transpose()?;
                 self.context_urls += 1;
                 self.scoped_urls += usize::from(scoped);
                 return Ok(());
@@ -99,6 +108,7 @@ impl Size {
             let target = definition.get("@id").unwrap_or(definition);
             let settings = definition.as_object().into_iter().flat_map(Map::values);
             let texts = settings.chain([definition]).filter_map(Value::as_str);
+            texts.clone().chain([term.as_str()]).try_for_each(check_escapes)?;
             self.context_bytes += texts.map(str::len).sum::<usize>();
             match target.as_str() {
                 _ if term.starts_with('@') => {}
@@ -115,6 +125,18 @@ impl Size {
         }
         Ok(())
     }
+}
+
+/// The library panics on an address whose `%` escapes do not spell UTF-8.
+fn check_escapes(text: &str) -> Result<(), Error> {
+    let is_address = text.contains('%') && !text.contains(char::is_whitespace);
+    if is_address && percent_encoding::percent_decode_str(text).decode_utf8().is_err() {
+        return Err(Error::unsupported(format!(
+            "{} has a `%` escape that is not UTF-8, which an RDF suite cannot take here",
+            quoted(text)
+        )));
+    }
+    Ok(())
 }
 
 /// Under another name, a keyword looks like a claim, and its value may be dropped.

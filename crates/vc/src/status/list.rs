@@ -304,6 +304,15 @@ impl StatusList {
         if !self.purposes.contains(&entry.purpose) {
             return Err(Error::malformed(format!("the list is not for {}", entry.purpose)));
         }
+        // Drafts stated the size on the list.
+        let stated = ["statusSize", "size"]
+            .into_iter()
+            .find_map(|name| self.credential.document().get("credentialSubject")?.get(name));
+        if stated.is_some_and(|size| *size != entry.size.max(1)) {
+            return Err(Error::unsupported(
+                "the list states another size of entry than the credential does",
+            ));
+        }
         let (size, entries) = (u64::from(entry.size.max(1)), self.entries(entry));
         if entry.index >= entries {
             let index = entry.index;

@@ -238,9 +238,12 @@ fn the_jose_and_cose_cases_give_their_expected_results() {
             }
         }
     }
-    // Case 4 signs with P-521, which is only verified, and case 7 holds an SD-JWT.
-    assert_eq!(exceptions, [(4, ErrorKind::Unsupported), (7, ErrorKind::Unsupported)]);
-    assert_eq!((expected, named), (23, 3));
+    // Case 4 signs with P-521, which is only verified, 7 holds an SD-JWT, and 31 a JWT that is cut short.
+    assert_eq!(
+        exceptions,
+        [(4, ErrorKind::Unsupported), (7, ErrorKind::Unsupported), (31, ErrorKind::Malformed)]
+    );
+    assert_eq!((expected, named), (22, 3));
 }
 
 #[test]

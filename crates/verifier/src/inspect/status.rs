@@ -97,7 +97,7 @@ impl Inspector<'_> {
         let list = signed_by(issuer).or_else(|fault| {
             let Some(named) = fault.list_signer() else { return Err(fault) };
             let Some(other) = self.status_issuers.iter().find(|it| it.as_str() == named) else {
-                let next = "if you trust that one with this issuer's status, name it with `--status-issuer`";
+                let next = "if you trust that one with this issuer's status, name it with `--status-issuer`, or on a server in `status_issuers`";
                 return Err(Error::new(fault.kind(), format!("{fault}; {next}")));
             };
             let list = signed_by(other)?;

@@ -52,6 +52,14 @@ pub(super) fn pin(session: &Session, targets: &[PathBuf]) -> Outcome {
     failed
         .iter()
         .for_each(|(url, why)| plan.warn(format!("{} was not pinned: {why}", quoted(url))));
+    if session.options.dry_run && !failed.is_empty() {
+        if fetched.is_empty() {
+            plan.warnings.iter().for_each(note);
+        } else {
+            crate::changing::print(session, &plan)?;
+        }
+        return Ok(Exit::CouldNotTell);
+    }
     session.preview(|| Ok(plan.clone()))?;
     for (url, context) in &fetched {
         procura_wallet::write_pin(&session.home()?, url, &context.bytes)?;

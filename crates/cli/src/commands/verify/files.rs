@@ -33,7 +33,14 @@ impl Handed {
             Some((place, link)) => {
                 let fetched = procura_resolver::follow(&**session.transport()?, link);
                 let place = format!("at {}, the link {place}", quoted(link));
-                let handed = fetched.and_then(|(_, bytes)| Self::of(&bytes, Some(place.clone())));
+                let bytes = match fetched {
+                    Ok((_, bytes)) => bytes,
+                    Err(fault) => return Ok(Err(fault.about(format!("nothing was read {place}")))),
+                };
+                let handed = match procura_pictures::find_in(&bytes) {
+                    Some(Ok(Found::Badge(baked))) => Self::of(&baked, Some(place.clone())),
+                    _ => Self::of(&bytes, Some(place.clone())),
+                };
                 // A page that a link leads to says nothing of the picture, whatever is wrong with it.
                 return Ok(handed.map_err(|fault| {
                     Error::new(

@@ -212,7 +212,7 @@ fn an_ebsi_did_key_verifies_and_not_once_changed() {
 #[test]
 fn a_jwt_proof_counts_only_if_the_json_round_it_says_what_the_jwt_says() {
     let mut document = with(&older(), json!({ "expirationDate": "2121-01-01T00:00:00Z" }));
-    document.as_object_mut().unwrap().remove("issuer");
+    document["issuer"] = json!({ "name": "A made-up laboratory" });
     let Some(made) = made_by("formats.js", [json!({ "op": "didJwtVc", "document": document })])
     else {
         return;
@@ -224,6 +224,7 @@ fn a_jwt_proof_counts_only_if_the_json_round_it_says_what_the_jwt_says() {
     for members in [
         json!({ "name": "Added later" }),
         json!({ "issuer": LAB }),
+        json!({ "issuer": with(&copy["issuer"], json!({ "name": "The ministry" })) }),
         json!({ "expirationDate": "2122-01-01T00:00:00Z" }),
         json!({ "credentialSubject": { "id": "did:example:ana", "name": "Cauca" } }),
         json!({ "credentialSubject": { "id": "did:example:eva", "name": "Nariño" } }),

@@ -175,3 +175,34 @@ fn two_long_names_that_differ_anywhere_are_never_shown_alike() {
     assert_eq!(shown.len(), 400);
     assert!(shown.iter().all(|it| it.chars().count() < 170));
 }
+
+#[test]
+fn a_list_that_states_another_size_of_entry_is_not_read() {
+    let mut issuer = Issuer::new();
+    let signed = issuer.issue(JCS, json!({ "credentialStatus": entry(Revocation, 5) }));
+    for (size, verdict) in [(1, "valid"), (2, "status_unknown")] {
+        let mut list = issuer.list(LIST, Revocation, &[11], now());
+        list.as_object_mut().unwrap().remove("proof");
+        list["credentialSubject"]["statusSize"] = size.into();
+        issuer.lists.insert(issuer.read_list(issuer.try_sign(JCS, list).unwrap()).unwrap());
+        assert_eq!(issuer.judge(&signed), verdict);
+    }
+}
+
+#[test]
+fn an_address_with_an_escape_that_is_not_utf_8_is_named_wherever_it_stands() {
+    let (issuer, user) = (Issuer::new(), World::new().stranger());
+    let signed =
+        issuer.issue(RDFC, json!({ "id": "urn:example:Nari%C3%B1o", "name": "up 5%F1 x: y" }));
+    assert_eq!(user.verdict_on(&signed, ""), "valid");
+    for members in [
+        json!({ "id": "urn:example:Nari%F1o" }),
+        json!({ "urn:example:Nari%F1o": 1 }),
+        json!({ "type": ["VerifiableCredential", "Nari%F1o"] }),
+        json!({ "evidence": "urn:example:Nari%F1o" }),
+        json!({ "@context": [CREDENTIALS_V2, { "@vocab": "urn:example:%F1" }] }),
+    ] {
+        let verdict = user.verdict_on(&with(&signed, members.clone()), "");
+        assert!(["unsupported", "malformed"].contains(&verdict.as_str()), "{members}: {verdict}");
+    }
+}

@@ -88,8 +88,14 @@ fn an_entry_or_a_value_that_does_not_fit_is_refused() {
         assert_eq!(api.try_issue(json!({}), options).0, 400, "{members}");
     }
     let issued = api.issue(json!({}), json!({ "credentialStatus": message() }));
-    let values = [json!(3), json!(4), json!(-1), json!("accepted")];
-    assert_eq!(values.map(|it| set(&api, &issued, "message", it)), [200, 400, 400, 400]);
+    let values = [json!(3), json!(4), json!(-1), json!("accepted"), json!(true)];
+    assert_eq!(values.map(|it| set(&api, &issued, "message", it)), [200, 400, 400, 400, 400]);
+    for command in ["revoke", "suspend"] {
+        api.authority
+            .run(&format!("{command} {}", issued["id"].as_str().unwrap()))
+            .exits(1)
+            .says("has no");
+    }
     assert_eq!(set(&api, &issued, "refresh", true.into()), 400);
     let body = json!({ "credentialId": issued["id"], "statusPurpose": "message", "status": 1 });
     assert_eq!(api.authority.post("/credentials/status", None, &body).0, 401);

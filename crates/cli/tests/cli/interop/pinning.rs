@@ -48,6 +48,7 @@ fn all_missing_contexts_are_named_and_then_fetched_through_redirects_with_their_
         .says(&url("b"))
         .says("--for");
     user.run("context add --for in").exits(3).says(&allow);
+    user.run("context add --for in --dry-run").exits(3).says(&allow);
     assert!(host.asked().is_empty());
     user.run(&format!("context add --for in {allow} --dry-run")).ok().says(&url("imported"));
     user.run("verify in/vc.json").exits(3).says("not_pinned");

@@ -126,7 +126,7 @@ fn proxy(port: u16) -> (String, Arc<Mutex<Vec<String>>>) {
 }
 
 #[test]
-fn a_proxy_carries_public_fetches_when_asked_and_never_those_of_a_listed_origin() {
+fn a_proxy_carries_public_fetches_when_asked_and_never_those_of_a_local_origin() {
     let Some(site) = Site::new() else { return };
     let ((url, asked), issuer) = (proxy(site.port), "https://lab.example/issuer.json");
     let publish = |issuer: &str| {
@@ -137,6 +137,7 @@ fn a_proxy_carries_public_fetches_when_asked_and_never_those_of_a_listed_origin(
     };
     let (Some(vc), variables) = (publish(issuer), [TRUSTED, ("HTTPS_PROXY", &url)]) else { return };
     site.verify(&vc, "--use-proxy", &variables).ok();
+    site.verify(&vc, "--use-proxy --allow-origin https://lab.example", &variables).ok();
     site.verify(&vc, "--use-proxy --offline", &variables).exits(3);
     site.verify(&vc, "--use-proxy", &[TRUSTED]).exits(2).says("HTTPS_PROXY is not set");
 
@@ -144,5 +145,5 @@ fn a_proxy_carries_public_fetches_when_asked_and_never_those_of_a_listed_origin(
     let near = publish(&format!("{origin}/issuer.json")).unwrap();
     site.verify(&near, "--use-proxy", &variables).exits(3).says("--allow-origin");
     site.verify(&near, &format!("--use-proxy --allow-origin {origin}"), &variables).ok();
-    assert_eq!(*asked.lock().unwrap(), ["CONNECT lab.example:443 HTTP/1.1"]);
+    assert_eq!(*asked.lock().unwrap(), ["CONNECT lab.example:443 HTTP/1.1"; 2]);
 }

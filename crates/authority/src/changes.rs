@@ -2,14 +2,19 @@
 //! alone among all writers: it checks who asks, demands any motion, writes through the rooms, says
 //! in the plan what it did, and records. [`path`] then keeps it, undoes it, or records its refusal.
 
+pub(crate) mod administration;
 pub(crate) mod assertions;
 pub(crate) mod board;
 pub(crate) mod consent;
 mod council;
 pub(crate) mod erasure;
 pub(crate) mod frameworks;
+pub(crate) mod inviting;
 pub(crate) mod issuing;
+pub(crate) mod joining;
 mod motions;
+mod naming;
+mod offers;
 pub(crate) mod ordinary;
 pub(crate) mod parties;
 pub(crate) mod path;

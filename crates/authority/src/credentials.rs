@@ -26,12 +26,27 @@ pub(crate) fn find(db: &Tx<'_>, id: &str) -> Result<Issued, Error> {
         let denial = Denial::malformed(format!("{} names several credentials", quoted(id)));
         return Err(denial.advising("Give the whole id, from `urn:uuid:` on.").into());
     }
-    found.pop().ok_or_else(|| {
-        Error::NotFound(format!(
-            "this authority keeps no credential {}; `procura list` shows each full id",
-            quoted(id)
-        ))
-    })
+    found.pop().ok_or_else(|| not_kept(id))
+}
+
+/// The same for an admin of this tenant, who is not told what other tenants have.
+pub(crate) fn find_for(
+    db: &Tx<'_>,
+    id: &str,
+    tenant: Option<Option<&str>>,
+) -> Result<Issued, Error> {
+    let found = find(db, id)?;
+    match tenant.is_none_or(|tenant| found.tenant.as_deref() == tenant) {
+        true => Ok(found),
+        false => Err(not_kept(id)),
+    }
+}
+
+fn not_kept(id: &str) -> Error {
+    Error::NotFound(format!(
+        "this authority keeps no credential {}; `procura list` shows each full id",
+        quoted(id)
+    ))
 }
 
 /// The links above a credential that are known here, root first.

@@ -13,6 +13,9 @@ pub enum Error {
     /// It takes a motion for this proposal.
     #[error("{0}")]
     NeedsMotion(Denial, Box<Proposal>),
+    /// Some rows of a list are refused. Each has its place in the list, counted from 0.
+    #[error("nothing was done, since {} of the rows cannot be", .0.len())]
+    Rows(Vec<(usize, Denial)>),
     /// The caller has used up an allowance, and may try later.
     #[error("{0}")]
     OverQuota(Denial),

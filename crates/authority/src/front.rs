@@ -1,6 +1,7 @@
 //! The public face of the crate. Each method of [`Authority`](authority::Authority) calls one use
 //! case in `decisions`, `changes` or `reports`.
 
+mod administration;
 mod audit;
 pub(crate) mod authority;
 pub mod batch;

@@ -1,8 +1,12 @@
-//! The room of people: which DIDs are one person, and which keys may still act.
+//! The room of people: which DIDs are one person, what they are called, which keys may still act,
+//! and who is invited.
 
+mod admin;
 mod exclusions;
 mod holds;
 mod identities;
+pub(crate) mod invitations;
+pub(crate) mod labels;
 pub(crate) mod numbers;
 mod standing;
 mod stored;
@@ -10,6 +14,7 @@ pub(crate) mod tables;
 
 use std::collections::BTreeSet;
 
+pub(crate) use admin::Admin;
 pub(crate) use exclusions::HeldRoles;
 pub(crate) use holds::Placer;
 pub(crate) use identities::{FormerDids, Identities};
@@ -79,6 +84,7 @@ pub(crate) fn is_held(db: &Tx<'_>, did: &Did, above: &[&Did]) -> Result<bool, Er
 pub(crate) fn rebind(db: &Tx<'_>, old: &Did, new: &Did) -> Result<(), Error> {
     tables::add_rebinding(db, old, new)?;
     tables::pass_on_bars_and_holds(db, old, new)?;
+    labels::tables::pass_on(db, old, new)?;
     for did in [old, new] {
         tables::join(db, did, &numbers::of_rebinding(old))?;
     }

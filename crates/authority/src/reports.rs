@@ -1,8 +1,11 @@
 //! Use cases that only read: questions about the log, the registry, and checks of documents and tokens.
 
 pub(crate) mod audit;
+pub(crate) mod held;
 pub(crate) mod inspection;
 pub(crate) mod introspection;
+pub(crate) mod invitations;
+pub(crate) mod lists;
 pub(crate) mod parties;
 pub(crate) mod registry;
 mod viewer;

@@ -1,9 +1,9 @@
 //! One transaction, with the rules and the time that hold for all of it.
 
-use std::cell::{Cell, RefCell};
+use std::cell::{Cell, OnceCell, RefCell};
 use std::fmt::Display;
 
-use procura_audit::{Entity, Event, Record};
+use procura_audit::{Agents, Entity, Event, Record};
 use procura_policy::{Chain, Code, Denial, Framework, Resource};
 use procura_store::Tx;
 use procura_vc::status::Status;
@@ -18,7 +18,7 @@ use crate::governance;
 use crate::loading::fetch;
 use crate::log::{self, Logs};
 use crate::paths::misspelt;
-use crate::people::{self, Standing};
+use crate::people::{self, Admin, Standing};
 use crate::plan::Plan;
 use crate::rules::Rules;
 
@@ -37,6 +37,8 @@ pub(crate) struct Transaction<'a> {
     pub motions: &'a [SignedMotion],
     /// Those of them that this transaction has spent.
     pub carried: RefCell<Vec<&'a SignedMotion>>,
+    /// The admin in whose name the change is made.
+    pub acting: OnceCell<Admin>,
 }
 
 impl<'a> Transaction<'a> {
@@ -56,11 +58,22 @@ impl<'a> Transaction<'a> {
             is_trial: false,
             motions: &[],
             carried: RefCell::default(),
+            acting: OnceCell::new(),
         }
     }
 
     pub(crate) fn framework(&self) -> &'a Framework {
         self.rules.framework()
+    }
+
+    /// `None` for the operator, and for a party that acts on its own credentials.
+    pub(crate) fn admin(&self) -> Option<&Admin> {
+        self.acting.get()
+    }
+
+    /// From here on, the change is held to this admin's limits and recorded in their name.
+    pub(crate) fn act_as(&self, admin: Admin) {
+        self.acting.get_or_init(|| admin);
     }
 
     pub(crate) fn as_of(&self) -> AsOf<'a> {
@@ -126,6 +139,10 @@ impl<'a> Transaction<'a> {
         record.used.extend(
             carried.iter().map(|it| Entity::document("Motion", it.motion().secured.digest())),
         );
+        if let Some(admin) = self.admin() {
+            record.agents = Some(Agents::of(&admin.chain));
+            record.tenant = admin.tenant().map(String::from);
+        }
         Ok(record)
     }
 
@@ -156,7 +173,9 @@ impl<'a> Transaction<'a> {
     ) -> Result<Record, Error> {
         let mut record = self.record(Event::Configuration, action)?;
         record.generated.push(Entity::document("Change", self.keep(&change.to_string())?));
-        record.tenant = resource.and_then(|it| self.framework().tenant_of(it)).map(String::from);
+        if let Some(resource) = resource {
+            record.tenant = self.framework().tenant_of(resource).map(String::from);
+        }
         record.resource = resource.cloned();
         Ok(record)
     }

@@ -89,11 +89,15 @@ pub(crate) fn warn<'a>(warnings: impl Iterator<Item = &'a str>) {
 fn ask(plan: &Plan) -> Outcome<()> {
     note("This will:");
     in_words(plan, MOST_SHOWN).iter().for_each(note);
+    confirm("It cannot be undone. Go on?")
+}
+
+/// Returns only if the person at the terminal says yes.
+pub(crate) fn confirm(question: &str) -> Outcome<()> {
     let mut answer = String::new();
     // If the terminal fails there is no answer, and that is a no.
     drop(
-        write!(io::stderr(), "It cannot be undone. Go on? [y/N] ")
-            .and_then(|()| io::stdin().read_line(&mut answer)),
+        write!(io::stderr(), "{question} [y/N] ").and_then(|()| io::stdin().read_line(&mut answer)),
     );
     match answer.trim().to_lowercase().as_str() {
         "y" | "yes" => Ok(()),

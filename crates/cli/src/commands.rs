@@ -3,6 +3,7 @@
 mod assert;
 mod audit;
 mod board;
+mod bulk;
 mod completions;
 mod consent;
 mod console;
@@ -13,10 +14,14 @@ mod demo;
 mod framework;
 mod holdings;
 mod init;
+mod invite;
 mod issue;
+mod join;
 mod key;
 mod mcp;
 pub(crate) mod motion;
+mod name;
+mod offer;
 mod party;
 mod request;
 mod resource;
@@ -50,9 +55,17 @@ pub(crate) enum Command {
     /// Put a role credential or a delegation into this wallet
     #[command(after_help = "Example:\n  procura add role.json")]
     Add(holdings::Add),
-    /// List what this home holds and has given
+    /// Accept an invitation, and get its role
+    #[command(after_help = "Example:\n  procura join 'https://registry.example/join#…'")]
+    Join(join::Join),
+    /// Fetch the roles that an authority holds for this wallet, such as a renewal
+    #[command(
+        after_help = "Examples:\n  procura sync\n  procura sync --authority https://registry.example"
+    )]
+    Sync,
+    /// List what this home holds, has given and administers
     #[command(after_help = "Example:\n  procura list")]
-    List,
+    List(holdings::List),
     /// Show a chain as a tree
     #[command(after_help = "Example:\n  procura show 3f2a91c4")]
     Show(holdings::Show),
@@ -90,10 +103,17 @@ pub(crate) enum Command {
     /// End a suspension
     #[command(after_help = "Example:\n  procura resume 3f2a91c4")]
     Resume(revoke::One),
+    /// Invite people to a role, each with a link
+    Invite(invite::Invite),
+    /// Give a party or an agent a name
+    #[command(after_help = "Example:\n  procura name did:key:z6Mk… 'Ana Rojas'")]
+    Name(name::Name),
     /// Give a role
     Issue(issue::Issue),
     /// Give the same role again, for a new term
-    #[command(after_help = "Example:\n  procura renew 3f2a91c4 --valid-for 90d > role.json")]
+    #[command(
+        after_help = "Examples:\n  procura renew 3f2a91c4 --valid-for 90d > role.json\n  procura renew --expiring 30d"
+    )]
     Renew(issue::Renew),
     /// Move a party to a new key, and keep its history
     #[command(
@@ -168,7 +188,11 @@ impl Command {
             Self::Init(it) => it.run(session),
             Self::Did(it) => it.run(session),
             Self::Add(it) => it.run(session),
-            Self::List => holdings::list(session),
+            Self::List(it) => it.run(session),
+            Self::Join(it) => it.run(session),
+            Self::Sync => join::sync(session),
+            Self::Invite(it) => it.run(session),
+            Self::Name(it) => it.run(session),
             Self::Show(it) => it.run(session),
             Self::Delegate(it) => it.run(session),
             Self::Present(it) => it.run(session),

@@ -51,6 +51,10 @@ pub(crate) type Outcome<T = Exit> = Result<T, Failure>;
 pub(crate) enum Failure {
     Refused(Denial),
     NeedsMotion(Denial, Box<Proposal>),
+    /// The authority refused these rows of a task, counted from 0.
+    Rows(Vec<(usize, Denial)>),
+    /// These lines of a file are bad, so nothing was done.
+    Lines(Vec<(usize, Failure)>),
     /// The authority does not have what was named.
     NotFound(String),
     Other(Exit, String),
@@ -68,6 +72,10 @@ impl Failure {
     pub(crate) fn exit(&self) -> Exit {
         match self {
             Self::Refused(denial) | Self::NeedsMotion(denial, _) => denial.into(),
+            Self::Rows(_) => Exit::No,
+            Self::Lines(all) => {
+                all.iter().fold(Exit::Yes, |exit, (_, it)| exit.or_worse(it.exit()))
+            }
             Self::Other(exit, _) => *exit,
             Self::OutputClosed | Self::NotFound(_) => Exit::Usage,
             Self::Planned(_) => Exit::Yes,
@@ -80,6 +88,13 @@ impl Display for Failure {
         match self {
             Self::Refused(denial) | Self::NeedsMotion(denial, _) => denial.fmt(f),
             Self::Other(_, message) | Self::NotFound(message) => f.write_str(message),
+            Self::Rows(all) => write!(f, "nothing was done, since {} rows were refused", all.len()),
+            Self::Lines(all) if all.len() == 1 => {
+                f.write_str("nothing was done; correct that line, and run this again")
+            }
+            Self::Lines(all) => {
+                write!(f, "nothing was done; correct those {} lines, and run this again", all.len())
+            }
             Self::OutputClosed => f.write_str("standard output was closed"),
             Self::Planned(_) => f.write_str("it was a dry run"),
         }
@@ -109,6 +124,7 @@ impl From<procura_wallet::Error> for Failure {
         match error {
             Error::Refused(denial) => Self::Refused(denial),
             Error::NeedsMotion(denial, proposal) => Self::NeedsMotion(denial, proposal),
+            Error::Rows(rows) => Self::Rows(rows),
             Error::Unreachable(message) => Self::Other(Exit::CouldNotTell, message),
             Error::NotFound(why) => Self::NotFound(why),
             other => Self::usage(other),
@@ -122,6 +138,7 @@ impl From<procura_authority::Error> for Failure {
         match error {
             Error::Refused(denial) | Error::OverQuota(denial) => Self::Refused(denial),
             Error::NeedsMotion(denial, proposal) => Self::NeedsMotion(denial, proposal),
+            Error::Rows(rows) => Self::Rows(rows),
             Error::Store(cause) => Self::Other(Exit::CouldNotTell, cause.to_string()),
             Error::NotFound(why) => Self::NotFound(why),
             other => Self::usage(other),

@@ -2,6 +2,7 @@
 
 mod changing;
 mod commands;
+mod desk;
 mod failure;
 mod input;
 mod options;
@@ -9,6 +10,7 @@ mod output;
 mod passphrase;
 mod session;
 mod tree;
+mod who;
 
 use std::process::ExitCode;
 

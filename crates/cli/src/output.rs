@@ -31,9 +31,19 @@ pub(crate) fn failure(failure: &Failure, as_json: bool) {
             note(denial.next());
             json!(denial)
         }
-        Failure::Other(_, message) | Failure::NotFound(message) => {
-            note(format!("procura: {message}"));
-            json!({ "detail": message })
+        Failure::Lines(all) => {
+            let told = |(line, fault): &(usize, Failure)| {
+                let next = if let Failure::Refused(denial) = fault { denial.next() } else { "" };
+                note(format!("line {line}: {fault}. {next}").trim_end());
+                json!({ "line": line, "detail": fault.to_string() })
+            };
+            let lines = Vec::from_iter(all.iter().map(told));
+            note(format!("procura: {failure}"));
+            json!({ "detail": failure.to_string(), "lines": lines })
+        }
+        Failure::Other(..) | Failure::NotFound(_) | Failure::Rows(_) => {
+            note(format!("procura: {failure}"));
+            json!({ "detail": failure.to_string() })
         }
         Failure::OutputClosed | Failure::Planned(_) => return,
     };

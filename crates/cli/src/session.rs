@@ -24,6 +24,7 @@ pub(crate) struct Session {
     signer: OnceCell<Signer>,
     authority: OnceCell<Arc<Authority>>,
     transport: OnceCell<Arc<dyn Transport>>,
+    patient: OnceCell<Arc<dyn Transport>>,
     resolver: OnceCell<Resolver>,
     pinned: OnceCell<Pinned>,
     passphrase: OnceCell<Passphrase>,
@@ -44,6 +45,7 @@ impl Session {
             signer: OnceCell::new(),
             authority: OnceCell::new(),
             transport: OnceCell::new(),
+            patient: OnceCell::new(),
             resolver: OnceCell::new(),
             pinned: OnceCell::new(),
             passphrase: OnceCell::new(),
@@ -148,33 +150,42 @@ impl Session {
     /// The network. The authorities of this home's chains count as listed, and its own answers
     /// in process.
     pub(crate) fn transport(&self) -> Outcome<&Arc<dyn Transport>> {
-        once(&self.transport, || {
-            let config = self.config()?;
-            let chains = self.wallet_if_any()?.map(Wallet::chains).transpose()?.unwrap_or_default();
-            let own = chains
-                .iter()
-                .map(|chain| &chain.root().status_service.endpoint)
-                .chain(&self.options.authority);
-            let mut listed = own
-                .map(Audience::as_str)
-                .chain(self.options.allow_origin.iter().map(String::as_str));
-            let guard = listed.try_fold(
-                config.as_ref().map_or(Ok(Guard::default()), Config::guard)?,
-                Guard::allowing,
-            )?;
-            let guard = match (self.options.offline, self.options.use_proxy) {
-                (true, _) => guard.offline(),
-                (false, true) => guard.using_proxy()?,
-                (false, false) => guard,
-            };
-            let http: Arc<dyn Transport> = Arc::new(Http::new(guard, self.limits()?));
-            match config {
-                Some(config) => {
-                    Ok(Arc::new(InProcess::new(Arc::clone(self.open_authority(config)?), http)))
-                }
-                None => Ok(http),
+        once(&self.transport, || self.transport_within(self.limits()?))
+    }
+
+    /// A client that waits for a long list to be done, and takes a reply for each of its rows.
+    pub(crate) fn patient_client(&self, url: Audience) -> Outcome<Client<'_>> {
+        let mut limits = self.limits()?;
+        (limits.fetch_seconds, limits.fetch_bytes) = (300, 64 << 20);
+        let transport = once(&self.patient, || self.transport_within(limits))?;
+        Ok(Client::new(&**transport, url).with_motion(self.motions()?.into_iter().next()))
+    }
+
+    fn transport_within(&self, limits: Limits) -> Outcome<Arc<dyn Transport>> {
+        let config = self.config()?;
+        let chains = self.wallet_if_any()?.map(Wallet::chains).transpose()?.unwrap_or_default();
+        let own = chains
+            .iter()
+            .map(|chain| &chain.root().status_service.endpoint)
+            .chain(&self.options.authority);
+        let mut listed =
+            own.map(Audience::as_str).chain(self.options.allow_origin.iter().map(String::as_str));
+        let guard = listed.try_fold(
+            config.as_ref().map_or(Ok(Guard::default()), Config::guard)?,
+            Guard::allowing,
+        )?;
+        let guard = match (self.options.offline, self.options.use_proxy) {
+            (true, _) => guard.offline(),
+            (false, true) => guard.using_proxy()?,
+            (false, false) => guard,
+        };
+        let http: Arc<dyn Transport> = Arc::new(Http::new(guard, limits));
+        match config {
+            Some(config) => {
+                Ok(Arc::new(InProcess::new(Arc::clone(self.open_authority(config)?), http)))
             }
-        })
+            None => Ok(http),
+        }
     }
 
     pub(crate) fn resolver(&self) -> Outcome<&Resolver> {

@@ -1,7 +1,8 @@
 //! Building a role credential within the terms of its framework.
 
 use procura_policy::{
-    Allow, CONTEXT, Denial, Facts, Framework, Grants, Kind, Limits, RoleCredential, StatusService,
+    Allow, CONTEXT, Denial, Facts, Framework, Grants, Kind, Limits, Offer, RoleCredential,
+    StatusService,
 };
 use procura_vc::{Did, Secured, Term, Timestamp, random};
 use serde_json::json;
@@ -47,6 +48,19 @@ impl NewRole {
             valid_for: None,
             kept_grants: None,
         }
+    }
+
+    /// The role that an offer describes, for this holder.
+    pub fn offered(offer: &Offer, to: Did) -> Result<Self, Denial> {
+        Ok(Self {
+            kind: offer.kind,
+            tenant: offer.tenant.clone(),
+            attributes: offer.attributes.clone(),
+            allow: offer.allow.iter().map(|it| it.parse()).collect::<Result<_, _>>()?,
+            valid_from: offer.valid_from,
+            valid_for: offer.valid_for.as_deref().map(str::parse).transpose()?,
+            ..Self::new(&offer.role, to)
+        })
     }
 
     /// The same role, holder, attributes and grants as an earlier credential.

@@ -59,7 +59,7 @@ codes! {
     /// A link is withdrawn for now.
     Suspended = "suspended", "Ask whoever suspended it to resume it.";
     /// A link's status could not be found out.
-    StatusUnknown = "status_unknown", "Try again when the status list can be fetched.";
+    StatusUnknown = "status_unknown", "Try again when the status list can be fetched, or ask its issuer.";
     /// The presentation was made for someone else.
     WrongAudience = "wrong_audience", "Sign a new presentation with the right `--audience`.";
     /// The service saw another request than the one that was signed.

@@ -1,5 +1,6 @@
 //! Frameworks: roles, actions and rules, read from TOML.
 
+mod administration;
 mod compile;
 mod consent;
 mod facts;
@@ -11,6 +12,7 @@ mod source;
 
 use std::collections::BTreeMap;
 
+pub use administration::Administration;
 pub use consent::{COUNCIL, ConsentRules, NO_TERRITORY};
 pub use overlay::Overlay;
 pub use problem::{FrameworkError, Problem, read_toml};
@@ -50,6 +52,7 @@ pub struct Framework {
     folder_enters_tenants: bool,
     sequences: Vec<Sequence>,
     approvals: Vec<Approval>,
+    administration: Vec<Administration>,
     consent: Option<ConsentRules>,
     load_needs: Option<Action>,
     assertion_action: Option<Action>,

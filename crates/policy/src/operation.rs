@@ -1,10 +1,10 @@
 //! What a signed request asks of an authority.
 
-use std::fmt;
-
 use procura_vc::{Did, Digest};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
+
+use crate::{Change, Target, Task};
 
 /// What a party asks of an authority in a signed request.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -78,6 +78,41 @@ pub enum Operation {
     /// As a member of the board, stop the recovery that is announced.
     #[serde(rename = "board:stop-recovery")]
     StopRecovery {},
+    /// As an admin, do this task.
+    #[serde(rename = "admin")]
+    Admin {
+        /// The task.
+        of: Task,
+    },
+    /// As its sponsor, give a service agent its role.
+    #[serde(rename = "agent:register")]
+    RegisterAgent {
+        /// The agent.
+        agent: Did,
+        /// The actions that it holds by name, such as `can_handle:expense`.
+        #[serde(default)]
+        scopes: Vec<String>,
+        /// What to call it.
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        name: Option<String>,
+    },
+    /// Name an agent to which one has delegated, or remove its name.
+    #[serde(rename = "agent:name")]
+    NameAgent {
+        /// The agent.
+        agent: Did,
+        /// What to call it.
+        name: Option<String>,
+    },
+    /// Answer an invitation with the key that signs this.
+    #[serde(rename = "invitation:accept")]
+    Join {
+        /// What follows the `#` in its link.
+        secret: String,
+    },
+    /// Get what the authority holds for the key that signs this.
+    #[serde(rename = "credentials:held")]
+    Sync {},
     /// Say what another operation would change, and change nothing.
     #[serde(rename = "change:plan")]
     Plan {
@@ -95,6 +130,11 @@ impl Operation {
             Self::ReadOwn { .. } => "audit/own",
             Self::SignIn { .. } => "console/links",
             Self::ShowBoard {} | Self::StopRecovery {} => "board",
+            Self::Admin { .. } => "admin",
+            Self::RegisterAgent { .. } => "agents/register",
+            Self::NameAgent { .. } => "agents/names",
+            Self::Join { .. } => "invitations/accept",
+            Self::Sync {} => "credentials/held",
             Self::Plan { of } => of.route(),
             Self::GrantConsent { .. }
             | Self::ChangeConsent { .. }
@@ -102,40 +142,4 @@ impl Operation {
             | Self::AcceptTerms { .. } => "consents",
         }
     }
-}
-
-/// A change of status.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-#[non_exhaustive]
-pub enum Change {
-    /// Withdraw for good.
-    Revoke,
-    /// Withdraw for now.
-    Suspend,
-    /// End a suspension.
-    Resume,
-}
-
-impl fmt::Display for Change {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(match self {
-            Self::Revoke => "revoke",
-            Self::Suspend => "suspend",
-            Self::Resume => "resume",
-        })
-    }
-}
-
-/// The credentials that a change of status is for.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-#[non_exhaustive]
-pub enum Target {
-    /// The credential with this `id` or digest.
-    Credential(String),
-    /// Every delegation to this agent, those made offline included.
-    Agent(Did),
-    /// Everything that this party holds, and so everything that it has delegated.
-    Subject(Did),
 }

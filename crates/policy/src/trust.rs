@@ -89,7 +89,7 @@ impl Trust {
         let (issuer, name) = (&root.link.issuer, &role.name);
         let own = *issuer == self.authority;
         match role.issued_by {
-            IssuedBy::Authority | IssuedBy::Any if own => {}
+            IssuedBy::Authority | IssuedBy::Any | IssuedBy::Admins if own => {}
             IssuedBy::Outside if own => {
                 return Err(deny(format!("the role {name} comes only from an outside issuer"))
                     .advising("Recognize its issuer with `procura trust add`, and let it issue."));

@@ -7,6 +7,7 @@ mod checkpoint;
 mod consent;
 mod decisions;
 mod frame;
+mod join;
 mod language;
 mod lineage;
 mod parts;
@@ -58,7 +59,13 @@ pub(crate) fn pages() -> Router<Shared> {
     let home = get(|State(authority): State<Shared>| async move {
         Redirect::to(&format!("{}/console", frame::root_of(authority.url())))
     });
+    // A browser keeps a link's secret across this, and still does not send it.
+    let to_join = get(|State(authority): State<Shared>| async move {
+        Redirect::to(&format!("{}/console/join", frame::root_of(authority.url())))
+    });
     Router::new()
+        .route("/join", to_join)
+        .route("/console/join", page(join::show))
         .route("/", home.clone())
         .route("/console/", home)
         .route("/console", page(verify::ask).merge(form(verify::answer)))

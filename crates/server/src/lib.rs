@@ -10,6 +10,7 @@
 //! }
 //! ```
 
+mod administration;
 mod admission;
 mod audit;
 mod call;

@@ -77,6 +77,13 @@ impl From<Error> for Problem {
             Error::NeedsMotion(denial, proposal) => {
                 Self::from(denial).with(json!({ "proposal": proposal }))
             }
+            Error::Rows(refused) => {
+                let first = refused.first().map(|(_, denial)| denial.clone());
+                let rows =
+                    refused.iter().map(|(row, denial)| json!({ "row": row, "denial": denial }));
+                Self::from(first.unwrap_or_else(|| Denial::malformed("a row is refused")))
+                    .with(json!({ "rows": Vec::from_iter(rows) }))
+            }
             Error::OverQuota(denial) => {
                 Self::from(denial).with_status(StatusCode::TOO_MANY_REQUESTS)
             }

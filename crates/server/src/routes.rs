@@ -7,7 +7,8 @@ use serde_json::Value;
 
 use crate::route::{Route, Shared, Token, route};
 use crate::{
-    audit, console, decisions, discovery, forward_auth, metrics, openapi, status, tokens, vc_api,
+    administration, audit, console, decisions, discovery, forward_auth, metrics, openapi, status,
+    tokens, vc_api,
 };
 
 async fn describe(State(authority): State<Shared>) -> Json<Value> {
@@ -45,6 +46,38 @@ pub(crate) fn all() -> Vec<Route> {
         route("post", "/status/changes", status::changes, "Revoke, suspend or resume")
             .takes("SignedRequest")
             .gives("Changed"),
+        route("post", "/admin", administration::task, "As an admin: give, invite, remove and list")
+            .takes("SignedRequest"),
+        route(
+            "post",
+            "/agents/register",
+            administration::register_agent,
+            "As its sponsor, give a service agent its role",
+        )
+        .takes("SignedRequest"),
+        route("post", "/agents/names", administration::name_agent, "Name one's own agent")
+            .takes("SignedRequest"),
+        route(
+            "post",
+            "/invitations/show",
+            administration::invitation,
+            "Who invites to what; it spends nothing",
+        )
+        .takes("InvitationSecret"),
+        route(
+            "post",
+            "/invitations/accept",
+            administration::accept,
+            "Answer an invitation with a key",
+        )
+        .takes("SignedRequest"),
+        route(
+            "post",
+            "/credentials/held",
+            administration::held,
+            "The roles that the signer holds here",
+        )
+        .takes("SignedRequest"),
         route("post", "/consents", status::consents, "Grant, withhold, read or accept consent")
             .takes("SignedRequest"),
         route("post", "/board", status::board, "Read the board, or stop its recovery")

@@ -74,7 +74,7 @@ pub(crate) async fn own_records(call: Call) -> Result<Json<Value>, Problem> {
 }
 
 /// Each operation has one route, so that a proxy's rules about routes mean something.
-async fn signed(call: Call, route: &'static str) -> Result<Json<Value>, Problem> {
+pub(crate) async fn signed(call: Call, route: &'static str) -> Result<Json<Value>, Problem> {
     call.run(move |call| {
         let request = SignedRequest::from_json(call.json()?, &call.authority.config().limits)?;
         if request.operation.route() != route {

@@ -126,6 +126,8 @@ impl Connection {
             "documents",
             "credentials",
             "reasons",
+            "labels",
+            "invitations",
             "sessions",
             "signed_terms",
             "chains",

@@ -158,6 +158,14 @@ impl<'a> Client<'a> {
     }
 
     fn refusal(&self, status: u16, problem: &Value) -> Error {
+        let row = |it| {
+            Ok::<_, Denial>((Denial::read_member(it, "row")?, Denial::read_member(it, "denial")?))
+        };
+        if let Some(Ok(rows)) =
+            problem.get("rows").and_then(Value::as_array).map(|it| it.iter().map(row).collect())
+        {
+            return Error::Rows(rows);
+        }
         match (Denial::deserialize(problem), Denial::read_member(problem, "proposal")) {
             (Ok(denial), Ok(proposal)) => Error::NeedsMotion(denial, proposal),
             (Ok(denial), Err(_)) => Error::Refused(denial),

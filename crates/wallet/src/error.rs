@@ -14,6 +14,9 @@ pub enum Error {
     /// The authority wants this proposal approved by a motion.
     #[error("{0}")]
     NeedsMotion(Denial, Box<Proposal>),
+    /// The authority refused some rows of a list. Each has its place in the list, counted from 0.
+    #[error("nothing was done, since {} of the rows cannot be", .0.len())]
+    Rows(Vec<(usize, Denial)>),
     /// The home or a file in it cannot be used as asked. The text says what to do.
     #[error("{0}")]
     Home(String),

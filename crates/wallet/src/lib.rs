@@ -23,6 +23,7 @@ mod error;
 mod files;
 mod identity;
 mod liveness;
+mod names;
 mod pins;
 mod wallet;
 

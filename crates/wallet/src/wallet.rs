@@ -18,7 +18,7 @@ use crate::{Error, Identity};
 /// One party's home directory.
 #[derive(Debug, Clone)]
 pub struct Wallet {
-    home: PathBuf,
+    pub(crate) home: PathBuf,
     identity: Identity,
     pub(crate) authorities: Option<Authorities>,
 }

@@ -47,7 +47,7 @@ pub(crate) fn erase(tx: &Transaction<'_>, party: &Did) -> Result<usize, Error> {
         slips::check_unseen(tx, party, None)?;
     }
     let what = format!(
-        "the evidence of {} and the attributes of {}",
+        "the evidence of {}, any names, and the attributes of {}",
         counted(erased, "decision"),
         counted(roles, "role")
     );
@@ -96,6 +96,8 @@ fn erase_in_copy(copy: &Store, dids: &BTreeSet<Did>) -> Result<(), Error> {
 
 /// All but the roles themselves. Returns how many decisions lost their evidence.
 fn erase_traces(db: &Tx<'_>, did: &Did) -> Result<usize, Error> {
+    people::labels::tables::erase(db, did)?;
+    people::invitations::tables::erase(db, did)?;
     services::tables::erase_sessions(db, did)?;
     consent::tables::erase_requests(db, did)?;
     credentials::tables::erase_reasons(db, did)?;

@@ -3,12 +3,13 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use procura_audit::{Entity, Event};
-use procura_policy::framework::{Approvers, Overlay, Role, Separation};
+use procura_policy::framework::{Approval, Approvers, Overlay, Role, Separation};
 use procura_policy::{Action, ActionSet, Denial, Framework};
 use procura_vc::status::Status;
 use procura_verifier::Verifier;
 use serde_json::json;
 
+use super::administration::limits;
 use super::status::marks;
 use super::{council, motions, parties, sponsors, steps};
 use crate::credentials::{self, ROLE};
@@ -20,6 +21,7 @@ use crate::plan::counted;
 use crate::transaction::Transaction;
 
 pub(crate) fn load(tx: &Transaction<'_>, next: &Framework) -> Result<(), Error> {
+    limits::check_framework(tx, next)?;
     let name = tx.framework().name();
     if next.name() != name {
         return Err(Error::forbidden(
@@ -120,6 +122,7 @@ fn review_roles(tx: &Transaction<'_>, next: &Framework) -> Result<(), Error> {
 pub(crate) fn load_overlay(tx: &Transaction<'_>, tenant: &str, toml: &str) -> Result<(), Error> {
     tx.framework().root_of(tenant)?;
     let overlay = Overlay::parse(toml, tx.framework()).map_err(Denial::malformed)?;
+    limits::check_overlay(tx, tenant, &overlay)?;
     tables::set_overlay(tx.db, tenant, overlay.digest())?;
     tx.will("load", format!("the overlay of {tenant}"));
     conclude(tx, "Overlay", toml, Some(tenant))
@@ -162,12 +165,37 @@ fn gets_round_the_board(present: &Framework, next: &Framework) -> bool {
         || guarded.iter().any(|role| next.role(&role.name).ok() != Some(role))
         || !reserved.is_disjoint(&held(next, false))
         || moves_assertions
+        || ends_a_nomination(present, next)
         || duties.any(|it| is_loosened(present, next, &it))
         || guarded.iter().any(|role| {
             present
                 .excluded_by(&role.name)
                 .any(|it| next.excluded_by(&role.name).all(|kept| kept.0 != it.0))
         })
+}
+
+/// Whether a role would no longer need the board's nomination, or one that needs none would come to
+/// approve or load a framework.
+fn ends_a_nomination(present: &Framework, next: &Framework) -> bool {
+    let is_nominated =
+        |framework: &Framework, name: &str| framework.role(name).is_ok_and(|it| it.nominated);
+    let governs = |framework: &Framework, name: &str| {
+        let Some(action) = framework.load_needs() else { return false };
+        let approves =
+            |it: &Approval| matches!(&it.approvers, Approvers::Role(role, _) if role == name);
+        framework.approval(action).is_some_and(approves)
+            || framework
+                .role(name)
+                .is_ok_and(|it| it.rules.iter().any(|rule| rule.actions.contains(action)))
+    };
+    let mut nominated = present.roles().iter().filter(|it| it.nominated).peekable();
+    let has_any = nominated.peek().is_some();
+    nominated.any(|role| !is_nominated(next, &role.name))
+        || has_any
+            && next
+                .roles()
+                .iter()
+                .any(|it| !it.nominated && governs(next, &it.name) && !governs(present, &it.name))
 }
 
 /// Whether a separation that binds the action is gone or changed, or has a new way round it.

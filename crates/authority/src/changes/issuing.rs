@@ -4,11 +4,13 @@ use std::time::Duration;
 
 use procura_audit::{Agents, Entity, Event};
 use procura_issuer::{Draft, NewRole};
-use procura_policy::{Chain, Code, Denial, RoleCredential, StatusService};
+use procura_policy::framework::Role;
+use procura_policy::{Chain, Code, Denial, Limits, RoleCredential, StatusService};
 use procura_vc::status::{Status, StatusEntry};
-use procura_vc::{Did, Term};
+use procura_vc::{Did, Secured, Term};
 use serde_json::{Value, json};
 
+use super::administration::limits;
 use super::status::marks;
 use super::{council, motions, slips, sponsors};
 use crate::credentials::tables::{self, New};
@@ -22,7 +24,21 @@ fn status_service(tx: &Transaction<'_>) -> StatusService {
     StatusService::new(tx.rules.did().clone(), tx.config.url.clone())
 }
 
+/// The credential as it would be, without status entries or a proof.
+pub(super) fn preview(tx: &Transaction<'_>, role: &NewRole) -> Result<RoleCredential, Error> {
+    let draft = role.draft(tx.rules.did(), tx.framework(), &status_service(tx), tx.now)?;
+    Ok(RoleCredential::read(Secured::new(draft.preview())?, &Limits::default())?)
+}
+
+/// Whether giving the role takes a motion, with those who must sign it in place.
+pub(super) fn takes_a_motion(tx: &Transaction<'_>, role: &Role) -> Result<bool, Error> {
+    let approvers =
+        role.issue_needs.as_ref().map(|it| motions::approvers_of(tx, it)).transpose()?;
+    Ok(approvers.flatten().is_some() || role.nominated && tx.rules.board.is_some())
+}
+
 pub(crate) fn issue(tx: &Transaction<'_>, role: &NewRole) -> Result<Value, Error> {
+    limits::check_gives(tx, &role.role, role.tenant.as_deref())?;
     let draft = role.draft(tx.rules.did(), tx.framework(), &status_service(tx), tx.now)?;
     let sign = |entries: &[StatusEntry]| draft.sign(entries, &tx.rules.signer, tx.now);
     let chain = enroll(tx, None, Agents::alone(tx.rules.did().clone()), sign)?;
@@ -34,7 +50,7 @@ pub(crate) fn renew(
     id: &str,
     valid_for: Option<Term>,
 ) -> Result<Value, Error> {
-    let earlier = credentials::find(tx.db, id)?;
+    let earlier = credentials::find_for(tx.db, id, tx.admin().map(|it| it.tenant()))?;
     if earlier.kind != ROLE || earlier.issuer != *tx.rules.did() {
         return Err(Error::forbidden(
             "this is not a role that this authority issued",
@@ -52,6 +68,7 @@ pub(crate) fn renew(
     }
     let mut role = NewRole::like(&earlier.as_role()?);
     role.valid_for = valid_for;
+    limits::take_allowance(tx, "roles")?;
     issue(tx, &role)
 }
 
@@ -110,7 +127,10 @@ fn enroll(
     tx.will("issue", format!("{what} to {} until {}", leaf.subject, leaf.valid_until));
 
     let mut record = tx.record(Event::Issuance, &format!("{kind}:issue"))?;
-    (record.agents, record.tenant) = (Some(agents), root.tenant.clone());
+    if tx.admin().is_none() {
+        record.agents = Some(agents);
+    }
+    record.tenant.clone_from(&root.tenant);
     record.note("subject", Some(&leaf.subject));
     record.note("issuedRole", Some(&root.role));
     record.used.extend(
@@ -168,10 +188,9 @@ fn readmit(tx: &Transaction<'_>, root: &RoleCredential) -> Result<(), Error> {
     let subject = &root.link.subject;
     let has_powers = tx.rules.is_issuer(subject)
         || tx.rules.board.as_ref().is_some_and(|it| it.members.contains(subject));
-    if (root.link.issuer == *tx.rules.did() || !has_powers)
-        && people::tables::readmit(tx.db, subject)?
-        && has_powers
-    {
+    let may_readmit = root.link.issuer == *tx.rules.did() || !has_powers;
+    let is_readmitted = may_readmit && people::tables::readmit(tx.db, subject)?;
+    if is_readmitted && has_powers {
         tx.warn(format!(
             "{subject} was offboarded. Its seat or its trust as an issuer counts again."
         ));
@@ -186,26 +205,29 @@ fn admit_role(tx: &Transaction<'_>, root: &RoleCredential) -> Result<(), Error> 
             "Ask that service for its entries.",
         ));
     }
-    if let Some(action) = &tx.framework().role(&root.role)?.issue_needs {
-        let change = json!({
-            "issuer": root.link.issuer,
-            "kind": root.kind,
-            "tenant": root.tenant,
-            "attributes": root.attributes,
-            "grants": root.link.grants,
-        });
-        motions::approvers_approve(
-            tx,
-            action,
-            motions::holding(&root.role, &root.link.subject)?,
-            change.to_string().as_bytes(),
-        )?;
+    limits::check_recipient(tx, root)?;
+    let role = tx.framework().role(&root.role)?;
+    let change = json!({
+        "issuer": root.link.issuer,
+        "kind": root.kind,
+        "tenant": root.tenant,
+        "attributes": root.attributes,
+        "grants": root.link.grants,
+    });
+    let holding = || motions::holding(&root.role, &root.link.subject);
+    if let Some(action) = &role.issue_needs {
+        motions::approvers_approve(tx, action, holding()?, change.to_string().as_bytes())?;
+    }
+    if role.nominated && tx.rules.board.is_some() {
+        motions::board_approves(tx, "board:nominate", holding()?.as_str(), &change)?;
     }
     for replaced in council::guard_new_sovereign(tx, root)? {
         marks::revoke(tx, &replaced, &Placer::Operator, None)?;
     }
     sponsors::check(tx, root)?;
     super::parties::learn(tx, root)?;
+    // Its `party` attribute may have shown only now whose it is.
+    limits::check_not_own(tx, &root.link.subject, "give or renew a role of their own")?;
     let (role, holder) = (root.role.as_str(), &root.link.subject);
     let held = fetch(tx.db, |flight| {
         HeldRoles::load(flight, tx.framework(), [(role, holder)].into_iter())

@@ -187,7 +187,9 @@ pub(crate) fn set_notice(
     let mut changed = Vec::new();
     for (issued, Asked { series, .. }) in with_entry(tx, id, purpose, service)? {
         let largest = (1_u64 << series.size) - 1;
-        let value = entries::read_value(status).filter(|it| *it <= largest).map(u64::cast_signed);
+        let value = entries::read_value(status)
+            .filter(|it| *it <= largest && (largest == 1 || !status.is_boolean()))
+            .map(u64::cast_signed);
         let (Some(value), Some(slot)) = (value, issued.slot) else {
             return Err(Denial::malformed(format!(
                 "`status` must be from 0x0 to {largest:#x} for this entry"

@@ -47,9 +47,12 @@ pub(crate) fn take<T>(
         return deployment.try_change(attempt.motions, planned);
     }
     let outcome = deployment.change(attempt.motions, planned);
-    if let Err(Error::Refused(denial) | Error::NeedsMotion(denial, _)) = &outcome
-        && denial.code().verdict() != Verdict::BadInput
-    {
+    let denials = match &outcome {
+        Err(Error::Refused(denial) | Error::NeedsMotion(denial, _)) => vec![denial],
+        Err(Error::Rows(rows)) => rows.iter().map(|(_, denial)| denial).collect(),
+        _ => Vec::new(),
+    };
+    if let Some(denial) = denials.iter().find(|it| it.code().verdict() != Verdict::BadInput) {
         record_refusal(deployment, attempt, denial.code())?;
     }
     outcome

@@ -3,12 +3,13 @@
 use std::collections::BTreeSet;
 
 use procura_issuer::NewRole;
-use procura_policy::framework::COUNCIL;
+use procura_policy::framework::{COUNCIL, IssuedBy};
 use procura_policy::{Change, Denial, Facts, RoleCredential};
 use procura_vc::status::Status;
 use procura_vc::{Did, Timestamp};
 use serde_json::{Value, json};
 
+use super::administration::limits;
 use super::status::{self, marks};
 use super::{board, council, issuing, slips, sponsors};
 use crate::credentials::{self, Issued, ROLE, tables};
@@ -26,6 +27,7 @@ pub(crate) fn rebind(
     new: &Did,
     compromised_since: Option<Timestamp>,
 ) -> Result<Vec<Value>, Error> {
+    limits::check_rebinding(tx, old, new)?;
     // A theft is often dated only after the key has been replaced.
     if let Some(since) = compromised_since
         && people::tables::successor(tx.db, old)?.as_ref() == Some(new)
@@ -228,6 +230,12 @@ fn move_role(tx: &Transaction<'_>, issued: &Issued, new: &Did) -> Result<Option<
     let holds = people::tables::holds_on(tx.db, &issued.digest)?;
     let obstacle = match tx.rules.verifier.trust().check(&root, tx.framework()) {
         _ if !is_own => Some("it is another issuer's".into()),
+        Ok(())
+            if tx.framework().role(&root.role)?.issued_by == IssuedBy::Admins
+                && tx.admin().is_none() =>
+        {
+            Some("only an admin gives it".into())
+        }
         Err(denial) => Some(denial.detail().to_owned()),
         Ok(_) if people::has_its_sponsor(tx.db, &root, tx.as_of())? => None,
         Ok(_) => Some("its sponsor is out of office".into()),
@@ -239,6 +247,7 @@ fn move_role(tx: &Transaction<'_>, issued: &Issued, new: &Did) -> Result<Option<
         ));
         return status::guard_withdrawal(tx, issued, Change::Revoke).map(|()| None);
     }
+    limits::check_named(tx, &root)?;
     // The approval of the new credential covers the end of the old one.
     let credential = issuing::issue(tx, &same_but_for(&root, new)?)?;
     let moved = credentials::find(tx.db, procura_vc::json::string(&credential, "id")?)?;

@@ -4,6 +4,7 @@ use procura_policy::framework::{ConsentRules, NO_TERRITORY};
 use procura_policy::{Code, Denial, Facts, Resource};
 use serde_json::json;
 
+use super::administration::limits;
 use super::{council, slips};
 use crate::error::Error;
 use crate::loading::fetch;
@@ -29,23 +30,16 @@ pub(crate) fn set_facts(
         names.iter().try_for_each(|name| service.check_fact(name))?;
     }
     let framework = tx.framework();
-    framework.check_facts(facts)?;
-    names.iter().try_for_each(|name| framework.check_fact_name(name))?;
-    framework
-        .facts_of(path, &[facts])
-        .map_err(|denial| denial.advising("The path itself sets that fact."))?;
+    limits::check_facts(tx, path, facts, clear)?;
+    clear.iter().try_for_each(|name| framework.check_fact_name(name))?;
+    let before = check_new_facts(tx, path, facts)?;
     for did in facts.iter().flat_map(|(_, values)| values).filter_map(|value| value.parse().ok()) {
         // A service is not told whom else the authority knows.
         service.map_or_else(|| slips::check_given_to(tx, &did), |_| Ok(()))?;
     }
-
-    let before = Register::read(tx.db, path)?;
-    guard_spelling(tx, path, facts, &before)?;
-    if let Some(rules) = framework.consent() {
-        guard_territory_name(tx, rules, facts, &before.facts)?;
-    }
     names.iter().try_for_each(|name| tables::set_fact(tx.db, path, name, facts))?;
     let after = Register::read(tx.db, path)?.facts;
+    limits::check_no_gain(tx, &before.facts, &after)?;
     guard_locks(tx, path, &names, &after)?;
     for name in &names {
         match facts.only(|it| it == *name) {
@@ -64,6 +58,25 @@ pub(crate) fn set_facts(
     record.note("clearedBeneath", Some(cleared.len()).filter(|count| *count > 0));
     record.note("service", service.map(|service| &service.name));
     tx.append(&record).map(|()| after)
+}
+
+/// What can be checked before anything is written. Returns what the register holds for the path.
+pub(super) fn check_new_facts(
+    tx: &Transaction<'_>,
+    path: &Resource,
+    facts: &Facts,
+) -> Result<Registered, Error> {
+    let framework = tx.framework();
+    framework.check_facts(facts)?;
+    framework
+        .facts_of(path, &[facts])
+        .map_err(|denial| denial.advising("The path itself sets that fact."))?;
+    let before = Register::read(tx.db, path)?;
+    guard_spelling(tx, path, facts, &before)?;
+    if let Some(rules) = framework.consent() {
+        guard_territory_name(tx, rules, facts, &before.facts)?;
+    }
+    Ok(before)
 }
 
 /// A new spelling becomes a resource of its own only on purpose: by stating each fact that its

@@ -18,6 +18,7 @@ use crate::error::{Error, stored};
 use crate::governance::tables::{self, Setting};
 use crate::loading::fetch;
 use crate::log::{self, Logs};
+use crate::people;
 use crate::plan::Plan;
 use crate::rules::Rules;
 use crate::services;
@@ -176,6 +177,7 @@ impl Restore {
                 lists::start_afresh(db, self.now)?;
                 // Any of these may have been ended or used since.
                 services::tables::remove_all_sessions(db)?;
+                people::invitations::tables::end_all_pending(db)?;
                 tables::unset(db, Setting::Recovery)?;
                 tables::set(db, Setting::Restored, &self.now)?;
                 tables::touch_rules(db)?;
@@ -202,7 +204,7 @@ impl Restore {
     }
 
     fn warn_of_what_is_lost(&self, tx: &Transaction<'_>) -> Result<(), Error> {
-        tx.warn("Credentials and findings from after the backup now count as revoked, and must be made again. So must unused motions.");
+        tx.warn("Findings, and credentials with a revocation entry, from after the backup now count as revoked, and must be made again. So must unused motions and invitations.");
         let mut unread = log::tables::all_logs(tx.db)?;
         unread.retain(|log| !self.known.contains_key(log));
         let undone = "Revocations, suspensions, consent blocks, erasures and rebindings since then are undone, so a \

@@ -1,18 +1,20 @@
 //! Requests that parties sign with their own keys.
 
 use procura_audit::Agents;
-use procura_policy::{Chain, Code, ConsentCredential, Denial, Operation, Target};
+use procura_policy::{Chain, Code, ConsentCredential, Denial, Offer, Operation, Target, Task};
 use procura_vc::{Did, Purpose, Resolve, Timestamp};
 use procura_verifier::{Challenge, SignedRequest};
 use serde_json::{Value, json};
 
 use super::path::Attempt;
 use super::status::{self, Asker};
-use super::{board, consent, issuing};
+use super::{administration, board, consent, issuing, joining, naming, offers};
 use crate::deployment::Deployment;
 use crate::error::Error;
 use crate::loading::fetch;
 use crate::log::Allowances;
+use crate::people::{self, Admin};
+use crate::reports::held;
 use crate::rules::Rules;
 use crate::services::{Challenges, Sightings};
 use crate::transaction::Transaction;
@@ -28,7 +30,12 @@ pub(crate) fn admit(
     // Withdrawing must work even when the chain has expired or has not begun.
     let dated = Some(now).filter(|_| !matches!(operation_of(request), Operation::Status { .. }));
     request.chain.iter().try_for_each(|chain| rules.verifier.check_chain(chain, &dids, dated))?;
-    check_known(deployment, &rules, &request.holder, request.chain.as_ref())?;
+    match operation_of(request) {
+        Operation::Join { secret } => {
+            _ = deployment.store.read(|db| joining::by_secret(db, secret))?
+        }
+        _ => check_known(deployment, &rules, &request.holder, request.chain.as_ref())?,
+    }
     let challenge = request.verify(&deployment.config.url, &dids, now)?;
     let consent = verified_consent(request, &deployment.did, &dids, now)?;
     let chain = request.chain.as_ref().filter(|_| dated.is_some());
@@ -80,6 +87,19 @@ pub(crate) fn attempt_of(request: &SignedRequest) -> Attempt<'_> {
         }
         Operation::ShowConsent { .. } => ("consent:show".into(), None, None),
         Operation::StopRecovery {} => ("board:stop-recovery".into(), None, None),
+        Operation::Admin { of: task @ Task::Issue { offer } } => {
+            (administration::action_of(task), None, offer.to.as_ref())
+        }
+        Operation::Admin {
+            of:
+                task @ (Task::Rebind { old: did, .. }
+                | Task::Status { target: Target::Agent(did) | Target::Subject(did), .. }),
+        } => (administration::action_of(task), None, Some(did)),
+        Operation::Admin { of } => (administration::action_of(of), None, None),
+        Operation::RegisterAgent { agent, .. } => ("role:issue".into(), None, Some(agent)),
+        Operation::NameAgent { agent, .. } => ("agent:name".into(), None, Some(agent)),
+        Operation::Join { .. } => ("invitation:accept".into(), None, None),
+        Operation::Sync {} => ("credentials:read".into(), None, None),
         _ => ("board:show".into(), None, None),
     };
     // Anyone may send a copy of another's chain.
@@ -109,6 +129,10 @@ pub(crate) fn carry_out(
     let (trust, chain) = (tx.rules.verifier.trust(), request.chain.as_ref());
     chain.iter().try_for_each(|chain| trust.check(chain.root(), tx.framework()))?;
     let held = || held_chain(tx, request);
+    let act_as_admin = || -> Result<(), Error> {
+        tx.act_as(Admin::of(held()?, &tx.rules.verifier)?);
+        Ok(())
+    };
     match (operation_of(request), lodged) {
         (_, Some(lodged)) => consent::grant(tx, held()?, lodged),
         (Operation::Entry { credential }, _) => issuing::give_entries(
@@ -141,6 +165,24 @@ pub(crate) fn carry_out(
             }
             Ok(json!({ "board": board, "recovery": governance::tables::recovery(tx.db, tx.now)? }))
         }
+        (Operation::Admin { of }, _) => {
+            act_as_admin().and_then(|()| administration::run(tx, of, &|_, _| {}))
+        }
+        (Operation::RegisterAgent { agent, scopes, name }, _) => {
+            act_as_admin()?;
+            let mut offer = Offer::default();
+            offer.role.clone_from(&tx.framework().sponsored_role()?.name);
+            (offer.to, offer.name) = (Some(agent.clone()), name.clone());
+            for scope in scopes {
+                offer.allow.push(format!("{}=**", scope.parse::<procura_policy::Action>()?));
+            }
+            Ok(json!({ "credential": offers::issue(tx, &offer)? }))
+        }
+        (Operation::NameAgent { agent, name }, _) => {
+            naming::name_agent(tx, held()?, agent, name.as_deref())
+        }
+        (Operation::Join { secret }, _) => joining::join(tx, secret, &request.holder),
+        (Operation::Sync {}, _) => held::by(tx, &request.holder),
         _ => Err(Denial::malformed("this operation is not known").into()),
     }
 }
@@ -160,6 +202,10 @@ fn check_known(
         || deployment.store.read(|db| credentials::tables::knows(db, holder))?
         || !deployment
             .store
+            .read(|db| people::invitations::tables::answered_by(db, holder))?
+            .is_empty()
+        || !deployment
+            .store
             .read(|db| credentials::tables::sponsored_by(db, rules.framework(), holder))?
             .is_empty()
     {
@@ -167,7 +213,7 @@ fn check_known(
     }
     Err(Error::forbidden(
         format!("{holder} holds nothing here and is not a trusted issuer"),
-        "Check `--authority`, or ask its operator to run `procura trust add`.",
+        "Check `--authority`. Ask for an invitation, or for an issuer `procura trust add`.",
     ))
 }
 
@@ -206,10 +252,12 @@ fn take_allowance(tx: &Transaction<'_>, request: &SignedRequest) -> Result<(), E
             return Ok(());
         }
     }
-    let (name, most) = (
-        format!("requests {}", chain.filter(is_own).map_or(holder, Chain::principal)),
-        tx.config.stranger_records_per_day,
-    );
+    // Whoever has a link can make any number of keys.
+    let whose = match operation_of(request) {
+        Operation::Join { secret } => joining::by_secret(tx.db, secret)?.id,
+        _ => chain.filter(is_own).map_or(holder, Chain::principal).to_string(),
+    };
+    let (name, most) = (format!("requests {whose}"), tx.config.stranger_records_per_day);
     let mut allowances =
         fetch(tx.db, |flight| Allowances::load(flight, [name.clone()].into_iter(), most))?;
     if allowances.take(&name, request.secured.size(), tx.now).is_none() {

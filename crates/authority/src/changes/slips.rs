@@ -42,7 +42,8 @@ pub(super) fn check_given_to(tx: &Transaction<'_>, did: &Did) -> Result<(), Erro
         return Ok(());
     }
     for (known, tenant) in alike.iter().filter(|(known, _)| did.is_near_miss_of(known)) {
-        if log::tables::has_acted(tx.db, tenant, known)? {
+        let may_be_told = tx.admin().is_none_or(|it| it.tenant().unwrap_or_default() == tenant);
+        if may_be_told && log::tables::has_acted(tx.db, tenant, known)? {
             return Err(near_miss(did, known));
         }
     }

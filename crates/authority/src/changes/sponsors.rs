@@ -100,7 +100,11 @@ pub(super) fn align(
     }
     // Only those who could revoke the role itself end it for good.
     match offboarded.map(Asker::placer) {
-        Some(by) if by == Placer::Operator || by == Placer::Party(role.issuer.clone()) => {
+        Some(by)
+            if by == Placer::Operator
+                || by == Placer::Party(role.issuer.clone())
+                || tx.admin().is_some_and(|it| it.is_over(role)) =>
+        {
             marks::revoke(tx, role, &by, Some("its sponsor was offboarded"))
         }
         _ => Ok(Vec::from_iter(marks::hold(tx, role, &Placer::Sponsor, None)?)),

@@ -1,6 +1,6 @@
 //! Revoking, suspending and resuming.
 
-mod appointments;
+pub(super) mod appointments;
 pub(super) mod marks;
 mod rights;
 mod targets;
@@ -12,7 +12,7 @@ pub(crate) use rights::Asker;
 pub(super) use rights::guard_withdrawal;
 
 use super::{board, sponsors};
-use crate::credentials::{self, ASSERTION, Issued, ROLE, tables};
+use crate::credentials::{self, ASSERTION, Issued, ORDINARY, ROLE, tables};
 use crate::error::Error;
 use crate::people::{self, Placer};
 use crate::transaction::Transaction;
@@ -35,6 +35,17 @@ pub(crate) fn change(
     target: &Target,
     reason: Option<&str>,
 ) -> Result<Vec<String>, Error> {
+    change_or_leave_none(tx, asker, (change, target), reason, false)
+}
+
+/// The same. With `even_if_last`, it may remove the last holder of a role that a tenant must keep.
+pub(super) fn change_or_leave_none(
+    tx: &Transaction<'_>,
+    asker: Asker<'_>,
+    (change, target): (Change, &Target),
+    reason: Option<&str>,
+    even_if_last: bool,
+) -> Result<Vec<String>, Error> {
     if reason.is_some_and(|reason| reason.len() > 1000 || reason.contains('\0')) {
         return Err(Denial::malformed("the reason must be text of 1000 bytes at most").into());
     }
@@ -47,14 +58,23 @@ pub(crate) fn change(
         }
         _ => named,
     };
-    let asked = Asked { tx, asker, reason, subject };
+    let is_admin = matches!(asker, Asker::Admin(_));
+    let asked = Asked { tx, asker, reason, subject: subject.filter(|_| !is_admin) };
     let mut changed = match change {
         Change::Revoke => asked.revoke(&papers)?,
         Change::Suspend => asked.suspend(&papers)?,
         Change::Resume => asked.resume(&papers)?,
         _ => return Err(Denial::malformed("this change is not known").into()),
     };
-    if let (Change::Revoke, Target::Agent(did) | Target::Subject(did)) = (change, target) {
+    // A holder can end a suspension of their own, and the operator can give the role again.
+    let can_be_undone =
+        matches!((asker, change), (Asker::Operator, _) | (Asker::Party(..), Change::Suspend));
+    if change != Change::Resume {
+        appointments::check_one_is_left(tx, &papers, even_if_last || can_be_undone)?;
+    }
+    if let (Change::Revoke, Target::Agent(did) | Target::Subject(did), false) =
+        (change, target, is_admin)
+    {
         marks::bar(tx, did, &asker.placer())?;
     }
     let mut holders: Vec<&Did> =
@@ -87,10 +107,27 @@ fn check_named(
     change: Change,
     paper: &Issued,
 ) -> Result<(), Error> {
-    if rights::rank(tx, &asker.placer(), paper)?.is_none() {
+    if let Asker::Admin(admin) = asker {
+        admin.check_role(&paper.role, paper.tenant.as_deref())?;
+    }
+    if asker.rank(tx, paper)?.is_none() {
         return Err(Error::forbidden(
             format!("only its issuer, its holder or someone above it may {change} a credential"),
             "Ask one of them.",
+        ));
+    }
+    let needed = if change == Change::Revoke { "revocation" } else { "suspension" };
+    let mut entries =
+        procura_vc::json::one_or_many(paper.credential.get("credentialStatus")).iter();
+    if paper.kind == ORDINARY
+        && !entries.any(|it| it.get("statusPurpose").is_some_and(|it| it == needed))
+    {
+        let why = format!(
+            "the credential has no {needed} entry, so nobody who holds it would learn of this"
+        );
+        return Err(Error::forbidden(
+            why,
+            "Change an entry that it has, or let it run to its end.",
         ));
     }
     match change {
@@ -205,7 +242,9 @@ impl Asked<'_, '_> {
                     _ => "Ask them to resume it.",
                 };
                 match placer {
-                    Placer::Operator | Placer::Party(_) if !within_reach.contains(&placer) => {
+                    Placer::Operator | Placer::Admin(_) | Placer::Party(_)
+                        if !within_reach.contains(&placer) =>
+                    {
                         return Err(Error::forbidden(
                             "it was suspended by someone higher in the chain",
                             next,

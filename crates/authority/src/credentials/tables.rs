@@ -235,6 +235,18 @@ pub(crate) fn page(db: &Tx<'_>, after: &str, most: u32) -> Result<Vec<Issued>, E
     )
 }
 
+pub(crate) fn page_in(
+    db: &Tx<'_>,
+    tenant: &str,
+    after: &str,
+    most: u32,
+) -> Result<Vec<Issued>, Error> {
+    let sql = select_issued!(
+        "WHERE kind IN ('role', 'delegation', 'assertion') AND digest > ?1 AND tenant = ?2 ORDER BY digest LIMIT ?3"
+    );
+    select(db, sql, params![after, tenant, i64::from(most)])
+}
+
 pub(crate) fn page_of_role(
     db: &Tx<'_>,
     role: &str,

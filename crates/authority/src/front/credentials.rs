@@ -99,20 +99,21 @@ impl Authority {
         {
             return Ok(json!(self.audit_own(chain, read_body(query.clone())?)?));
         }
+        let territory = match signed::operation_of(request) {
+            Operation::Admin { of } => self.territory_in(of)?,
+            _ => None,
+        };
+        let mut attempt = signed::attempt_of(request);
+        attempt.territory = attempt.territory.or(territory.as_deref());
         let change = |authority: &Self| {
-            authority.change(&signed::attempt_of(request), |tx| {
-                signed::carry_out(tx, request, consent.as_ref())
-            })
+            authority.change(&attempt, |tx| signed::carry_out(tx, request, consent.as_ref()))
         };
         if let Operation::Plan { .. } = request.operation {
             return Ok(json!({ "plan": self.plan(change)? }));
         }
         let (mut reply, plan) = self.apply(change)?;
-        let bears_on_consent = request.operation.route() != "board"
-            && !matches!(
-                request.operation,
-                Operation::Entry { .. } | Operation::ShowConsent { .. }
-            );
+        let bears_on_consent = !matches!(request.operation, Operation::ShowConsent { .. })
+            && ["status/changes", "consents"].contains(&request.operation.route());
         let Some(members) = reply.as_object_mut() else { return Ok(reply) };
         if bears_on_consent && !self.deployment.tell_mirrors() {
             let warning = "a service's database could not be told; it blocks every territory within 30 seconds";

@@ -9,6 +9,8 @@ use procura_vc::Did;
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Placer {
     Operator,
+    /// Any admin of the role lifts it, and it stands after this one has left.
+    Admin(Did),
     Party(Did),
     /// The role's sponsor is out of office. It is lifted when they are back.
     Sponsor,
@@ -21,6 +23,7 @@ impl Placer {
     pub(crate) fn in_words(&self) -> String {
         match self {
             Self::Operator => "the operator".into(),
+            Self::Admin(did) => format!("the admin {did}"),
             Self::Party(did) => did.to_string(),
             Self::Sponsor => "the absence of its sponsor".into(),
             Self::Framework => "the framework, which no longer allows it".into(),
@@ -32,6 +35,7 @@ impl fmt::Display for Placer {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(match self {
             Self::Operator => "*",
+            Self::Admin(did) => return write!(f, "admin:{did}"),
             Self::Party(did) => did.as_str(),
             Self::Sponsor => "sponsor",
             Self::Framework => "framework",
@@ -47,7 +51,10 @@ impl FromStr for Placer {
             "*" => Self::Operator,
             "sponsor" => Self::Sponsor,
             "framework" => Self::Framework,
-            did => Self::Party(did.parse()?),
+            other => match other.strip_prefix("admin:") {
+                Some(did) => Self::Admin(did.parse()?),
+                None => Self::Party(other.parse()?),
+            },
         })
     }
 }

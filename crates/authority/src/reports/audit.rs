@@ -179,6 +179,25 @@ fn evidence(
     })
 }
 
+pub(super) fn access_item(
+    tx: &Transaction<'_>,
+    issued: &credentials::Issued,
+) -> Result<Value, Error> {
+    Ok(json!({
+        "id": issued.id,
+        "digest": issued.digest,
+        "root": issued.root(),
+        "kind": issued.kind,
+        "role": issued.role,
+        "principal": issued.parties.get(1),
+        "issuer": issued.issuer,
+        "subject": issued.subject,
+        "grants": issued.credential.pointer("/credentialSubject/grants"),
+        "validUntil": issued.valid_until,
+        "status": in_one_word(tx.fault_of(issued)?),
+    }))
+}
+
 fn access(tx: &Transaction<'_>, viewer: &Viewer, query: &Query) -> Result<Page, Error> {
     const MOST: u32 = 200;
     let (tenant, after) = (query.tenant.as_deref(), query.cursor.as_deref().unwrap_or_default());
@@ -202,19 +221,18 @@ fn access(tx: &Transaction<'_>, viewer: &Viewer, query: &Query) -> Result<Page, 
     let (mut page, mut bytes) = (Page::default(), 0);
     page.next = found.get(MOST as usize - 1).map(|last| last.digest.to_string());
     for issued in found {
-        let item = json!({
-            "id": issued.id,
-            "digest": issued.digest,
-            "root": issued.root(),
-            "kind": issued.kind,
-            "role": issued.role,
-            "principal": issued.parties.get(1),
-            "issuer": issued.issuer,
-            "subject": issued.subject,
-            "grants": issued.credential.pointer("/credentialSubject/grants"),
-            "validUntil": issued.valid_until,
-            "status": in_one_word(tx.fault_of(&issued)?),
-        });
+        let mut item = access_item(tx, &issued)?;
+        let name = match viewer.sees_name_on(&tx.rules.verifier, &issued) {
+            true => people::labels::of_holder(tx.db, &issued)?,
+            // Delegating to someone's DID must not be a way to learn their name.
+            false if principal.is_some() => {
+                people::labels::tables::name(tx.db, &issued.subject, tenant, Some(&issued.issuer))?
+            }
+            false => None,
+        };
+        if let Some((members, name)) = item.as_object_mut().zip(name) {
+            members.insert("name".into(), name.into());
+        }
         bytes += item.to_string().len();
         page.items.push(item);
         if bytes > PAGE_BYTES {

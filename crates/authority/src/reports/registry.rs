@@ -17,7 +17,7 @@ pub struct Listing {
     pub did: Did,
     /// The role.
     pub role: String,
-    /// The attributes that the role requires. Any others stay private.
+    /// The attributes that the role requires, and `public_name`. Any others stay private.
     pub attributes: Facts,
     /// Who gave the role.
     pub issuer: Did,
@@ -51,7 +51,9 @@ fn listing(tx: &Transaction<'_>, issued: Issued, public: &[String]) -> Result<Li
     let root = issued.as_role()?;
     Ok(Listing {
         status: in_one_word(tx.fault_of(&issued)?),
-        attributes: root.attributes.only(|name| public.iter().any(|it| it == name)),
+        attributes: root
+            .attributes
+            .only(|name| name == "public_name" || public.iter().any(|it| it == name)),
         valid_from: root.link.valid_from,
         valid_until: root.link.valid_until,
         did: issued.subject,

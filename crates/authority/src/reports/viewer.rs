@@ -8,6 +8,9 @@ use procura_policy::{Action, Chain, Framework, Grant, Pattern, Request};
 use procura_vc::Did;
 use procura_verifier::Verifier;
 
+use crate::credentials::Issued;
+use crate::people::Admin;
+
 #[derive(Debug, Clone)]
 pub(crate) enum Viewer {
     /// Whoever holds the authority's own key.
@@ -23,6 +26,16 @@ impl Viewer {
     pub(super) fn territory(&self, framework: &Framework) -> Option<&str> {
         let Self::Mandate { chain, .. } = self else { return None };
         chain.root().attributes.one(&framework.consent()?.fact)
+    }
+
+    /// A mandate to read the log shows DIDs. Names are for admins, and each party's own for itself.
+    pub(super) fn sees_name_on(&self, verifier: &Verifier, issued: &Issued) -> bool {
+        match self {
+            Self::Operator => true,
+            Self::Principal { did, .. } => issued.subject == *did,
+            Self::Mandate { chain, .. } => Admin::of(chain, verifier)
+                .is_ok_and(|it| it.sees(&issued.role, issued.tenant.as_deref())),
+        }
     }
 
     /// The decision allowed one resource. Each record is held to the same grants and rules.

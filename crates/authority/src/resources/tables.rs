@@ -30,6 +30,44 @@ pub(crate) fn has_facts(db: &Tx<'_>, path: &Resource) -> Result<bool, Error> {
     Ok(db.row("SELECT name FROM facts WHERE path = ?1 LIMIT 1", params![path])?.is_some())
 }
 
+/// The facts that are set on this very path.
+pub(crate) fn own_facts(db: &Tx<'_>, path: &Resource) -> Result<Facts, Error> {
+    let mut facts = Facts::default();
+    for mut row in db.rows("SELECT name, value FROM facts WHERE path = ?1", params![path])? {
+        facts.add(&row.take::<String>()?, &row.take::<String>()?).map_err(Error::damaged)?;
+    }
+    Ok(facts)
+}
+
+/// The next paths that have facts of their own.
+pub(crate) fn page_of_paths(
+    db: &Tx<'_>,
+    within: Option<&Resource>,
+    after: &str,
+    most: u32,
+) -> Result<Vec<Resource>, Error> {
+    let mut rows = match within {
+        None => db.rows(
+            "SELECT DISTINCT path FROM facts WHERE path > ?1 ORDER BY path LIMIT ?2",
+            params![after, i64::from(most)],
+        )?,
+        Some(folder) => {
+            let (low, high) = beneath(folder.as_str());
+            let sql = "SELECT DISTINCT path FROM facts WHERE path > ?1 AND path >= ?3 AND path < ?5 \
+                AND (path = ?3 OR path > ?4) ORDER BY path LIMIT ?2";
+            db.rows(sql, params![after, i64::from(most), folder, low, high])?
+        }
+    };
+    rows.iter_mut().map(Row::parse).collect()
+}
+
+pub(crate) fn paths_naming(db: &Tx<'_>, did: &Did) -> Result<Vec<Resource>, Error> {
+    db.rows("SELECT DISTINCT path FROM facts WHERE value = ?1", params![did])?
+        .iter_mut()
+        .map(Row::parse)
+        .collect()
+}
+
 /// Every value that a fact has anywhere, in order.
 pub(crate) fn values_of(db: &Tx<'_>, name: &str) -> Result<Vec<String>, Error> {
     db.list("SELECT DISTINCT value FROM facts WHERE name = ?1 ORDER BY value", params![name])

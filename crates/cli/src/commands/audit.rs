@@ -10,13 +10,15 @@ use std::path::PathBuf;
 use clap::{Args, Subcommand};
 use procura_audit::{Ask, Entry, Export, Filter, Format};
 use procura_policy::Resource;
-use procura_vc::{Did, TypedTime};
+use procura_vc::TypedTime;
 use reader::Which;
 use serde_json::json;
 
+use crate::desk::About;
 use crate::failure::{Exit, Failure, Outcome};
 use crate::output::{self, note};
 use crate::session::Session;
+use crate::who::Who;
 
 #[derive(Subcommand)]
 #[command(
@@ -55,8 +57,8 @@ pub(crate) enum Command {
     #[command(after_help = "Example:\n  procura audit agent \"$AGENT\" --for \"$MEMBER\"")]
     Agent {
         /// The agent
-        #[arg(value_parser = Did::from_pasted)]
-        did: Did,
+        #[arg(value_name = "DID|NAME")]
+        did: Who,
         #[command(flatten)]
         listing: Listing,
     },
@@ -108,8 +110,8 @@ pub(crate) enum Command {
     #[command(after_help = "Example:\n  procura audit erase --subject did:key:z6Mk…")]
     Erase {
         /// The party
-        #[arg(long, value_name = "DID", value_parser = Did::from_pasted)]
-        subject: Did,
+        #[arg(long, value_name = "DID|NAME")]
+        subject: Who,
     },
 }
 
@@ -125,8 +127,8 @@ pub(crate) struct Listing {
     #[arg(long)]
     resource: Option<Resource>,
     /// Only for this principal
-    #[arg(long = "for", visible_alias = "principal", value_name = "DID", value_parser = Did::from_pasted)]
-    principal: Option<Did>,
+    #[arg(long = "for", visible_alias = "principal", value_name = "DID|NAME")]
+    principal: Option<Who>,
     /// Only this action
     #[arg(long)]
     action: Option<String>,
@@ -158,6 +160,7 @@ impl Command {
                 listing.print(session, Ask::Records, |it| it.resource = Some(resource))
             }
             Self::Agent { did, listing } => {
+                let did = did.did_or_agent(session, listing.which.about())?;
                 listing.print(session, Ask::Records, |it| it.agent = Some(did))
             }
             Self::Territory { name, listing } => {
@@ -181,6 +184,7 @@ impl Command {
                 head.into_iter().try_for_each(print).map(|()| Exit::Yes)
             }
             Self::Erase { subject } => {
+                let subject = subject.did(session, About::default())?;
                 let erased = session.change(|it| it.erase(&subject))?;
                 if erased == 0 {
                     note(format!(
@@ -212,8 +216,9 @@ impl Listing {
             return Err(Failure::usage("`--bom` is for CSV; add `--format csv`, or leave it out"));
         }
         let mut filter = Filter::default();
-        (filter.resource, filter.principal, filter.action) =
-            (self.resource, self.principal, self.action);
+        (filter.resource, filter.action) = (self.resource, self.action);
+        filter.principal =
+            self.principal.map(|it| it.did(session, self.which.about())).transpose()?;
         filter.outcome = self.outcome;
         filter.since = self.since.map(TypedTime::start);
         filter.until = self.until.map(TypedTime::end);

@@ -3,12 +3,13 @@
 use clap::{Args, Subcommand};
 use procura_authority::{Board, Recovery};
 use procura_policy::{Denial, Operation};
-use procura_vc::Did;
 use serde_json::json;
 
+use crate::desk::About;
 use crate::failure::Outcome;
 use crate::output::{self, note};
 use crate::session::Session;
+use crate::who::Who;
 
 #[derive(Subcommand)]
 pub(crate) enum Command {
@@ -33,16 +34,17 @@ pub(crate) enum Command {
 #[derive(Args)]
 pub(crate) struct Seats {
     /// A member
-    #[arg(long, required = true, value_name = "DID", value_parser = Did::from_pasted)]
-    member: Vec<Did>,
+    #[arg(long, required = true, value_name = "DID|NAME")]
+    member: Vec<Who>,
     /// How many must sign [default: a majority]
     #[arg(long, value_name = "N")]
     quorum: Option<usize>,
 }
 
-impl From<Seats> for Board {
-    fn from(seats: Seats) -> Self {
-        Self::new(seats.member.into_iter().collect(), seats.quorum)
+impl Seats {
+    fn board(self, session: &Session) -> Outcome<Board> {
+        let members = self.member.iter().map(|who| who.did(session, About::default()));
+        Ok(Board::new(members.collect::<Outcome<_>>()?, self.quorum))
     }
 }
 
@@ -51,11 +53,11 @@ impl Command {
         let is_operator = session.own_authority()?.is_some();
         match self {
             Self::Set(seats) => {
-                let (board, motions) = (seats.into(), session.motions()?);
+                let (board, motions) = (seats.board(session)?, session.motions()?);
                 session.change(|it| it.set_board(&board, &motions))?;
             }
             Self::Recover(seats) => {
-                let board = seats.into();
+                let board = seats.board(session)?;
                 match session.change(|it| it.recover_board(&board))? {
                     Some(_) => note(
                         "The recovery is announced. Tell each member, and run this command again when its wait is over.",

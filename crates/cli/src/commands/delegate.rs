@@ -2,21 +2,26 @@
 
 use clap::Args;
 use procura_issuer::NewDelegation;
-use procura_policy::{Allow, Limits, OFFLINE_LIFETIME, Operation};
-use procura_vc::{Did, Term};
+use procura_policy::{Allow, Label, Limits, OFFLINE_LIFETIME, Operation};
+use procura_vc::Term;
 
+use crate::desk::About;
 use crate::failure::{Exit, Failure, Outcome};
 use crate::input;
 use crate::output::{self, note};
 use crate::session::Session;
+use crate::who::Who;
 
 #[derive(Args)]
 #[command(after_help = "Example:
   procura delegate --to did:key:z6Mk… --allow 'data:submit,data:read=parcels/huila/**' --purpose eudr > agent.json")]
 pub(crate) struct Delegate {
-    /// The agent's DID
-    #[arg(long, value_name = "DID", value_parser = Did::from_pasted)]
-    to: Did,
+    /// The agent's DID, or the name that you have given it
+    #[arg(long, value_name = "DID|NAME")]
+    to: Who,
+    /// What to call the agent. You and your admins see it, and it is in no credential and no record
+    #[arg(long, value_parser = Label::new)]
+    name: Option<Label>,
     /// What it may do. In the pattern, `*` is one segment and a last `**` is all beneath
     #[arg(long, required = true, value_name = "ACTIONS=PATTERN")]
     allow: Vec<Allow>,
@@ -43,7 +48,7 @@ pub(crate) struct Delegate {
 impl Delegate {
     pub(crate) fn run(self, session: &Session) -> Outcome {
         let (wallet, offline) = (session.chooser()?, session.options.offline);
-        let mut new = NewDelegation::new(self.to, self.allow);
+        let mut new = NewDelegation::new(self.to.did(session, About::default())?, self.allow);
         (new.purposes, new.depth) = (input::purposes(&self.purpose)?, self.depth);
         (new.arguments, new.uses) = (procura_policy::parse_arguments(&self.arg)?, self.uses);
         new.valid_for =
@@ -86,6 +91,9 @@ impl Delegate {
         };
         let chain = parent.extended(credential, &Limits::default())?;
         wallet.keep(&chain, now)?;
+        if let Some(name) = &self.name {
+            super::name::name_agent(session, &chain, Some(name))?;
+        }
         if until < from + new.valid_for {
             note(format!("Shortened from {}: it cannot outlast its parent.", new.valid_for));
         }

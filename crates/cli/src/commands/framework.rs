@@ -3,10 +3,11 @@
 use std::path::{Path, PathBuf};
 
 use clap::Subcommand;
-use procura_policy::Framework;
 use procura_policy::framework::{FrameworkError, Overlay, Role, Rule};
+use procura_policy::{Framework, Task};
 use serde_json::{Value, json};
 
+use crate::desk::About;
 use crate::failure::{Exit, Failure, Outcome};
 use crate::session::Session;
 use crate::{input, output};
@@ -49,6 +50,9 @@ pub(crate) enum Command {
         /// The file is this tenant's overlay
         #[arg(long)]
         tenant: Option<String>,
+        /// The held admin's role to act under
+        #[arg(long, value_name = "ID")]
+        using: Option<String>,
     },
 }
 
@@ -87,7 +91,9 @@ impl Command {
             }
             Self::Check { framework } => check(session, &framework),
             Self::Matrix { framework } => matrix(session, &named(session, framework.as_deref())?),
-            Self::Load { file, tenant } => load(session, &file, tenant.as_deref()),
+            Self::Load { file, tenant, using } => {
+                load(session, &file, About { tenant: tenant.as_deref(), ..About::using(&using) })
+            }
         }
     }
 }
@@ -142,24 +148,23 @@ fn report(session: &Session, name: &str, error: &FrameworkError) -> Outcome {
     Ok(Exit::No)
 }
 
-fn load(session: &Session, file: &Path, tenant: Option<&str>) -> Outcome {
-    let (authority, name) = (session.authority()?, file.display().to_string());
+fn load(session: &Session, file: &Path, about: About<'_>) -> Outcome {
+    let (desk, name) = (session.desk(about)?, file.display().to_string());
     let source = match Framework::built_in(&name) {
         Ok(built_in) if !file.is_file() => built_in.source().into(),
         _ => input::text(file)?,
     };
-    if let Some(tenant) = tenant {
-        if let Err(error) = Overlay::parse(&source, &authority.framework()?) {
+    if let Some(tenant) = about.tenant {
+        if let Err(error) = Overlay::parse(&source, &desk.framework()?) {
             return report(session, &name, &error);
         }
-        session.change(|it| it.load_overlay(tenant, &source))?;
+        desk.run(&Task::LoadOverlay { tenant: tenant.into(), source })?;
         return session
             .done(json!({ "tenant": tenant }), format!("The overlay of {tenant} is in force."));
     }
     match Framework::parse(&source) {
         Ok(framework) => {
-            let motions = session.motions()?;
-            session.change(|it| it.load_framework(&framework, &motions))?;
+            desk.run(&Task::LoadFramework { source })?;
             session.done(
                 summary(&framework),
                 format!("{} {} is in force.", framework.name(), framework.version()),

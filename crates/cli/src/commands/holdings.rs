@@ -3,12 +3,13 @@
 use std::path::PathBuf;
 
 use clap::Args;
-use procura_authority::{Authority, Plan};
-use procura_policy::{Chain, Denial, Grants, Limits};
+use procura_authority::Plan;
+use procura_policy::{Chain, Denial, Grants, Limits, Listed};
 use procura_vc::Did;
 use procura_verifier::LinkSummary;
 use serde_json::{Value, json};
 
+use crate::desk::{About, text_in};
 use crate::failure::{Exit, Failure, Outcome};
 use crate::output::{self, note};
 use crate::session::Session;
@@ -74,7 +75,7 @@ impl Add {
     }
 }
 
-fn entry(chain: &Chain, own: &Did) -> Value {
+pub(super) fn entry(chain: &Chain, own: &Did) -> Value {
     let (root, leaf) = (chain.root(), chain.leaf());
     json!({
         "id": leaf.id,
@@ -92,23 +93,60 @@ fn entry(chain: &Chain, own: &Did) -> Value {
     })
 }
 
-pub(crate) fn list(session: &Session) -> Outcome {
-    let wallet = session.wallet()?;
-    let mut entries: Vec<Value> =
-        wallet.chains()?.iter().map(|chain| entry(chain, wallet.did())).collect();
-    if let Some(authority) = session.own_authority()? {
-        entries.extend(all_issued(authority)?);
+#[derive(Args)]
+pub(crate) struct List {
+    /// The held admin's role under which to list other people's
+    #[arg(long, value_name = "ID")]
+    using: Option<String>,
+}
+
+impl List {
+    pub(crate) fn run(self, session: &Session) -> Outcome {
+        let (wallet, names) = (session.wallet()?, session.wallet()?.names()?);
+        let named = |chain: &Chain| match names.get(chain.holder()) {
+            Some(name) => super::bulk::with(entry(chain, wallet.did()), json!({ "name": name })),
+            None => entry(chain, wallet.did()),
+        };
+        let mut entries: Vec<Value> = wallet.chains()?.iter().map(named).collect();
+        let is_needed = self.using.is_some() || session.own_authority()?.is_some();
+        let desk = session.desk_if_any(About::using(&self.using));
+        let mut administered = match desk
+            .and_then(|it| it.map(|it| it.list(&Listed::Credentials)).transpose())
+        {
+            Err(fault) if !is_needed => {
+                note(format!(
+                    "Only this wallet's own are listed, and not those that you administer: {fault}"
+                ));
+                Vec::new()
+            }
+            listed => listed?.unwrap_or_default(),
+        };
+        if !is_needed || self.using.is_some() {
+            administered
+                .retain(|it| entries.iter().all(|own| own.get("digest") != it.get("digest")));
+        }
+        administered
+            .sort_by_cached_key(|it| text_in(it, "created").parse::<procura_vc::Timestamp>().ok());
+        entries.extend(administered);
+        print(session, &entries)
     }
+}
+
+fn print(session: &Session, entries: &[Value]) -> Outcome {
     let cell =
         |entry: &Value, name| entry.get(name).and_then(Value::as_str).unwrap_or("-").to_owned();
     let row = |entry: &Value| {
         let held = entry.get("held") == Some(&Value::Bool(true));
+        let subject = match text_in(entry, "name") {
+            "" => cell(entry, "subject"),
+            name => format!("{name} {}", cell(entry, "subject")),
+        };
         let party = if held {
             format!("held, from {}", cell(entry, "issuer"))
         } else if cell(entry, "kind") == "assertion" {
-            format!("signed by {}", cell(entry, "subject"))
+            format!("signed by {subject}")
         } else {
-            format!("given to {}", cell(entry, "subject"))
+            format!("given to {subject}")
         };
         let ended = cell(entry, "validUntil")
             .parse()
@@ -143,24 +181,6 @@ pub(crate) fn list(session: &Session) -> Outcome {
         note("A wallet does not know what has been revoked. `procura status ID` asks.");
     }
     session.show(json!(entries), || if entries.is_empty() { Ok(()) } else { output::table(&rows) })
-}
-
-/// Each has its own `status`, and its `standing`: `good`, or the code with which it would be denied.
-fn all_issued(authority: &Authority) -> Outcome<Vec<Value>> {
-    let (mut all, mut after) = (Vec::new(), None);
-    loop {
-        let page = authority.all_issued(after, 1000)?;
-        let Some(last) = page.last() else { break };
-        after = Some(last.digest);
-        for (issued, fault) in page.iter().zip(authority.faults_of(&page)?) {
-            let (mut entry, standing) =
-                (json!(issued), fault.map_or("good", |it| it.code().as_str()));
-            entry.as_object_mut().map(|members| members.insert("standing".into(), standing.into()));
-            all.push((issued.created, entry));
-        }
-    }
-    all.sort_by_key(|(created, _)| *created);
-    Ok(all.into_iter().map(|(_, entry)| entry).collect())
 }
 
 #[derive(Args)]

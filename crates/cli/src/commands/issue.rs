@@ -6,59 +6,105 @@ use std::path::PathBuf;
 use clap::Args;
 use procura_authority::Authority;
 use procura_issuer::NewRole;
-use procura_policy::{Allow, Chain, Facts, Kind, Limits, Operation};
+use procura_policy::{Chain, Code, Denial, Limits, Offer, Operation, Task};
 use procura_vc::status::StatusEntry;
 use procura_vc::{Did, Digest, Term, TypedTime};
 use serde_json::{Value, json};
 
+use super::bulk;
 use super::holdings::not_here;
+use super::offer::Terms;
+use crate::desk::About;
 use crate::failure::{Exit, Failure, Outcome};
 use crate::output::{self, note};
 use crate::session::Session;
+use crate::who::Who;
 
 #[derive(Args)]
 #[command(after_help = "Examples:
   procura issue --role submitter --to did:key:z6Mk… --attr identity_check=case-1 --attr privacy_consent=form-1 > role.json
+  procura issue --from members.csv --role submitter
   procura issue --role sovereign --to did:key:z6Mk… --attr territory=awa --attr title=deed-7 --authority https://registry.example")]
 pub(crate) struct Issue {
-    /// The role; `procura framework show` lists them
-    #[arg(long)]
-    role: String,
     /// Who gets it
-    #[arg(long, value_name = "DID", value_parser = Did::from_pasted)]
-    to: Did,
-    /// human, organization or service [default: human, where the role allows it]
-    #[arg(long)]
-    kind: Option<Kind>,
-    /// The tenant in which it holds
-    #[arg(long)]
-    tenant: Option<String>,
-    /// An attribute of the holder. A repeated name makes a list
-    #[arg(long, value_name = "NAME=VALUE")]
-    attr: Vec<String>,
-    /// Narrow the role, or name actions that it holds only when named
-    #[arg(long, value_name = "ACTIONS=PATTERN")]
-    allow: Vec<Allow>,
-    /// How long it lasts, such as 90d [default: the role's longest term]
-    #[arg(long, value_name = "TERM")]
-    valid_for: Option<Term>,
-    /// The time or day on which it begins. UTC, unless it has a zone [default: now]
-    #[arg(long, value_name = "TIME")]
-    valid_from: Option<TypedTime>,
+    #[arg(
+        long,
+        value_name = "DID|NAME",
+        required_unless_present = "from",
+        conflicts_with = "from"
+    )]
+    to: Option<Who>,
+    #[command(flatten)]
+    terms: Terms,
 }
 
 impl Issue {
     pub(crate) fn run(self, session: &Session) -> Outcome {
-        let mut role = NewRole::new(self.role, self.to);
-        (role.kind, role.tenant, role.allow) = (self.kind, self.tenant, self.allow);
-        (role.attributes, role.valid_for, role.valid_from) =
-            (Facts::from_pairs(&self.attr)?, self.valid_for, self.valid_from.map(TypedTime::start));
-        let motions = session.motions()?;
-        hand_over(&match session.own_authority()? {
-            Some(_) => session.change(|it| it.issue(&role, &motions))?,
-            None => issue_as_outsider(session, &role, None)?,
+        let (Some(to), about) = (&self.to, self.terms.about()) else {
+            return self.issue_all(session);
+        };
+        let to = to.did(session, About { tenant: None, ..about })?;
+        let desk = session.desk_if_any(about)?;
+        let mut offer = self.terms.offer(session, desk.as_ref())?;
+        offer.to = Some(to.clone());
+        // An admin's wallet that is also trusted as an issuer signs for itself, unless `--using` is given.
+        let may_sign = is_plain(&offer) && about.using.is_none();
+        let desk = match desk {
+            Some(desk)
+                if desk.admin().is_some() && may_sign && is_issuer(session, &offer, &to)? =>
+            {
+                None
+            }
+            desk => desk,
+        };
+        hand_over(&match desk {
+            Some(desk) => {
+                Denial::read_member(&desk.run(&Task::Issue { offer: offer.into() })?, "credential")?
+            }
+            None if may_sign => issue_as_outsider(session, &NewRole::offered(&offer, to)?, None)?,
+            None => {
+                return Err(Failure::usage(
+                    "`--name`, `--path` and `--fact` are for an admin or the operator, and not for an outside issuer",
+                ));
+            }
         })
     }
+
+    fn issue_all(&self, session: &Session) -> Outcome {
+        let done = self.terms.for_each_row(session, "did", |offers| Task::IssueAll { offers })?;
+        let item = |(_, offer, reply): (_, Offer, _)| {
+            bulk::with(reply, json!({ "name": offer.name, "did": offer.to, "role": offer.role }))
+        };
+        note(format!(
+            "Each holder fetches their role with `procura sync --authority {}`.",
+            session.authority_url(session.desk(self.terms.about())?.admin())?
+        ));
+        self.terms.sheet.print(
+            session,
+            &["name", "did", "role", "tenant", "state", "id"],
+            &Vec::from_iter(done.into_iter().map(item)),
+        )
+    }
+}
+
+fn is_plain(offer: &Offer) -> bool {
+    offer.name.is_none() && offer.paths.is_empty() && offer.facts.is_empty()
+}
+
+/// Whether the authority would take this role from this wallet as its issuer. A dry run asks.
+fn is_issuer(session: &Session, offer: &Offer, to: &Did) -> Outcome<bool> {
+    let Ok(client) = session.client(None) else { return Ok(false) };
+    let (service, framework) = client.describe()?;
+    let Ok(draft) = NewRole::offered(offer, to.clone())?.draft(
+        session.wallet()?.did(),
+        &framework,
+        &service,
+        session.now(),
+    ) else {
+        return Ok(false);
+    };
+    let planned = session.plan_of(&client, &Operation::Entry { credential: draft.to_json() }, None);
+    Ok(!matches!(planned, Err(Failure::Refused(denial)) if denial.code() == Code::UntrustedIssuer))
 }
 
 /// A trusted outside issuer signs with its own key, and gets the status entries from the authority.
@@ -90,66 +136,92 @@ fn hand_over(credentials: &Value) -> Outcome {
 #[derive(Args)]
 pub(crate) struct Renew {
     /// The role credential's id, or its file
-    id: String,
+    #[arg(required_unless_present = "expiring")]
+    id: Option<String>,
+    /// Renew every role that you give and that ends within this time, each for as long as it had
+    #[arg(long, value_name = "TERM", conflicts_with = "id")]
+    expiring: Option<Term>,
     /// How long the new one lasts [default: the role's longest term]
     #[arg(long, value_name = "TERM")]
     valid_for: Option<Term>,
+    /// The held admin's role to act under
+    #[arg(long, value_name = "ID")]
+    using: Option<String>,
 }
 
 impl Renew {
-    pub(crate) fn run(mut self, session: &Session) -> Outcome {
-        self.id = super::revoke::id_of(self.id)?;
-        let wallet = session.wallet()?;
-        let given = wallet
-            .find(&self.id)?
-            .filter(|it| !it.is_delegated() && it.leaf().issuer == *wallet.did());
-        hand_over(&match (given, session.own_authority()?) {
-            (Some(earlier), _) => {
-                let statuses = session.client(Some(&earlier))?.chain_status(&earlier)?;
-                procura_verifier::ChainStatus::known(statuses).check(&earlier)?;
-                let mut role = NewRole::like(earlier.root());
-                role.valid_for = self.valid_for;
-                issue_as_outsider(session, &role, Some(&earlier))?
-            }
-            (None, Some(_)) => {
-                let motions = session.motions()?;
-                session.change(|it| it.renew(&self.id, self.valid_for, &motions))?
-            }
-            (None, None) if wallet.find(&self.id)?.is_some() => {
-                return Err(Failure::Other(
-                    Exit::No,
-                    "only a role is renewed, and only by its issuer; ask them".into(),
-                ));
-            }
-            (None, None) => return Err(not_here(&self.id)),
-        })
+    pub(crate) fn run(self, session: &Session) -> Outcome {
+        let (about, valid_for) =
+            (About::using(&self.using), self.valid_for.map(|it| it.to_string()));
+        if let Some(within) = self.expiring {
+            let reply = session
+                .desk(about)?
+                .run(&Task::RenewExpiring { within: within.to_string(), valid_for })?;
+            let rows = procura_vc::json::one_or_many(reply.get("rows"));
+            note(format!(
+                "Renewed {}. Each holder fetches the new role with `procura sync`.",
+                rows.len()
+            ));
+            return bulk::print_csv(
+                session,
+                false,
+                &["name", "did", "role", "tenant", "validUntil", "id"],
+                rows,
+            );
+        }
+        let (id, wallet) = (super::revoke::id_of(self.id.unwrap_or_default())?, session.wallet()?);
+        let known = wallet.find(&id)?;
+        if let Some(earlier) =
+            known.as_ref().filter(|it| !it.is_delegated() && it.leaf().issuer == *wallet.did())
+        {
+            let statuses = session.client(Some(earlier))?.chain_status(earlier)?;
+            procura_verifier::ChainStatus::known(statuses).check(earlier)?;
+            let mut role = NewRole::like(earlier.root());
+            role.valid_for = self.valid_for;
+            return hand_over(&issue_as_outsider(session, &role, Some(earlier))?);
+        }
+        match (session.desk_if_any(about)?, known) {
+            (Some(desk), _) => hand_over(&Denial::read_member(
+                &desk.run(&Task::Renew { id, valid_for })?,
+                "credential",
+            )?),
+            (None, Some(_)) => Err(Failure::Other(
+                Exit::No,
+                "only a role is renewed, and only by its issuer or an admin; ask them".into(),
+            )),
+            (None, None) => Err(not_here(&id)),
+        }
     }
 }
 
 #[derive(Args)]
 pub(crate) struct Rebind {
-    /// The DID whose key is lost or stolen
-    #[arg(value_name = "OLD-DID", value_parser = Did::from_pasted)]
-    old: Did,
+    /// The DID whose key is lost or stolen, or its party's name
+    #[arg(value_name = "OLD-DID")]
+    old: Who,
     /// The same party's new DID
     #[arg(value_name = "NEW-DID", value_parser = Did::from_pasted)]
     new: Did,
     /// The key was stolen: revoke each finding signed from this time or day on. UTC, unless it has a zone
     #[arg(long, value_name = "TIME")]
     compromised_since: Option<TypedTime>,
+    /// The held admin's role to act under
+    #[arg(long, value_name = "ID")]
+    using: Option<String>,
 }
 
 impl Rebind {
     pub(crate) fn run(self, session: &Session) -> Outcome {
-        let motions = &session.motions()?;
-        let moved = session.change(|it| match self.compromised_since {
-            Some(since) => it.rebind_compromised(&self.old, &self.new, since.start(), motions),
-            None => it.rebind(&self.old, &self.new, motions),
+        let about = About::using(&self.using);
+        let (old, compromised_since) =
+            (self.old.did(session, about)?, self.compromised_since.map(TypedTime::start));
+        let reply = session.desk(about)?.run(&Task::Rebind {
+            old: old.clone(),
+            new: self.new,
+            compromised_since,
         })?;
-        note(format!(
-            "Revoked all that {} held. Outside issuers must issue their roles again.",
-            self.old
-        ));
+        note(format!("Revoked all that {old} held. Outside issuers must issue their roles again."));
+        let moved: Vec<Value> = Denial::read_member(&reply, "credentials")?;
         hand_over(&if let [one] = moved.as_slice() { one.clone() } else { moved.into() })
     }
 }

@@ -6,9 +6,11 @@ use clap::Subcommand;
 use procura_vc::Did;
 use serde_json::json;
 
+use crate::desk::About;
 use crate::failure::Outcome;
 use crate::output::{self, note};
 use crate::session::Session;
+use crate::who::Who;
 
 #[derive(Subcommand)]
 pub(crate) enum Command {
@@ -16,22 +18,22 @@ pub(crate) enum Command {
     #[command(after_help = "Example:\n  procura party list")]
     List {
         /// Only the party of this DID
-        #[arg(value_parser = Did::from_pasted)]
-        did: Option<Did>,
+        #[arg(value_name = "DID|NAME")]
+        did: Option<Who>,
     },
     /// Count these DIDs as one person in votes and separations
     #[command(after_help = "Example:\n  procura party join \"$AT_WORK\" \"$AT_HOME\"")]
     Join {
         /// Two or more DIDs
-        #[arg(required = true, num_args = 2.., value_name = "DID", value_parser = Did::from_pasted)]
-        dids: Vec<Did>,
+        #[arg(required = true, num_args = 2.., value_name = "DID|NAME")]
+        dids: Vec<Who>,
     },
     /// Count a DID as a person of its own
     #[command(after_help = "Example:\n  procura party split did:key:z6Mk…")]
     Split {
         /// The DID. The keys that it was rebound from or to go with it
-        #[arg(value_parser = Did::from_pasted)]
-        did: Did,
+        #[arg(value_name = "DID|NAME")]
+        did: Who,
     },
     /// Say that these issuers mean the same person by the same `party` attribute, in every tenant
     #[command(
@@ -54,14 +56,16 @@ pub(crate) enum Command {
 impl Command {
     pub(crate) fn run(self, session: &Session) -> Outcome {
         let motions = &session.motions()?;
+        let find = |who: Who| who.did(session, About::default());
         match self {
-            Self::List { did } => list(session, did.as_ref()),
+            Self::List { did } => list(session, did.map(find).transpose()?.as_ref()),
             Self::Join { dids } => {
-                let dids = BTreeSet::from_iter(dids);
+                let dids = dids.into_iter().map(find).collect::<Outcome<BTreeSet<_>>>()?;
                 session.change(|it| it.join_parties(&dids, motions))?;
                 session.done(json!({ "joined": dids }), "These DIDs now count as one party.")
             }
             Self::Split { did } => {
+                let did = find(did)?;
                 session.change(|it| it.split_party(&did, motions))?;
                 session.done(
                     json!({ "split": did }),

@@ -5,15 +5,17 @@ use std::path::Path;
 
 use clap::{ArgGroup, Args};
 use procura_authority::Plan;
-use procura_policy::{Audience, Chain, Change, Denial, Operation, Target};
+use procura_policy::{Audience, Chain, Change, Denial, Operation, Target, Task};
 use procura_vc::{Did, Secured, json};
 use procura_wallet::Client;
 use serde_json::json;
 
-use crate::failure::{Failure, Outcome};
+use crate::desk::About;
+use crate::failure::{Exit, Failure, Outcome};
 use crate::input;
 use crate::output::note;
 use crate::session::Session;
+use crate::who::Who;
 
 #[derive(Args)]
 #[command(group(ArgGroup::new("target").required(true)))]
@@ -22,14 +24,13 @@ pub(crate) struct Revoke {
     #[arg(group = "target")]
     id: Option<String>,
     /// Every delegation to this agent beneath you, those made offline included
-    #[arg(long, group = "target", value_name = "DID", value_parser = Did::from_pasted)]
-    agent: Option<Did>,
+    #[arg(long, group = "target", value_name = "DID|NAME")]
+    agent: Option<Who>,
     /// Everything that this party holds and has delegated
-    #[arg(long, group = "target", value_name = "DID", value_parser = Did::from_pasted)]
-    subject: Option<Did>,
-    /// Why; the authority keeps it
-    #[arg(long, value_name = "TEXT")]
-    reason: Option<String>,
+    #[arg(long, group = "target", value_name = "DID|NAME")]
+    subject: Option<Who>,
+    #[command(flatten)]
+    manner: Manner,
 }
 
 #[derive(Args)]
@@ -39,25 +40,102 @@ pub(crate) struct One {
     #[arg(group = "target")]
     id: Option<String>,
     /// All that this party holds and does here, offline delegations included
-    #[arg(long, group = "target", value_name = "DID", value_parser = Did::from_pasted)]
-    subject: Option<Did>,
+    #[arg(long, group = "target", value_name = "DID|NAME")]
+    subject: Option<Who>,
+    #[command(flatten)]
+    manner: Manner,
+}
+
+#[derive(Args)]
+struct Manner {
     /// Why; the authority keeps it
     #[arg(long, value_name = "TEXT")]
     reason: Option<String>,
+    /// The held admin's role to act under
+    #[arg(long, value_name = "ID")]
+    using: Option<String>,
+    /// Do it even if that leaves the tenant with no owner or admin
+    #[arg(long)]
+    even_if_last: bool,
 }
 
 impl Revoke {
     pub(crate) fn run(self, session: &Session) -> Outcome {
-        let party = self.agent.map(Target::Agent).or(self.subject.map(Target::Subject));
-        let target = party.map_or_else(|| credential(self.id), Ok)?;
-        apply(session, Change::Revoke, target, self.reason)
+        let about = About::using(&self.manner.using);
+        let target = match (self.agent, self.subject) {
+            (Some(agent), _) => Target::Agent(agent.did_or_agent(session, about)?),
+            (_, Some(subject)) => Target::Subject(subject.did(session, about)?),
+            _ => credential(self.id)?,
+        };
+        self.manner.apply(session, Change::Revoke, target)
     }
 }
 
 impl One {
     pub(crate) fn run(self, session: &Session, change: Change) -> Outcome {
-        let target = self.subject.map(Target::Subject).map_or_else(|| credential(self.id), Ok)?;
-        apply(session, change, target, self.reason)
+        let target = match self.subject {
+            Some(subject) => {
+                Target::Subject(subject.did(session, About::using(&self.manner.using))?)
+            }
+            None => credential(self.id)?,
+        };
+        self.manner.apply(session, change, target)
+    }
+}
+
+impl Manner {
+    /// What is in this wallet's own chains is changed as their party, and anything else as an admin.
+    fn apply(self, session: &Session, change: Change, target: Target) -> Outcome {
+        let wallet = session.wallet()?;
+        let is_own = match &target {
+            Target::Credential(id) => wallet.find(id)?.is_some(),
+            Target::Agent(did) | Target::Subject(did) => {
+                wallet.chains()?.iter().flat_map(Chain::links).any(|link| link.subject == *did)
+            }
+            _ => false,
+        };
+        let is_asked_for = self.using.is_some() || self.even_if_last;
+        let desk =
+            (is_asked_for || !is_own).then(|| session.desk_if_any(About::using(&self.using)));
+        let Some(desk) = desk.transpose()?.flatten().filter(|it| it.admin().is_some()) else {
+            return as_party(session, change, target, self.reason);
+        };
+        let (reason, even_if_last) = (self.reason.clone(), self.even_if_last);
+        let refusal = match desk.run(&Task::Status {
+            change,
+            target: target.clone(),
+            reason,
+            even_if_last,
+        }) {
+            Ok(reply) => {
+                let changed: Vec<String> = Denial::read_member(&reply, "changed")?;
+                changed.iter().for_each(|id| note(format!("{} {id}", done(change))));
+                if changed.is_empty() {
+                    note("It was so already.");
+                }
+                return session.show(json!({ "changed": changed }), || Ok(()));
+            }
+            Err(refusal) => refusal,
+        };
+        // The wallet may have lost its copy of what is its own: a finding, or after `key import` an agent.
+        match (&refusal, &target) {
+            (
+                Failure::NotFound(_) | Failure::Refused(_),
+                Target::Credential(_) | Target::Agent(_),
+            ) if !is_asked_for => match as_party(session, change, target, self.reason) {
+                Err(Failure::Refused(_) | Failure::Other(Exit::Usage, _)) => Err(refusal),
+                outcome => outcome,
+            },
+            _ => Err(refusal),
+        }
+    }
+}
+
+fn done(change: Change) -> &'static str {
+    match change {
+        Change::Revoke => "Revoked",
+        Change::Suspend => "Suspended",
+        _ => "Resumed",
     }
 }
 
@@ -85,7 +163,13 @@ pub(super) fn id_of(named: String) -> Outcome<String> {
     Ok(id.into())
 }
 
-fn apply(session: &Session, change: Change, mut target: Target, reason: Option<String>) -> Outcome {
+/// As the operator, or as a party to the chains concerned.
+fn as_party(
+    session: &Session,
+    change: Change,
+    mut target: Target,
+    reason: Option<String>,
+) -> Outcome {
     let (wallet, own) = (session.wallet()?, session.own_authority()?);
     let mut chains: Vec<Chain> = Vec::new();
     match &mut target {
@@ -217,11 +301,7 @@ fn report(
     if let Some(plan) = plan.filter(|_| failures.is_empty()) {
         return Err(Failure::Planned(Box::new(plan)));
     }
-    let done = match change {
-        Change::Revoke => "Revoked",
-        Change::Suspend => "Suspended",
-        _ => "Resumed",
-    };
+    let done = done(change);
     changed.iter().for_each(|id| note(format!("{done} {id}")));
     if let Some(last) = failures.pop() {
         failures.iter().for_each(|failure| note(format!("procura: {failure}")));

@@ -1,5 +1,6 @@
 //! From a framework file as written to a checked [`Framework`].
 
+mod administration;
 mod process;
 mod roles;
 
@@ -32,7 +33,7 @@ pub(super) fn framework(toml: &str) -> Result<Framework, FrameworkError> {
     let sequences = process::sequences(&file, &mut names);
     let approvals = process::approvals(&file, &mut names);
     let roles = roles::compile(&file, &separations, &sequences, &approvals, &mut names);
-    let framework = Framework {
+    let mut framework = Framework {
         source: toml.into(),
         digest: Digest::of(toml),
         name: file.name.get_ref().clone(),
@@ -50,14 +51,16 @@ pub(super) fn framework(toml: &str) -> Result<Framework, FrameworkError> {
         exclusions: process::exclusions(&file, &mut names),
         folder_enters_tenants: file.restrictions.folder_enters_tenants,
         tenant_claim: file.operations.tenant_claim.clone(),
-        actions: names.actions,
-        facts: names.facts,
+        administration: Vec::new(),
+        actions: names.actions.clone(),
+        facts: names.facts.clone(),
         paths,
         roles,
         separations,
         sequences,
         approvals,
     };
+    framework.administration = administration::compile(&file, &framework, &mut names);
     names.problems.finish(framework)
 }
 

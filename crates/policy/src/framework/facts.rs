@@ -171,6 +171,16 @@ impl Framework {
             .advising(problem::suggest(name, self.facts.keys().map(String::as_str))))
     }
 
+    /// The name of each fact that can be set.
+    pub fn fact_names(&self) -> impl Iterator<Item = &str> {
+        self.facts.keys().map(String::as_str).filter(|name| *name != TENANT)
+    }
+
+    /// Whether a fact's values are DIDs.
+    pub fn is_fact_a_did(&self, name: &str) -> bool {
+        self.facts.get(name).is_some_and(|it| it.did)
+    }
+
     /// Fails unless each fact is declared and has a value of the declared form.
     pub fn check_facts(&self, facts: &Facts) -> Result<(), Denial> {
         for (name, values) in facts.iter() {

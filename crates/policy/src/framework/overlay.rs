@@ -17,7 +17,7 @@ pub struct Overlay {
     rules: Vec<Deny>,
 }
 
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, PartialEq)]
 struct Deny {
     actions: ActionSet,
     roles: Vec<String>,
@@ -107,6 +107,14 @@ impl Overlay {
                 it.intersect(pattern).or_else(|| it.folded().intersect(&pattern.folded())).is_some()
             })
         })
+    }
+
+    /// Whether each rule of an earlier overlay that binds this role's holders in person is still here.
+    pub fn keeps_rules_of(&self, earlier: &Self, role: &str) -> bool {
+        let binds = |rule: &&Deny| {
+            !rule.agents_only && (rule.roles.is_empty() || rule.roles.iter().any(|it| it == role))
+        };
+        earlier.rules.iter().filter(binds).all(|rule| self.rules.contains(rule))
     }
 
     fn binding(&self, chain: &Chain, action: &Action) -> impl Iterator<Item = &Deny> {

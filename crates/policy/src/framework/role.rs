@@ -36,6 +36,10 @@ pub struct Role {
     pub listed: bool,
     /// It may be granted `*`.
     pub wildcard: bool,
+    /// Where there is a board, giving it takes the board's motion.
+    pub nominated: bool,
+    /// Its last holder in a tenant is not removed by accident.
+    pub keep_one: bool,
     /// The action whose approval is needed to give it.
     pub issue_needs: Option<Action>,
     /// The action whose approval is needed to revoke it.
@@ -55,6 +59,8 @@ pub enum IssuedBy {
     Outside,
     /// Either.
     Any,
+    /// A trusted issuer, or the authority when an admin asks. Never the operator alone.
+    Admins,
 }
 
 /// How a role stands to tenants.

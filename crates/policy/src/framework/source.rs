@@ -40,6 +40,8 @@ pub(super) struct File {
     pub sequences: BTreeMap<Name, Sequence>,
     #[serde(default)]
     pub approvals: BTreeMap<Name, Approval>,
+    #[serde(default)]
+    pub administration: BTreeMap<Name, Administration>,
     pub consent: Option<Consent>,
     #[serde(default)]
     pub operations: Operations,
@@ -96,6 +98,8 @@ pub(super) struct Role {
     pub listed: bool,
     pub delegable: Option<bool>,
     pub wildcard: bool,
+    pub nominated: bool,
+    pub keep_one: bool,
     pub issue_needs: Option<Name>,
     pub revoke_needs: Option<Name>,
     pub inherits: Vec<Name>,
@@ -197,4 +201,20 @@ pub(super) struct Operations {
     pub export_log: Option<Name>,
     pub read_evidence: Option<Name>,
     pub tenant_claim: Option<String>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Administration {
+    pub action: Name,
+    #[serde(default)]
+    pub by: Vec<Name>,
+    #[serde(default)]
+    pub roles: Vec<Name>,
+    #[serde(default)]
+    pub may_name: Vec<Name>,
+    #[serde(default)]
+    pub facts: Vec<Name>,
+    #[serde(default)]
+    pub overlay: bool,
 }

@@ -66,7 +66,10 @@ fn card(visit: &Visit<'_>, agent: &Agent, recent: &[Entry]) -> Markup {
             div.row {
                 div.party {
                     span.avatar { (Icon::Agent) }
-                    div { h2 { (t.say("Agent ", "Agente ")) (parts::short(&agent.did)) } code { (agent.did) } }
+                    div { h2 {
+                        @if let Some(name) = visit.name_of(&agent.did) { bdi { (parts::text(&name)) } }
+                        @else { (t.say("Agent ", "Agente ")) (parts::short(&agent.did)) }
+                    } code { (agent.did) } }
                 }
                 @if fault == Some(Code::StatusUnknown) { (Tone::Plain.pill(t.say("Made offline", "Creada sin conexión"))) }
                 @else { (parts::standing(t, fault)) }

@@ -53,7 +53,7 @@ pub(super) fn what(visit: &Visit<'_>, entry: &Entry) -> Markup {
             @if let Some(resource) = &entry.resource {
                 " " a href=(visit.frame.href("/lineage", &[("resource", resource.as_str())])) { code { (text(resource.as_str())) } }
             }
-            @if let Ok(subject) = entry.text("subject").parse::<Did>() { " " (parts::did(&subject)) }
+            @if let Ok(subject) = entry.text("subject").parse::<Did>() { " " (named(visit, &subject)) }
             @if !entry.text("purpose").is_empty() {
                 span.muted { (t.say(" for ", " para ")) (text(entry.text("purpose"))) }
             }
@@ -69,8 +69,13 @@ pub(super) fn name(visit: &Visit<'_>, did: &Did) -> Markup {
     match &visit.frame.who {
         _ if did == visit.authority.did() => html! { (t.say("The authority", "La autoridad")) },
         Some(who) if who.did == *did => html! { (t.say("You", "Usted")) },
-        _ => parts::did(did),
+        _ => named(visit, did),
     }
+}
+
+/// Anyone can be given any name, so the DID is always beside it.
+fn named(visit: &Visit<'_>, did: &Did) -> Markup {
+    html! { @if let Some(name) = visit.name_of(did) { bdi { (text(&name)) } " " } (parts::did(did)) }
 }
 
 pub(super) fn who(visit: &Visit<'_>, entry: &Entry) -> Markup {

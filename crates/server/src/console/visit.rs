@@ -81,6 +81,11 @@ impl<'a> Visit<'a> {
         same_origin.then_some(()).ok_or_else(|| forged("the form was not sent from this site"))
     }
 
+    /// What a DID is called, if whoever is signed in may know. A page does without it otherwise.
+    pub(super) fn name_of(&self, did: &procura_vc::Did) -> Option<String> {
+        self.session.as_ref().ok()?.name_of(did).ok()?
+    }
+
     /// The session. For a post, the form must also hold that session's token.
     pub(super) fn session(&self) -> Result<&Session<'a>, Problem> {
         let session = self.session.as_ref().map_err(|ended| match ended {

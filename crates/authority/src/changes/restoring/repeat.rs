@@ -252,6 +252,7 @@ impl Repeating<'_, '_> {
                 rebinding::move_seats(tx, &old, &new, rebinding::Approval::Given)?;
                 rebinding::replace_key(tx, &old, &new, None)
             }
+            _ if action.starts_with("invitation:") => Ok(()),
             ("party:rebind", Some(_), Some(_))
             | ("key:rotate" | "authority:restore" | "board:stop-recovery", ..) => Ok(()),
             // The first release did not name the two DIDs, but it barred the old one in the same instant.

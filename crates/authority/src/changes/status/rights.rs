@@ -4,16 +4,18 @@ use procura_policy::{Chain, Change, OFFLINE_LIFETIME};
 use procura_vc::status::Status;
 use procura_vc::{CLOCK_SKEW, Did};
 
+use crate::changes::administration::limits;
 use crate::changes::{council, motions};
 use crate::credentials::{self, ASSERTION, DELEGATION, Issued, ROLE, tables};
 use crate::error::Error;
-use crate::people::{self, Placer};
+use crate::people::{self, Admin, Placer};
 use crate::transaction::Transaction;
 
 /// Who asks for a change.
 #[derive(Clone, Copy)]
 pub(crate) enum Asker<'a> {
     Operator,
+    Admin(&'a Admin),
     /// The signer of a request, with any chain that came with it.
     Party(&'a Did, Option<&'a Chain>),
 }
@@ -22,19 +24,32 @@ impl<'a> Asker<'a> {
     pub(super) fn did(self) -> Option<&'a Did> {
         match self {
             Self::Operator => None,
+            Self::Admin(admin) => Some(admin.did()),
             Self::Party(did, _) => Some(did),
         }
     }
 
     pub(super) fn chain(self) -> Option<&'a Chain> {
         match self {
-            Self::Operator => None,
+            Self::Operator | Self::Admin(_) => None,
             Self::Party(_, chain) => chain,
         }
     }
 
     pub(crate) fn placer(self) -> Placer {
-        self.did().cloned().map_or(Placer::Operator, Placer::Party)
+        match self {
+            Self::Operator => Placer::Operator,
+            Self::Admin(admin) => Placer::Admin(admin.did().clone()),
+            Self::Party(did, _) => Placer::Party(did.clone()),
+        }
+    }
+
+    /// `None` if the asker has no say over the credential.
+    pub(super) fn rank(self, tx: &Transaction<'_>, issued: &Issued) -> Result<Option<Rank>, Error> {
+        match self {
+            Self::Admin(admin) if !admin.is_over(issued) => Ok(None),
+            _ => rank(tx, &self.placer(), issued),
+        }
     }
 }
 
@@ -43,6 +58,7 @@ impl<'a> Asker<'a> {
 pub(super) enum Rank {
     Operator,
     Issuer,
+    Admin,
     Sponsor,
     Principal,
     /// An agent, this many hops beneath the principal.
@@ -50,13 +66,10 @@ pub(super) enum Rank {
 }
 
 /// `None` for an outsider, and for a hold that no person placed.
-pub(super) fn rank(
-    tx: &Transaction<'_>,
-    who: &Placer,
-    issued: &Issued,
-) -> Result<Option<Rank>, Error> {
+fn rank(tx: &Transaction<'_>, who: &Placer, issued: &Issued) -> Result<Option<Rank>, Error> {
     let did = match who {
         Placer::Operator => return Ok(Some(Rank::Operator)),
+        Placer::Admin(_) => return Ok(Some(Rank::Admin)),
         Placer::Party(did) => did,
         Placer::Sponsor | Placer::Framework => return Ok(None),
     };
@@ -81,7 +94,7 @@ pub(super) fn holds_within_reach(
     asker: Asker<'_>,
     issued: &Issued,
 ) -> Result<Vec<Placer>, Error> {
-    let (own, mut placers) = (rank(tx, &asker.placer(), issued)?, Vec::new());
+    let (own, mut placers) = (asker.rank(tx, issued)?, Vec::new());
     for placer in people::tables::holds_on(tx.db, &issued.digest)? {
         // A party that has lost its place in the chain stands beneath all who are in it.
         let lowest = matches!(placer, Placer::Party(_)).then_some(Rank::Agent(usize::MAX));
@@ -108,6 +121,9 @@ pub(super) fn check_may_resume(
     asker: Asker<'_>,
     issued: &Issued,
 ) -> Result<(), Error> {
+    if issued.kind == ROLE {
+        limits::check_not_own(tx, &issued.subject, "resume a role of their own")?;
+    }
     check_key_for(tx, asker, issued)
 }
 
@@ -117,7 +133,7 @@ pub(super) fn check_may_suspend(
     asker: Asker<'_>,
     issued: &Issued,
 ) -> Result<(), Error> {
-    match rank(tx, &asker.placer(), issued)? {
+    match asker.rank(tx, issued)? {
         Some(Rank::Issuer) => check_key_for(tx, asker, issued),
         _ => Ok(()),
     }
@@ -134,7 +150,7 @@ pub(super) fn check_may_revoke(
         return check_may_suspend(tx, asker, issued);
     }
     check_key_for(tx, asker, issued)?;
-    let stands = match rank(tx, &asker.placer(), issued)? {
+    let stands = match asker.rank(tx, issued)? {
         _ if issued.kind != ASSERTION => true,
         Some(Rank::Issuer) => tx.rules.is_issuer(did),
         Some(Rank::Agent(hops)) => agent_stands(tx, did, hops, issued)?,
@@ -242,6 +258,19 @@ pub(crate) fn guard_withdrawal(
         return Ok(());
     }
     council::guard_sovereign(tx, issued, change)?;
+    // Those whom the board has chosen do not remove each other.
+    if let Some(role) = tx.framework().role(&issued.role).ok().filter(|it| it.nominated)
+        && tx.admin().is_some_and(|admin| *admin.did() != issued.subject)
+    {
+        limits::check_board_sits(tx, role)?;
+        let holding = motions::holding(&role.name, &issued.subject)?;
+        motions::board_approves(
+            tx,
+            &format!("board:{change}"),
+            holding.as_str(),
+            &serde_json::json!({}),
+        )?;
+    }
     let needs = tx.framework().role(&issued.role).ok().and_then(|role| role.revoke_needs.as_ref());
     match needs.filter(|_| change == Change::Revoke) {
         Some(action) => motions::approvers_approve(

@@ -3,12 +3,13 @@
 use procura_policy::{Chain, Change, Denial, Target};
 use procura_vc::Did;
 
-use super::rights::{self, Asker};
+use super::rights::Asker;
 use crate::changes::slips;
 use crate::credentials::tables::{self, New};
 use crate::credentials::{self, DELEGATION, Issued};
 use crate::error::Error;
 use crate::governance::seats;
+use crate::people::Admin;
 use crate::transaction::Transaction;
 use crate::{log, people};
 
@@ -20,6 +21,9 @@ pub(super) fn find(
     target: &Target,
 ) -> Result<Vec<Issued>, Error> {
     let did = match (target, change) {
+        (Target::Credential(id), _) if let Asker::Admin(admin) = asker => {
+            return Ok(vec![credentials::find_for(tx.db, id, Some(admin.tenant()))?]);
+        }
         (Target::Credential(id), _) => {
             return Ok(Vec::from_iter(named(tx, id, asker.chain(), change)?));
         }
@@ -31,6 +35,9 @@ pub(super) fn find(
         }
     };
     let all = tables::by_subject(tx.db, did)?;
+    if let Asker::Admin(admin) = asker {
+        return administered(tx, admin, target, did, all);
+    }
     let is_in_chain = asker.chain().is_some_and(|it| it.links().any(|link| link.subject == *did));
     if all.is_empty() && !is_in_chain {
         slips::check_unseen(tx, did, asker.did())?;
@@ -40,7 +47,7 @@ pub(super) fn find(
         let has_sponsor = tx.framework().role(&issued.role).is_ok_and(|it| it.sponsor.is_some());
         let is_meant =
             matches!(target, Target::Subject(_)) || issued.kind == DELEGATION || has_sponsor;
-        if is_meant && rights::rank(tx, &asker.placer(), &issued)?.is_some() {
+        if is_meant && asker.rank(tx, &issued)?.is_some() {
             held.push(issued);
         }
     }
@@ -57,6 +64,36 @@ pub(super) fn find(
     let current = people::current_did(tx.db, did)?;
     if asker.did().is_none() && current != *did {
         tx.warn(format!("{did} was rebound to {current}, which this does not touch."));
+    }
+    Ok(held)
+}
+
+/// An admin's word reaches only credentials on file, and never the DID itself, which other tenants share.
+fn administered(
+    tx: &Transaction<'_>,
+    admin: &Admin,
+    target: &Target,
+    did: &Did,
+    mut all: Vec<Issued>,
+) -> Result<Vec<Issued>, Error> {
+    admin.check_people()?;
+    let is_agents = |it: &Issued| {
+        it.kind == DELEGATION || tx.framework().role(&it.role).is_ok_and(|it| it.sponsor.is_some())
+    };
+    all.retain(|it| {
+        admin.sees(&it.role, it.tenant.as_deref())
+            && (matches!(target, Target::Subject(_)) || is_agents(it))
+    });
+    let (held, mut beyond): (Vec<_>, Vec<_>) = all.into_iter().partition(|it| admin.is_over(it));
+    beyond.retain(|it| it.is_running(tx.now));
+    if held.is_empty() {
+        beyond.iter().try_for_each(|it| admin.check_role(&it.role, it.tenant.as_deref()))?;
+        return Err(Error::NotFound(format!(
+            "nothing was done: {did} holds nothing that you administer; check the DID in `procura list`"
+        )));
+    }
+    for issued in beyond {
+        tx.warn(format!("The {} stays, since you do not administer that role.", issued.in_words()));
     }
     Ok(held)
 }

@@ -49,6 +49,34 @@ impl Session<'_> {
         })
     }
 
+    /// What a DID is called, if it is the holder's own, their agent's, or that of someone whom they administer.
+    pub fn name_of(&self, did: &Did) -> Result<Option<String>, Error> {
+        let (holder, tenant) = (self.chain.holder(), self.chain.root().tenant.as_deref());
+        self.authority.deployment.read(|tx| {
+            let (did, admin) = (
+                people::current_did(tx.db, did)?,
+                people::Admin::of(&self.chain, &tx.rules.verifier),
+            );
+            for issued in
+                tables::by_subject(tx.db, &did)?.iter().filter(|it| it.tenant.as_deref() == tenant)
+            {
+                let name = match admin.as_ref().is_ok_and(|it| it.sees(&issued.role, tenant))
+                    || did == *holder
+                {
+                    true => people::labels::of_holder(tx.db, issued)?,
+                    false if issued.parties.contains(holder) => {
+                        people::labels::tables::name(tx.db, &did, tenant, Some(&issued.issuer))?
+                    }
+                    false => None,
+                };
+                if name.is_some() {
+                    return Ok(name);
+                }
+            }
+            Ok(None)
+        })
+    }
+
     /// The holder's agents. Pages are counted from 0.
     pub fn agents(&self, page: u32) -> Result<Agents, Error> {
         let mut filter = Filter::default();

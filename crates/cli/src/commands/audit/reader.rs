@@ -6,6 +6,7 @@ use procura_policy::Resource;
 use procura_wallet::Auditor;
 use serde_json::Value;
 
+use crate::desk::{About, Desk};
 use crate::failure::{Exit, Outcome};
 use crate::output::note;
 use crate::session::Session;
@@ -34,6 +35,26 @@ pub(super) struct Reader<'a> {
 }
 
 impl Which {
+    pub(super) fn about(&self) -> About<'_> {
+        About { tenant: self.tenant.as_deref(), ..About::using(&self.using) }
+    }
+
+    /// The desk of an admin who reviews their own tenant, and has no mandate to read its log.
+    pub(super) fn admin_alone<'a>(&self, session: &'a Session) -> Outcome<Option<Desk<'a>>> {
+        let Some(desk) = session.desk_if_any(self.about()).ok().flatten().filter(|_| !self.own)
+        else {
+            return Ok(None);
+        };
+        let Some(chain) = desk.admin() else { return Ok(None) };
+        let framework = desk.framework()?;
+        let is_theirs = self.tenant.is_none() || self.tenant == chain.root().tenant;
+        Ok((is_theirs
+            && framework.is_admin(chain.root())
+            && !chain.is_delegated()
+            && !Auditor::has_mandate(chain, &framework))
+        .then_some(desk))
+    }
+
     pub(super) fn reader<'a>(
         &self,
         session: &'a Session,

@@ -4,15 +4,16 @@ use std::collections::{BTreeSet, HashMap};
 
 use clap::Args;
 use procura_audit::{Ask, Entry, Filter, Usage, csv_line};
-use procura_policy::{Denial, Grants};
+use procura_policy::{Denial, Grants, Listed};
 use procura_vc::{Did, Digest, Timestamp};
 use serde::{Deserialize, Serialize};
-use serde_json::json;
+use serde_json::{Value, json};
 
 use super::reader::{Reader, Which};
 use crate::failure::{Exit, Outcome};
 use crate::output::{self, note};
 use crate::session::Session;
+use crate::who::Who;
 
 #[derive(Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
@@ -29,15 +30,23 @@ struct Holding {
     grants: Option<Grants>,
     valid_until: Timestamp,
     status: String,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    name: Option<String>,
 }
 
 /// Each principal's roles, and then the delegations beneath them.
 fn holdings(reader: &Reader<'_>) -> Outcome<Vec<Holding>> {
-    let mut all: Vec<Holding> = Vec::new();
+    let mut items = Vec::new();
     reader.each(Ask::Access, |item| {
-        all.push(Holding::deserialize(item).map_err(Denial::malformed)?);
+        items.push(item);
         Ok(())
     })?;
+    in_order(items)
+}
+
+fn in_order(items: Vec<Value>) -> Outcome<Vec<Holding>> {
+    let all = items.into_iter().map(Holding::deserialize).collect::<Result<Vec<_>, _>>();
+    let mut all = all.map_err(Denial::malformed)?;
     let ends: HashMap<_, _> = all.iter().map(|it| (Some(it.digest), it.valid_until)).collect();
     all.sort_by_cached_key(|it| {
         let beneath = (ends.get(&it.root).copied(), it.root);
@@ -61,7 +70,10 @@ pub(crate) struct Access {
 
 impl Access {
     pub(super) fn run(self, session: &Session) -> Outcome {
-        let all = holdings(&self.which.reader(session, None)?)?;
+        let all = match self.which.admin_alone(session)? {
+            Some(desk) => in_order(desk.list(&Listed::Access)?)?,
+            None => holdings(&self.which.reader(session, None)?)?,
+        };
         let may = |it: &Holding| {
             it.grants.as_ref().map_or("the whole role".into(), |all| {
                 all.iter().map(ToString::to_string).collect::<Vec<_>>().join("; ")
@@ -79,6 +91,7 @@ impl Access {
                 "until",
                 "status",
                 "id",
+                "name",
             ]))?;
             let line = |it: &Holding| {
                 csv_line([
@@ -91,16 +104,18 @@ impl Access {
                     &it.valid_until.to_string(),
                     &it.status,
                     &it.id,
+                    it.name.as_deref().unwrap_or_default(),
                 ])
             };
             return all.iter().try_for_each(|it| output::raw(&line(it))).map(|()| Exit::Yes);
         }
         session.show(json!(all), || {
             all.iter().try_for_each(|it| {
+                let name = it.name.as_ref().map(|name| format!(" ({name})")).unwrap_or_default();
                 let holder = if it.kind == "role" {
-                    format!("{} {}", it.role, it.subject)
+                    format!("{} {}{name}", it.role, it.subject)
                 } else {
-                    format!("  └─ agent {}", it.subject)
+                    format!("  └─ agent {}{name}", it.subject)
                 };
                 output::line(format!(
                     "{holder}: {}, until {} [{}]",
@@ -116,8 +131,8 @@ impl Access {
 #[derive(Args)]
 pub(crate) struct Unused {
     /// Only this agent
-    #[arg(long, value_name = "DID", value_parser = Did::from_pasted)]
-    agent: Option<Did>,
+    #[arg(long, value_name = "DID|NAME")]
+    agent: Option<Who>,
     #[command(flatten)]
     which: Which,
 }
@@ -125,8 +140,10 @@ pub(crate) struct Unused {
 impl Unused {
     pub(super) fn run(self, session: &Session) -> Outcome {
         let reader = self.which.reader(session, None)?;
+        let agent =
+            self.agent.map(|it| it.did_or_agent(session, self.which.about())).transpose()?;
         let all = holdings(&reader)?.into_iter().filter(|it| {
-            it.kind == "delegation" && self.agent.as_ref().is_none_or(|did| *did == it.subject)
+            it.kind == "delegation" && agent.as_ref().is_none_or(|did| *did == it.subject)
         });
         let mut usages: Vec<_> =
             all.filter_map(|it| Some((Usage::new(it.digest, it.grants.as_ref()?), it))).collect();

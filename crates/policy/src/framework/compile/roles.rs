@@ -166,6 +166,8 @@ fn terms(
         sponsor: source.sponsor.as_ref().map(|it| it.get_ref().clone()),
         listed: source.listed,
         wildcard: source.wildcard,
+        nominated: source.nominated,
+        keep_one: source.keep_one,
         issue_needs: names.approved_action(source.issue_needs.as_ref(), approvals),
         revoke_needs: names.approved_action(source.revoke_needs.as_ref(), approvals),
         rules,

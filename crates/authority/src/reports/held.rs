@@ -1,0 +1,43 @@
+//! What this authority holds for one key: all that a wallet needs after a renewal, or on a new device.
+
+use procura_vc::Did;
+use serde_json::{Map, Value, json};
+
+use super::invitations::inviter_of;
+use super::registry::in_one_word;
+use crate::credentials::{self, ROLE};
+use crate::error::Error;
+use crate::people::invitations::{self, State};
+use crate::people::{self, labels};
+use crate::transaction::Transaction;
+
+/// Only what this authority signed can be handed over. Of the rest it has no proof, so it names them.
+pub(crate) fn by(tx: &Transaction<'_>, did: &Did) -> Result<Value, Error> {
+    people::check_current(tx.db, did)?;
+    let (mut roles, mut elsewhere, mut standing) = (Vec::new(), Vec::new(), Map::new());
+    let mut held = credentials::tables::by_subject(tx.db, did)?;
+    held.sort_by_key(|it| (it.valid_until, it.created));
+    for issued in held.into_iter().filter(|it| it.valid_until.is_some_and(|until| until >= tx.now))
+    {
+        standing.insert(issued.id.clone(), in_one_word(tx.fault_of(&issued)?).into());
+        match issued.kind == ROLE && issued.issuer == *tx.rules.did() {
+            _ if !issued.is_running(tx.now) || issued.dropped_key(&tx.rules.document).is_some() => {
+            }
+            true => roles.push(issued.credential),
+            false => elsewhere
+                .push(json!({ "id": issued.id, "kind": issued.kind, "issuer": issued.issuer })),
+        }
+    }
+    let mut waiting = Vec::new();
+    for invitation in invitations::tables::answered_by(tx.db, did)? {
+        if invitation.state != State::Joined {
+            let ended = inviter_of(tx, &invitation)?.err().map(|it| it.detail().to_owned());
+            waiting.push(json!({ "role": invitation.offer.role, "code": invitation.code_of(did), "ended": ended }));
+        }
+    }
+    let names = labels::tables::given_by(tx.db, did)?.into_iter();
+    let names: Map<_, _> = names.map(|(agent, name)| (agent.to_string(), name.into())).collect();
+    Ok(
+        json!({ "credentials": roles, "elsewhere": elsewhere, "standing": standing, "waiting": waiting, "names": names }),
+    )
+}

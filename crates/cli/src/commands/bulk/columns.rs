@@ -1,0 +1,174 @@
+//! What the columns of a spreadsheet mean, and a row as an offer of a role or as facts.
+
+use procura_policy::{Denial, Facts, Framework, Label, Offer, Resource};
+use procura_sheets::heading;
+use procura_vc::text::quoted;
+use procura_vc::{Did, is_slip_for};
+
+use crate::failure::{Failure, Outcome};
+
+/// The columns that are neither attributes nor facts.
+const OWN: [&str; 8] = ["name", "role", "tenant", "did", "path", "kind", "valid_for", "allow"];
+const ALIASES: [(&str, &str); 5] = [
+    ("nombre", "name"),
+    ("full_name", "name"),
+    ("nombre_completo", "name"),
+    ("rol", "role"),
+    ("ruta", "path"),
+];
+
+/// The names that mean something, as the framework spells them.
+fn known_names(framework: &Framework) -> impl Iterator<Item = &str> {
+    let attributes =
+        framework.roles().iter().flat_map(|it| it.attributes.iter().chain(&it.sponsor));
+    OWN.into_iter()
+        .chain(["party", "public_name"])
+        .chain(attributes.map(String::as_str))
+        .chain(framework.fact_names())
+}
+
+fn known_as<'a>(framework: &'a Framework, column: &str) -> Option<&'a str> {
+    let alias = || ALIASES.iter().find(|(alias, _)| *alias == column).map(|(_, name)| *name);
+    known_names(framework).find(|name| heading(name) == column).or_else(alias)
+}
+
+pub(super) fn is_known(framework: &Framework, column: &str) -> bool {
+    known_as(framework, column).is_some()
+}
+
+/// The name of each column, or `None` for one that is left out.
+pub(crate) struct Columns(Vec<Option<String>>);
+
+impl Columns {
+    pub(super) fn new(
+        framework: &Framework,
+        headings: &[String],
+        skip: &[String],
+    ) -> Result<Self, String> {
+        let skip = Vec::from_iter(skip.iter().map(|it| heading(it)));
+        if let Some(missing) = skip.iter().find(|it| !headings.contains(it)) {
+            return Err(format!("it has no column {} to skip", quoted(missing)));
+        }
+        let mut names = Vec::new();
+        for column in headings {
+            let leave_out = format!("leave it out with `--skip {column}`");
+            let is_meant = |name: &&str| {
+                column.len() > 3
+                    && is_slip_for(column, &heading(name))
+                    && !headings.contains(&heading(name))
+            };
+            let name = match (known_as(framework, column), known_names(framework).find(is_meant)) {
+                _ if skip.contains(column) => None,
+                (Some(name), _) => Some(name.to_owned()),
+                (None, Some(meant)) => {
+                    return Err(format!(
+                        "the column {} looks like `{meant}`; rename it, or {leave_out}",
+                        quoted(column)
+                    ));
+                }
+                (None, None) if Facts::default().add(column, "any").is_err() => {
+                    return Err(format!(
+                        "the column {} needs a name in plain letters, digits and `_`; rename it, or {leave_out}",
+                        quoted(column)
+                    ));
+                }
+                (None, None) => Some(column.clone()),
+            };
+            if name
+                .as_deref()
+                .is_some_and(|it| OWN.contains(&it) && !["path", "allow"].contains(&it))
+                && names.contains(&name)
+            {
+                return Err(format!("it has two columns for {}", quoted(column)));
+            }
+            names.push(name);
+        }
+        Ok(Self(names))
+    }
+
+    pub(crate) fn has(&self, name: &str) -> bool {
+        self.0.iter().flatten().any(|it| it == name)
+    }
+
+    /// The columns that the framework does not name.
+    pub(crate) fn unknown(&self, framework: &Framework) -> Vec<&str> {
+        self.0
+            .iter()
+            .flatten()
+            .map(String::as_str)
+            .filter(|name| known_names(framework).all(|it| it != *name))
+            .collect()
+    }
+
+    pub(super) fn record<'a>(&'a self, cells: &'a [String]) -> Record<'a> {
+        let named = self
+            .0
+            .iter()
+            .zip(cells)
+            .filter_map(|(name, cell)| Some((name.as_deref()?, cell.as_str())));
+        Record(named.filter(|(_, cell)| !cell.is_empty()).collect())
+    }
+}
+
+/// The cells of a row that are filled, by their column.
+pub(crate) struct Record<'a>(Vec<(&'a str, &'a str)>);
+
+impl Record<'_> {
+    fn get(&self, column: &str) -> Option<&str> {
+        self.0.iter().find(|(name, _)| *name == column).map(|(_, cell)| *cell)
+    }
+
+    /// Each value in the columns that `is_wanted` takes. A `|` or a new line in a cell makes a list.
+    fn values(&self, is_wanted: impl Fn(&str) -> bool) -> impl Iterator<Item = (&str, &str)> {
+        let cells = self.0.iter().filter(move |(name, _)| is_wanted(name));
+        let values =
+            cells.flat_map(|(name, cell)| cell.split(['|', '\n']).map(|it| (*name, it.trim())));
+        values.filter(|(_, value)| !value.is_empty())
+    }
+
+    /// `NAME=VALUE` for each value in the columns that `is_wanted` takes.
+    pub(crate) fn pairs(&self, is_wanted: impl Fn(&str) -> bool) -> Vec<String> {
+        let values = self.values(|name| !OWN.contains(&name) && is_wanted(name));
+        values.map(|(name, value)| format!("{name}={value}")).collect()
+    }
+
+    pub(crate) fn paths(&self) -> Result<Vec<Resource>, Denial> {
+        self.values(|name| name == "path").map(|(_, path)| path.parse()).collect()
+    }
+
+    /// `facts_of` reads the pairs that are facts.
+    pub(crate) fn offer(
+        &self,
+        framework: &Framework,
+        defaults: &Offer,
+        facts_of: impl Fn(&[String]) -> Outcome<Facts>,
+    ) -> Outcome<Offer> {
+        let mut offer = defaults.clone();
+        let written = self.get("role").or(Some(defaults.role.as_str()).filter(|it| !it.is_empty()));
+        let written = written
+            .ok_or_else(|| Failure::usage("it has no role; fill that in, or give `--role`"))?;
+        let alike = framework.roles().iter().find(|it| heading(&it.name) == heading(written));
+        let role = framework.role(written).or_else(|fault| alike.ok_or(fault))?;
+        offer.role.clone_from(&role.name);
+        offer.name = self.get("name").map(Label::new).transpose()?.map(|it| it.as_str().into());
+        offer.to = self.get("did").map(Did::from_pasted).transpose()?;
+        offer.tenant = self.get("tenant").map(String::from).or(offer.tenant);
+        offer.kind =
+            self.get("kind").map(|it| it.to_lowercase().parse()).transpose()?.or(offer.kind);
+        offer.valid_for = self.get("valid_for").map(String::from).or(offer.valid_for);
+        if self.get("allow").is_some() {
+            offer.allow = self.values(|name| name == "allow").map(|(_, it)| it.into()).collect();
+        }
+        offer.paths = self.paths()?;
+        let is_fact = |name: &str| {
+            framework.check_fact_name(name).is_ok() && role.attributes.iter().all(|it| it != name)
+        };
+        offer.attributes.overwrite(Facts::from_pairs(self.pairs(|name| !is_fact(name)))?);
+        // A default is for the rows that have a path.
+        if offer.paths.is_empty() {
+            offer.facts = Facts::default();
+        }
+        offer.facts.overwrite(facts_of(&self.pairs(is_fact))?);
+        Ok(offer)
+    }
+}

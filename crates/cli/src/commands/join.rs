@@ -1,0 +1,254 @@
+//! `procura join` and `procura sync`: getting roles from an authority, with no file passed by hand.
+
+use std::collections::BTreeSet;
+use std::io::{self, IsTerminal};
+use std::path::Path;
+
+use clap::Args;
+use procura_pictures::Found;
+use procura_policy::{Audience, Chain, Denial, Facts, Label, Limits, Operation};
+use procura_vc::{Curve, Did, SecretKey, json};
+use procura_wallet::{Identity, Wallet};
+use serde_json::{Value, json};
+
+use super::holdings::entry;
+use crate::desk::text_in;
+use crate::failure::{Exit, Failure, Outcome};
+use crate::output::{self, note};
+use crate::session::Session;
+use crate::{changing, input};
+
+#[derive(Args)]
+pub(crate) struct Join {
+    /// The invitation's link, or a picture of its QR code; `-` reads standard input
+    #[arg(value_name = "LINK")]
+    link: String,
+}
+
+impl Join {
+    pub(crate) fn run(self, session: &Session) -> Outcome {
+        let (url, secret) = read_link(&self.link)?;
+        if !url.as_str().starts_with("https:") && !procura_resolver::is_loopback(url.as_str()) {
+            // Anyone on the way could use the secret first, so the user must allow this origin.
+            session.transport()?.check(url.as_str())?;
+        }
+        let session = &session.allowing(url.as_str());
+        let client = session.client_of(url.clone())?;
+        let shown = match client.call("invitations/show", Some(&json!({ "secret": secret }))) {
+            // It may be this very wallet that used it, and lost the reply.
+            Err(procura_wallet::Error::Refused(used))
+                if used.code() == procura_policy::Code::Replayed
+                    && session.wallet_if_any()?.is_some()
+                    && !session.options.dry_run =>
+            {
+                None
+            }
+            shown => Some(shown?),
+        };
+        if let Some(shown) = &shown {
+            describe(&url, shown)?.iter().for_each(note);
+            session.will("join", format!("{url} as {}", text_in(shown, "role")))?;
+            if !session.options.yes && io::stdin().is_terminal() && io::stderr().is_terminal() {
+                changing::confirm("Join?")?;
+            }
+        }
+        if session.wallet_if_any()?.is_none() {
+            let identity = Identity::seal(
+                None,
+                &SecretKey::generate(Curve::Ed25519)?,
+                &session.passphrase(true)?,
+            )?;
+            Wallet::create(&session.home()?, identity)?;
+            note(format!(
+                "Made a wallet in {}. Back its key up with `procura key export`.",
+                session.home()?.display()
+            ));
+        }
+        let reply =
+            client.request(&Operation::Join { secret }, None, session.signer()?, session.now())?;
+        let Some(credential) = reply.get("credential") else {
+            note(
+                "Your inviter must confirm this key. Tell them this code, in person or by a way that they trust.",
+            );
+            note(format!("Then fetch your role with `procura sync --authority {url}`."));
+            return session.show(reply.clone(), || output::line(text_in(&reply, "code")));
+        };
+        let chain = keep(session, &url, credential)?;
+        note(format!("Joined as {}, until {}.", chain.root().role, chain.leaf().valid_until));
+        session.show(entry(&chain, session.wallet()?.did()), || Ok(()))
+    }
+}
+
+/// The authority and the secret in a link, as it may have come out of a message.
+fn read_link(given: &str) -> Outcome<(Audience, String)> {
+    let file = Path::new(given);
+    let text = match given == "-" || file.is_file() {
+        true => {
+            let bytes = input::bytes(file)?;
+            match procura_pictures::find_in(&bytes)
+                .transpose()
+                .map_err(|cause| input::unreadable(file, cause))?
+            {
+                Some(Found::QrCode(drawn)) => input::text_of(file, &drawn)?,
+                _ => input::text_of(file, &bytes)?,
+            }
+        }
+        false => given.into(),
+    };
+    let text: String = text.split_whitespace().collect();
+    let is_around = |it: char| !it.is_ascii_alphanumeric() && !"-_".contains(it);
+    // A browser's address bar has the page that the link leads to, and some apps escape the `#`.
+    let text = text.trim_matches(is_around).replace("/join%23", "/join#");
+    let parts = text.split_once('#').and_then(|(address, secret)| {
+        let address = address.split('?').next()?;
+        Some((address.strip_suffix("/console/join").or(address.strip_suffix("/join"))?, secret))
+    });
+    match parts {
+        Some((url, secret)) if !secret.is_empty() => Ok((url.parse()?, secret.into())),
+        _ => Err(Failure::usage(
+            "that is not a whole invitation link; it looks like 'https://…/join#…', and needs all that follows the `#`",
+        )),
+    }
+}
+
+fn describe(url: &Audience, shown: &Value) -> Outcome<Vec<String>> {
+    let inviter = shown.get("inviter").filter(|it| it.is_object()).map(|it| {
+        let name = Some(text_in(it, "name")).filter(|it| !it.is_empty()).unwrap_or("An admin");
+        format!("{name} ({}, {})", text_in(it, "role"), text_in(it, "did"))
+    });
+    let part = |before: &str, name| {
+        Some(text_in(shown, name)).filter(|it| !it.is_empty()).map(|it| format!("{before}{it}"))
+    };
+    let listed = |before: &str, name| {
+        let all =
+            Vec::from_iter(json::one_or_many(shown.get(name)).iter().filter_map(Value::as_str));
+        (!all.is_empty()).then(|| format!("{before}{}", all.join(", ")))
+    };
+    let attributes: Facts = Denial::read_member(shown, "attributes")?;
+    let lines = [
+        Some(format!(
+            "{} invites you to {url}, {}.",
+            inviter.unwrap_or("Its operator".into()),
+            text_in(shown, "title")
+        )),
+        part("  role        ", "role"),
+        part("  tenant      ", "tenant"),
+        part("  your name   ", "name"),
+        (!attributes.is_empty()).then(|| format!("  attributes  {attributes}")),
+        listed("  grants      ", "allow"),
+        listed("  you own     ", "paths"),
+    ];
+    Ok(lines.into_iter().flatten().collect())
+}
+
+/// Puts a role from this authority in the wallet, with the framework that it is under.
+fn keep(session: &Session, url: &Audience, credential: &Value) -> Outcome<Chain> {
+    let chain = Chain::read(vec![credential.clone()], &Limits::default())?;
+    // The wallet will fetch from a role's authority unasked, so one authority must not name another.
+    if chain.root().status_service.endpoint != *url {
+        return Err(Failure::Other(
+            Exit::No,
+            format!("{url} sent a role of another authority, which was not kept"),
+        ));
+    }
+    session.wallet()?.add(&chain, session.resolver()?, session.now())?;
+    session.framework_of(&chain).map(|_| chain)
+}
+
+pub(crate) fn sync(session: &Session) -> Outcome {
+    let held = session.wallet()?.held()?;
+    let urls: BTreeSet<Audience> = match &session.options.authority {
+        Some(url) => [url.clone()].into(),
+        None => held.iter().map(|it| it.root().status_service.endpoint.clone()).collect(),
+    };
+    if urls.is_empty() {
+        return Err(Failure::usage(
+            "this wallet knows no authority yet; name one with `--authority URL`",
+        ));
+    }
+    let (mut added, mut exit, mut plan) =
+        (Vec::new(), Exit::Yes, procura_authority::Plan::default());
+    for url in &urls {
+        match fetch(session, url, &held) {
+            Ok(new) => added.extend(new),
+            Err(failure) if urls.len() == 1 => return Err(failure),
+            Err(failure) => {
+                note(format!("procura: {url}: {failure}"));
+                exit = exit.or_worse(failure.exit());
+            }
+        }
+    }
+    let words =
+        |it: &Chain| format!("the role {}, until {}", it.root().role, it.leaf().valid_until);
+    added.iter().for_each(|it| plan.will("add", words(it)));
+    session.preview(|| Ok(plan))?;
+    added.iter().for_each(|it| note(format!("Added {}.", words(it))));
+    if added.is_empty() && exit == Exit::Yes {
+        note("There is nothing new.");
+    }
+    let own = session.wallet()?.did();
+    session
+        .show(json!({ "added": Vec::from_iter(added.iter().map(|it| entry(it, own))) }), || Ok(()))
+        .map(|_| exit)
+}
+
+/// Returns the roles that are new to the wallet.
+fn fetch(session: &Session, url: &Audience, held: &[Chain]) -> Outcome<Vec<Chain>> {
+    let (wallet, is_real) = (session.wallet()?, !session.options.dry_run);
+    // An agent that was made offline is known to its authority only by its chain.
+    let delegated = held.iter().find(|it| {
+        it.is_delegated()
+            && it.leaf().status.is_empty()
+            && it.root().status_service.endpoint == *url
+            && it.links().all(|link| link.check_dates(session.now()).is_ok())
+    });
+    let reply = session.client_of(url.clone())?.request(
+        &Operation::Sync {},
+        delegated,
+        session.signer()?,
+        session.now(),
+    )?;
+    let all = |name| json::one_or_many(reply.get(name)).iter();
+    let mut added = Vec::new();
+    for credential in all("credentials") {
+        let chain = match is_real {
+            true => keep(session, url, credential)?,
+            false => Chain::read(vec![credential.clone()], &Limits::default())?,
+        };
+        // One that was signed again has its digest still.
+        if held.iter().all(|it| it.leaf().secured.to_json() != *credential) {
+            added.push(chain);
+        }
+    }
+    for (agent, name) in
+        reply.get("names").and_then(Value::as_object).into_iter().flatten().filter(|_| is_real)
+    {
+        wallet.set_name(
+            &agent.parse::<Did>()?,
+            Some(&Label::new(name.as_str().unwrap_or_default())?),
+        )?;
+    }
+    for (id, standing) in reply.get("standing").and_then(Value::as_object).into_iter().flatten() {
+        if standing != "good" {
+            note(format!("{id} is not in force: {}.", standing.as_str().unwrap_or_default()));
+        }
+    }
+    for item in
+        all("elsewhere").filter(|item| held.iter().all(|it| it.leaf().id != text_in(item, "id")))
+    {
+        let [kind, id, issuer] = ["kind", "id", "issuer"].map(|it| text_in(item, it));
+        note(format!(
+            "The {kind} {id} cannot be fetched, since only its issuer has it. Ask {issuer}."
+        ));
+    }
+    for item in all("waiting") {
+        let [role, code, ended] = ["role", "code", "ended"].map(|it| text_in(item, it));
+        note(match ended {
+            "" => {
+                format!("The role {role} still waits for your inviter to confirm the code {code}.")
+            }
+            why => format!("The role {role} was not given: {why}."),
+        });
+    }
+    Ok(added)
+}

@@ -1,5 +1,6 @@
 //! Procura beside its peers, on the same documents in the same run. Start it with `benches/run`.
 
+mod bulk;
 mod cast;
 #[path = "../../tests/support/cluster.rs"]
 #[allow(clippy::unwrap_used, reason = "test support, which fails by panicking")]
@@ -27,14 +28,16 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 fn main() -> Outcome {
     let asked: Vec<String> = std::env::args().skip(1).collect();
     let wants = |part: &str| asked.is_empty() || asked.iter().any(|it| it == part);
-    if let Some(unknown) = asked
-        .iter()
-        .find(|it| !["verify", "multibase", "server", "postgres", "scale"].contains(&it.as_str()))
-    {
-        return Err(format!("{unknown} is not verify, multibase, server, postgres or scale").into());
+    if let Some(unknown) = asked.iter().find(|it| {
+        !["verify", "multibase", "bulk", "server", "postgres", "scale"].contains(&it.as_str())
+    }) {
+        return Err(
+            format!("{unknown} is not verify, multibase, bulk, server, postgres or scale").into()
+        );
     }
     wants("verify").then(verify::run).transpose()?;
     wants("multibase").then(encoding::run).transpose()?;
+    wants("bulk").then(bulk::run).transpose()?;
     wants("server").then(server::on_sqlite).transpose()?;
     wants("postgres").then(postgres::run).transpose()?;
     wants("scale").then(server::at_scale).transpose()?;

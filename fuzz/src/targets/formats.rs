@@ -1,4 +1,4 @@
-//! What other issuers write: COSE, keys in any spelling, JSON copies of JWTs, contexts and pictures.
+//! What others write: COSE, keys in any spelling, JSON copies of JWTs, contexts, pictures and lists.
 
 use base64::Engine;
 use base64::prelude::BASE64_URL_SAFE_NO_PAD;
@@ -93,4 +93,11 @@ pub(super) fn pictures(input: &[u8]) {
     let encoder = png::Encoder::new(&mut file, width as u32, rows.len() as u32);
     encoder.write_header().unwrap().write_image_data(&pixels).unwrap();
     drop(procura_pictures::find_in(&file));
+}
+
+/// A CSV, XLSX or ODS file.
+pub(super) fn sheets(input: &[u8]) {
+    let Ok(table) = procura_sheets::Table::read(input, None, &|it| it == "name") else { return };
+    assert!(table.rows.is_sorted_by(|one, next| one.line < next.line));
+    assert!(table.rows.iter().flat_map(|row| &row.cells).all(|it| it.len() == table.columns.len()));
 }

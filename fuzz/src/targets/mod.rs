@@ -15,7 +15,7 @@ use procura_vc::{Curve, SecretKey, Signer, Timestamp};
 type Target = fn(&[u8]);
 
 /// Each name is also a folder in `fuzz/seeds`.
-pub(crate) const ALL: [(&str, Target); 12] = [
+pub(crate) const ALL: [(&str, Target); 13] = [
     ("contexts", formats::contexts),
     ("cose", formats::cose),
     ("dids", documents::dids),
@@ -27,6 +27,7 @@ pub(crate) const ALL: [(&str, Target); 12] = [
     ("patterns", rules::patterns),
     ("pictures", formats::pictures),
     ("presentations", presentations::presentations),
+    ("sheets", formats::sheets),
     ("status-lists", documents::status_lists),
 ];
 

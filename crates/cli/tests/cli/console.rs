@@ -5,7 +5,7 @@ mod journeys;
 mod mandates;
 mod public;
 mod sessions;
-mod visitor;
+pub(crate) mod visitor;
 
 use serde_json::Value;
 

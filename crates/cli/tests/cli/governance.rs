@@ -44,7 +44,7 @@ fn outcome(party: &Party, line: &str) -> String {
 
 /// Runs a governed command so that it writes its motion, has that signed, and names the file.
 #[track_caller]
-fn motion_for(asker: &Party, line: &str, signers: &[&Party]) -> String {
+pub(crate) fn motion_for(asker: &Party, line: &str, signers: &[&Party]) -> String {
     static NEXT: AtomicUsize = AtomicUsize::new(0);
     let file = format!("motion-{}.json", NEXT.fetch_add(1, Ordering::Relaxed));
     asker.run(&format!("{line} --motion {file}")).exits(1).says("Wrote the motion");
@@ -61,7 +61,7 @@ fn sign(file: &str, signers: &[&Party]) {
 
 /// The outcome of a command that needs a motion, once these parties have signed it.
 #[track_caller]
-fn by_motion(asker: &Party, line: &str, signers: &[&Party]) -> String {
+pub(crate) fn by_motion(asker: &Party, line: &str, signers: &[&Party]) -> String {
     outcome(asker, &format!("{line} --motion {}", motion_for(asker, line, signers)))
 }
 
@@ -74,7 +74,7 @@ fn give_by_motion(issuer: &Party, holder: &Party, role: &str, signers: &[&Party]
 
 /// Writes the authority's framework with one edit, and returns the command that loads it.
 #[track_caller]
-fn load_edited(authority: &Party, old: &str, new: &str) -> String {
+pub(crate) fn load_edited(authority: &Party, old: &str, new: &str) -> String {
     let source = authority.run("framework show").ok().stdout;
     assert!(source.contains(old), "the framework lacks {old}");
     authority.world.write("next.toml", source.replacen(old, new, 1));

@@ -17,6 +17,7 @@ mod pages;
 mod web_host;
 mod world;
 
+mod admitting;
 mod audit;
 mod batches;
 mod board;

@@ -53,7 +53,10 @@ fn statements_in(folder: &Path) -> Vec<String> {
         let source = std::fs::read_to_string(path).unwrap().replace("\\\n", "");
         for verb in ["SELECT ", "INSERT ", "UPDATE ", "DELETE ", "WITH ", "WHERE "] {
             // `select_issued!` puts the two halves together.
-            let start = if verb == "WHERE " { "SELECT id FROM credentials " } else { "" };
+            let table =
+                if source.contains("FROM invitations") { "invitations" } else { "credentials" };
+            let start =
+                if verb == "WHERE " { format!("SELECT id FROM {table} ") } else { String::new() };
             let opening = format!("\"{verb}");
             let rests = source.split(&opening).skip(1).map(|it| it.split('"').next().unwrap());
             // Those that `with_same_people!` and `select_found!` put together run in `batches`.

@@ -70,8 +70,8 @@ fn a_stranger_verifies_a_chain_sees_where_it_fails_and_finds_its_status() {
 fn a_buyer_finds_a_validator_and_its_finding_and_markup_in_either_stays_text() {
     let Some(browser) = Browser::start() else { return };
     let Cooperative { world, authority, member, server: _server, .. } = Cooperative::new();
-    authority.run(&format!("board set --member {}", member.did)).ok();
     let steward = holder(&authority, "steward", "--role steward --attr nomination=n");
+    authority.run(&format!("board set --member {}", member.did)).ok();
     let accredit = |name: &str, accreditation: &str| {
         let validator = world.wallet(name);
         let role = format!(

@@ -106,7 +106,10 @@ fn compare(name: &str) -> [usize; 3] {
     let authority =
         Authority::open(&home, Config::read(&home).unwrap().unwrap(), party.signer()).unwrap();
     let framework = authority.framework().unwrap();
-    let roles = framework.roles().iter().filter(|it| it.issued_by != IssuedBy::Outside);
+    let roles = framework
+        .roles()
+        .iter()
+        .filter(|it| matches!(it.issued_by, IssuedBy::Any | IssuedBy::Authority));
     let mut counts = [0; 3];
     // Some roles exclude each other, so each has a person of its own.
     let each = roles.flat_map(|role| {

@@ -43,6 +43,13 @@ pub(super) struct Consent {
     pub withheld: Option<Change>,
 }
 
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) struct Invitation {
+    pub role: Role,
+    pub lapses: i64,
+    pub used_by: Option<Key>,
+}
+
 /// What was withdrawn since the backup, beyond what the papers show.
 #[derive(Debug, Clone, PartialEq, Default)]
 pub(super) struct Since {
@@ -57,6 +64,7 @@ pub(super) struct Since {
 pub(super) struct Model {
     pub now: i64,
     pub papers: Vec<Paper>,
+    pub invitations: Vec<Invitation>,
     pub keys: usize,
     pub successors: BTreeMap<Key, Key>,
     pub board: [Key; 3],
@@ -292,6 +300,12 @@ impl Model {
             Step::Issue { issuer, to, role, tenant, days, votes } => {
                 self.issue(issuer, to, role, tenant, days, votes)?
             }
+            Step::Invite { role } => self.invitations.push(Invitation {
+                role,
+                lapses: self.now + 7 * DAY,
+                used_by: None,
+            }),
+            Step::Join { invitation, to } => self.join(invitation, to)?,
             Step::Renew { paper } => {
                 let Paper { kind: Kind::Role(role), holder, tenant, .. } = self.papers[paper]
                 else {
@@ -453,6 +467,21 @@ impl Model {
         }
         self.papers.push(paper);
         Some(())
+    }
+
+    /// No link lets in someone whom the operator or the admin has shut out.
+    fn join(&mut self, invitation: usize, to: Key) -> Option<()> {
+        let Invitation { role, lapses, used_by } = self.invitations[invitation];
+        let shuts_out = |it: &Paper| {
+            matches!(it.kind, Kind::Role(_))
+                && (it.holder, it.tenant) == (to, 0)
+                && (it.holds.contains(&AUTHORITY) || it.holds.contains(&ADMIN) && !it.is_revoked)
+        };
+        need(used_by.is_none() && self.now <= lapses && self.key_stands(to))?;
+        need(!self.papers.iter().any(shuts_out))?;
+        self.invitations[invitation].used_by = Some(to);
+        let days = if self.is_short && role == Role::Member { 30 } else { 90 };
+        self.issue(AUTHORITY, to, role, 0, days, ALL_SIGN)
     }
 
     fn change_consent(&mut self, paper: usize, change: Option<Change>, votes: Votes) -> Option<()> {

@@ -1,5 +1,8 @@
 //! A real authority on an injected clock, taking the steps of a history.
 
+mod admin;
+mod voting;
+
 use std::cell::RefCell;
 use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
@@ -7,17 +10,14 @@ use std::sync::atomic::{AtomicI64, Ordering};
 
 use procura_audit::{Ask, Filter, Query};
 use procura_authority::{Authority, Board, Config, Error, Restore, Service};
-use procura_issuer::{
-    NewAssertion, NewConsent, NewDelegation, NewRole, new_motion, present, sign_motion,
-    sign_request,
-};
+use procura_issuer::{NewAssertion, NewConsent, NewDelegation, NewRole, present, sign_request};
 use procura_policy::{
-    Chain, Facts, Framework, Limits, Motion, Operation, Request, StatusService, Target,
+    Chain, Facts, Framework, Limits, Motion, Operation, Request, StatusService, Target, Task,
     TrustedIssuer,
 };
 use procura_vc::status::{ListSource, StatusEntry, StatusList};
 use procura_vc::{
-    Curve, Did, DidDocument, KnownDids, Purpose, SecretKey, Secured, Signer, Term, Timestamp,
+    Curve, Did, DidDocument, KnownDids, Purpose, SecretKey, Secured, Signer, Timestamp,
 };
 use procura_verifier::{Inspector, SignedRequest, Validness};
 use serde_json::{Value, json};
@@ -50,6 +50,9 @@ pub(super) struct Real {
     papers: Vec<Value>,
     /// The same when the backup was made. A restore forgets new proofs.
     at_backup: Vec<Value>,
+    admin: Option<Chain>,
+    /// That of each invitation of the model.
+    secrets: Vec<String>,
 }
 
 fn new_key(did: &Did) -> Signer {
@@ -96,8 +99,8 @@ impl Real {
         let authority = open(folder.path(), &config, &signers[AUTHORITY], &clock);
         let (clerk, council) =
             (Signer::generate().unwrap(), [(); 3].map(|()| Signer::generate().unwrap()));
-        let (retired, papers, at_backup) = Default::default();
-        let real = Self {
+        let (retired, papers, at_backup, admin, secrets) = Default::default();
+        let mut real = Self {
             folder,
             config,
             authority,
@@ -108,8 +111,11 @@ impl Real {
             council,
             papers,
             at_backup,
+            admin,
+            secrets,
         };
         real.publish();
+        real.admin = Some(real.appoint_admin());
         real.set_up();
         real
     }
@@ -224,44 +230,6 @@ impl Real {
         Ok(draft.sign(&StatusEntry::all_in(&reply)?, issuer, now)?)
     }
 
-    /// Runs a change, and has each motion that it asks for signed as the votes say.
-    fn voting<T>(
-        &self,
-        model: &Model,
-        votes: Votes,
-        change: impl Fn(&[Motion]) -> Result<T, Error>,
-    ) -> Result<T, Error> {
-        let (mut motions, now) = (Vec::<Motion>::new(), self.authority.now());
-        loop {
-            let proposal = match change(&motions) {
-                Err(Error::NeedsMotion(_, it))
-                    if !motions.iter().any(|known| known.proposal.is_same(&it)) =>
-                {
-                    it
-                }
-                outcome => return outcome,
-            };
-            let retired = self.retired[0].last().filter(|_| votes.by_retired_key);
-            let seats = match proposal.resource.as_str() {
-                "territories/awa" => self.council.each_ref(),
-                _ => model
-                    .board
-                    .map(|key| retired.filter(|_| key == PEOPLE[0]).unwrap_or(&self.signers[key])),
-            };
-            let signers = seats
-                .into_iter()
-                .zip(votes.seats)
-                .filter(|(_, signs)| *signs)
-                .map(|(signer, _)| signer);
-            let sign = |motion, signer| sign_motion(motion, signer, &self.dids(), now).unwrap();
-            motions.push(
-                signers
-                    .chain([&self.clerk])
-                    .fold(new_motion(&proposal, Term::minutes(5), now)?, sign),
-            );
-        }
-    }
-
     /// Takes a step that the model has still to take.
     pub(super) fn take(&mut self, step: &Step, model: &Model) -> Result<(), String> {
         self.set_clock(model.now);
@@ -293,6 +261,8 @@ impl Real {
                     _ => self.issue_as(&self.signers[issuer], &new, motions),
                 })?]);
             }
+            Step::Invite { role } => self.secrets.push(self.invite(role)?),
+            Step::Join { invitation, to } => return Ok(vec![self.join(invitation, to)?]),
             Step::Renew { paper } => {
                 return Ok(vec![authority.renew(&self.id(paper), None, &[])?]);
             }
@@ -309,6 +279,17 @@ impl Real {
                 let chain = model.needs_its_chain(paper).then(|| self.chain(model, paper));
                 let operation = Operation::Status { change, target: target.clone(), reason: None };
                 self.voting(model, votes, |motions| match asker {
+                    Asker::Key(ADMIN) => self
+                        .as_admin(
+                            Task::Status {
+                                change,
+                                target: target.clone(),
+                                reason: None,
+                                even_if_last: false,
+                            },
+                            motions,
+                        )
+                        .map(drop),
                     Asker::Key(key) => self
                         .request(&self.signers[key], &operation, chain.as_ref(), motions)
                         .map(drop),

@@ -15,7 +15,9 @@ pub(super) const BOT: Key = 6;
 pub(super) const SECRETARIES: [Key; 2] = [7, 8];
 pub(super) const OUTSIDER: Key = 9;
 pub(super) const COMMUNITY: Key = 10;
-pub(super) const AUTHORITY: Key = 11;
+/// Administers the members and laboratories of the first tenant.
+pub(super) const ADMIN: Key = 11;
+pub(super) const AUTHORITY: Key = 12;
 
 pub(super) const DAY: i64 = 86_400;
 const MOST_PAPERS: usize = 12;
@@ -71,6 +73,13 @@ pub(super) enum Step {
         tenant: usize,
         days: i64,
         votes: Votes,
+    },
+    Invite {
+        role: Role,
+    },
+    Join {
+        invitation: usize,
+        to: Key,
     },
     Renew {
         paper: usize,
@@ -158,6 +167,14 @@ impl Step {
                     *sponsor = model.current(*sponsor);
                 }
             }
+            // Whoever has used an invitation gets the same role again, which is no new paper.
+            Self::Join { invitation, to } if has_room => {
+                (*invitation, *to) =
+                    (invitation.checked_rem(model.invitations.len())?, model.current(*to));
+                if model.invitations[*invitation].used_by == Some(*to) {
+                    return None;
+                }
+            }
             Self::Renew { paper } if has_room => pick(paper, &|it| {
                 matches!(kind(it), Kind::Role(Role::Member | Role::Lab))
                     && model.papers[it].issuer == AUTHORITY
@@ -175,6 +192,7 @@ impl Step {
             }
             Self::Assert { paper } if has_room => pick(paper, &|it| root_is(it, Role::Lab))?,
             Self::Issue { .. }
+            | Self::Join { .. }
             | Self::Renew { .. }
             | Self::Delegate { .. }
             | Self::Assert { .. } => return None,
@@ -215,7 +233,7 @@ fn any_step(rng: &mut Rng, people: &[Key], tenants: usize, is_early: bool) -> St
         Votes { seats: [(); 3].map(|()| rng.u8(..5) > 0), by_retired_key: rng.u8(..4) == 0 };
     let (one, other, days) = (rng.bool(), rng.bool(), if rng.u8(..4) == 0 { 20 } else { 90 });
     let issue = |issuer, to, role| Step::Issue { issuer, to, role, tenant, days, votes };
-    match if is_early { rng.u8(..14) } else { rng.u8(..104) } {
+    match if is_early { rng.u8(..14) } else { rng.u8(..116) } {
         0..=7 => issue(AUTHORITY, person, if one { Role::Member } else { Role::Lab }),
         8..=11 => issue(OUTSIDER, person, if one { Role::Member } else { Role::Lab }),
         12..=14 => issue(COMMUNITY, SECRETARIES[usize::from(one && other)], Role::Sovereign),
@@ -238,9 +256,10 @@ fn any_step(rng: &mut Rng, people: &[Key], tenants: usize, is_early: bool) -> St
                     Change::Resume,
                 ])
                 .unwrap(),
-            asker: match rng.u8(..10) {
+            asker: match rng.u8(..13) {
                 0..=3 => Asker::Operator,
                 4 => Asker::Key(person),
+                5..=7 => Asker::Key(ADMIN),
                 _ => Asker::InChain(rng.usize(..12)),
             },
             paper,
@@ -268,6 +287,8 @@ fn any_step(rng: &mut Rng, people: &[Key], tenants: usize, is_early: bool) -> St
         92..=93 => Step::Erase { who: person },
         94..=96 => Step::Backup,
         97..=99 => Step::Restore { with_log: one || other },
+        100..=104 => Step::Invite { role: if one { Role::Member } else { Role::Lab } },
+        105..=111 => Step::Join { invitation: paper, to: person },
         _ => Step::Wait { seconds: rng.choice([1200, 1200, 11 * DAY, 37 * DAY]).unwrap() },
     }
 }

@@ -2,7 +2,7 @@
 
 use procura_policy::Change;
 
-use super::model::{Kind, Model, Paper, need};
+use super::model::{Invitation, Kind, Model, Paper, need};
 use super::step::*;
 
 impl Model {
@@ -11,7 +11,14 @@ impl Model {
         if key == AUTHORITY {
             return Some(0);
         }
-        self.parties(paper).iter().position(|it| *it == key).map(|place| place + 1)
+        // The admin stands between a role's issuer and all the others.
+        if key == ADMIN {
+            let root = self.root(paper);
+            let is_theirs =
+                root.tenant == 0 && matches!(root.kind, Kind::Role(Role::Member | Role::Lab));
+            return (is_theirs && self.papers[paper].kind != Kind::Finding).then_some(3);
+        }
+        self.parties(paper).iter().position(|it| *it == key).map(|place| 2 * place + 2)
     }
 
     fn held_by(&self, key: Key) -> Vec<usize> {
@@ -115,13 +122,13 @@ impl Model {
     ) -> Option<()> {
         let by = if let Asker::Key(key) = asker { key } else { AUTHORITY };
         let (subject, has_chain) =
-            (self.papers[named].holder, by != AUTHORITY && self.needs_its_chain(named));
+            (self.papers[named].holder, by < ADMIN && self.needs_its_chain(named));
         need(!has_chain || self.is_authentic(named))?;
         // Only a key that the authority knows is heard.
         let is_party_to = |it: usize| self.is_on_file(it) && self.parties(it).contains(&by);
         let is_in_chain = has_chain && self.parties(named).contains(&by);
         need(
-            by == AUTHORITY
+            by >= ADMIN
                 || is_in_chain
                 || self.board.contains(&by)
                 || (0..self.papers.len()).any(is_party_to),
@@ -151,7 +158,7 @@ impl Model {
             self.papers[named].is_filed = true;
             self.appointment(named, by, change)
         };
-        let subject = whole.then_some(subject);
+        let subject = (whole && by != ADMIN).then_some(subject);
         match change {
             Change::Revoke => self.revoke_all(by, &papers, subject, votes),
             Change::Suspend => self.suspend_all(by, &papers, subject, votes),
@@ -316,6 +323,8 @@ impl Model {
         let backup = *self.backup.take().unwrap();
         let later = std::mem::replace(self, backup);
         (self.now, self.keys, self.rotations) = (later.now, later.keys, later.rotations);
+        self.invitations =
+            Vec::from_iter(later.invitations.iter().map(|it| Invitation { lapses: 0, ..*it }));
         (self.authority_key, self.dropped_keys) = (later.authority_key, later.dropped_keys.clone());
         for paper in &later.papers[self.papers.len()..] {
             let is_lost = paper.kind != Kind::Delegation { is_offline: true };

@@ -1,4 +1,5 @@
-"""Workbooks by `openpyxl` and `odfpy`. A cell {value, digits} is a number that is shown with zeros in front."""
+"""Workbooks by `openpyxl` and `odfpy`. A cell {value, digits} is a number that is shown with zeros in front,
+and {value, rows} is merged downwards."""
 
 import openpyxl
 from exchange import answer
@@ -15,13 +16,17 @@ def xlsx(path, sheets):
         for row, values in enumerate(rows, 1):
             for column, value in enumerate(values, 2):
                 cell = sheet.cell(row, column, value["value"] if isinstance(value, dict) else value)
-                if isinstance(value, dict):
+                if isinstance(value, dict) and "rows" in value:
+                    sheet.merge_cells(None, row, column, row + value["rows"] - 1, column)
+                elif isinstance(value, dict):
                     cell.number_format = "0" * value["digits"]
     book.save(path)
 
 
 def ods_cell(value):
-    if isinstance(value, dict):
+    if isinstance(value, dict) and "rows" in value:
+        cell, shown = TableCell(valuetype="string", numberrowsspanned=value["rows"]), value["value"]
+    elif isinstance(value, dict):
         cell, shown = TableCell(valuetype="float", value=value["value"]), str(value["value"]).zfill(value["digits"])
     elif isinstance(value, int):
         cell, shown = TableCell(valuetype="float", value=value), str(value)

@@ -89,7 +89,8 @@ impl Who {
                 all.join(" and of ")
             ))),
             (None, _) => Err(Failure::usage(format!(
-                "{name} is not a DID, and nobody here has that name; `procura list` shows each name"
+                "{name} is not a DID, and nobody here has that name{}; `procura list` shows each name",
+                if takes_agents { "" } else { ", unless it is someone else's agent" }
             ))),
         }
     }

@@ -1,7 +1,9 @@
-//! The sheets of an XLSX or ODS file. A number keeps the leading zeros that its format shows.
+//! The sheets of an XLSX or ODS file. A number keeps the leading zeros that its format shows, and
+//! a cell that is merged downwards holds for each of its rows.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, HashMap, HashSet};
 use std::io::{self, BufReader, Cursor, Read};
+use std::ops::RangeInclusive;
 
 use calamine::{Data, Ods, Reader, SheetType, SheetVisible, Xlsx};
 use procura_vc::Error;
@@ -48,7 +50,7 @@ fn unpack(file: &[u8]) -> Result<Vec<Grid>, Error> {
         }
     }
     match archive.by_name("content.xml") {
-        Ok(content) => ods(Cursor::new(file), &padded_in_ods(content)?),
+        Ok(content) => ods(Cursor::new(file), &layout_of_ods(content)?),
         Err(_) => xlsx(Cursor::new(file)),
     }
 }
@@ -66,15 +68,31 @@ fn xlsx(file: File<'_>) -> Result<Vec<Grid>, Error> {
     for (_, name) in shown(&book) {
         let (mut reader, mut cells) =
             (book.worksheet_cells_reader(&name).map_err(damaged)?, Cells::default());
+        let mut blank = HashSet::new();
         while let Some((cell, style)) = reader.next_cell_with_style_id().map_err(damaged)? {
             let format = reader.styles().get(style).and_then(|it| it.number_format.as_ref());
             let (row, column) = cell.get_position();
             let value = Data::from(cell.get_value().clone());
+            blank.extend((value == Data::Empty).then_some((row, column)));
             let text = text_of(&value).map(|text| match (&value, format) {
                 (Data::Float(_) | Data::Int(_), Some(format)) => padded(text, &format.format_code),
                 _ => text,
             });
             cells.add(row as usize, column as usize, text)?;
+        }
+        drop(reader);
+        let mut formulas = book.worksheet_cells_reader(&name).map_err(damaged)?;
+        while let Some(cell) = formulas.next_formula().map_err(damaged)? {
+            let (row, column) = cell.get_position();
+            if !cell.get_value().is_empty() && blank.contains(&(row, column)) {
+                let why =
+                    "the formula has no saved result; open the file in a spreadsheet, and save it";
+                cells.add(row as usize, column as usize, Err(why.into()))?;
+            }
+        }
+        drop(formulas);
+        for area in book.merge_cells_by_sheet_name(&name).map_err(damaged)? {
+            cells.fill_down(area.start.0 as usize..=area.end.0 as usize, area.start.1 as usize)?;
         }
         grids.push(cells.into_grid(name)?);
     }
@@ -94,30 +112,39 @@ fn padded(number: String, format: &str) -> String {
     format.chars().filter_map(|it| if it == '0' { digits.next() } else { Some(it) }).collect()
 }
 
-/// By sheet, row and column.
-type Padded = HashMap<(usize, usize, usize), String>;
+/// What an ODS file shows, and the library leaves out.
+#[derive(Default)]
+struct Layout {
+    /// By sheet, row and column, the cells that show digits with a zero in front.
+    padded: HashMap<(usize, usize, usize), String>,
+    /// The sheet, rows and column of each merged cell.
+    merged: Vec<(usize, RangeInclusive<usize>, usize)>,
+}
 
-fn ods(file: File<'_>, padded: &Padded) -> Result<Vec<Grid>, Error> {
+fn ods(file: File<'_>, layout: &Layout) -> Result<Vec<Grid>, Error> {
     let (mut book, mut grids) = (Ods::new(file).map_err(damaged)?, Vec::new());
     for (sheet, name) in shown(&book) {
         let (range, mut cells) = (book.worksheet_range(&name).map_err(damaged)?, Cells::default());
         let (top, left) = range.start().unwrap_or_default();
         for (row, column, value) in range.used_cells() {
             let (row, column) = (row + top as usize, column + left as usize);
-            let text =
-                text_of(value).map(|text| match (value, padded.get(&(sheet, row, column))) {
+            let text = text_of(value).map(|text| {
+                match (value, layout.padded.get(&(sheet, row, column))) {
                     (Data::Float(_), Some(shown)) => shown.clone(),
                     _ => text,
-                });
+                }
+            });
             cells.add(row, column, text)?;
+        }
+        for (_, rows, column) in layout.merged.iter().filter(|(it, ..)| *it == sheet) {
+            cells.fill_down(rows.clone(), *column)?;
         }
         grids.push(cells.into_grid(name)?);
     }
     Ok(grids)
 }
 
-/// The cells that show digits with a zero in front. The library gives only their value.
-fn padded_in_ods(content: impl Read) -> Result<Padded, Error> {
+fn layout_of_ods(content: impl Read) -> Result<Layout, Error> {
     let (mut reader, mut buffer) =
         (quick_xml::Reader::from_reader(BufReader::new(content)), Vec::new());
     reader.config_mut().expand_empty_elements = true;
@@ -125,7 +152,7 @@ fn padded_in_ods(content: impl Read) -> Result<Padded, Error> {
         let stated = element.try_get_attribute(name).ok().flatten();
         stated.and_then(|it| it.value.parse::<usize>().ok()).unwrap_or(1).min(1 << 20)
     };
-    let (mut found, mut sheet, mut rows, mut columns) = (Padded::new(), None, 0..0, 0..0);
+    let (mut found, mut sheet, mut rows, mut columns) = (Layout::default(), None, 0..0, 0..0);
     loop {
         match reader.read_event_into(&mut buffer).map_err(damaged)? {
             Event::Start(it) => match it.name().as_ref() {
@@ -136,7 +163,14 @@ fn padded_in_ods(content: impl Read) -> Result<Padded, Error> {
                 }
                 "table:table-cell" | "table:covered-table-cell" => {
                     columns =
-                        columns.end..columns.end + repeats(&it, "table:number-columns-repeated")
+                        columns.end..columns.end + repeats(&it, "table:number-columns-repeated");
+                    if let spanned @ 2.. = repeats(&it, "table:number-rows-spanned") {
+                        found.merged.push((
+                            sheet.unwrap_or(0),
+                            rows.start..=rows.start + spanned - 1,
+                            columns.start,
+                        ));
+                    }
                 }
                 _ => {}
             },
@@ -145,11 +179,11 @@ fn padded_in_ods(content: impl Read) -> Result<Padded, Error> {
                     && text.starts_with('0')
                     && text.chars().all(|it| it.is_ascii_digit() || "- ".contains(it)) =>
             {
-                if found.len() + rows.len().saturating_mul(columns.len()) > 8 * MOST_ROWS {
+                if found.padded.len() + rows.len().saturating_mul(columns.len()) > 8 * MOST_ROWS {
                     return Err(too_large());
                 }
                 for row in rows.clone() {
-                    found.extend(
+                    found.padded.extend(
                         columns.clone().map(|column| {
                             ((sheet.unwrap_or(0), row, column), String::from(&*text))
                         }),
@@ -198,6 +232,14 @@ impl Cells {
         cells.resize(cells.len().max(column + 1), Ok(String::new()));
         cells.splice(column..=column, [text]);
         Ok(())
+    }
+
+    /// Copies the first row's cell to those of the other rows that have anything in them.
+    fn fill_down(&mut self, rows: RangeInclusive<usize>, column: usize) -> Result<(), Error> {
+        let first = self.0.get(rows.start()).and_then(|cells| cells.get(column)).cloned();
+        let Some(first) = first.filter(|_| !rows.is_empty()) else { return Ok(()) };
+        let filled = Vec::from_iter(self.0.range(rows).map(|(row, _)| *row));
+        filled.into_iter().try_for_each(|row| self.add(row, column, first.clone()))
     }
 
     fn into_grid(self, name: String) -> Result<Grid, Error> {

@@ -68,9 +68,10 @@ impl Wallet {
         if fitting.iter().zip(fitting.iter().skip(1)).any(|(a, b)| standing(a) != standing(b)) {
             let choices = fitting.iter().map(|it| {
                 format!(
-                    "`--using {}` ({} for {})",
+                    "`--using {}` ({}{} for {})",
                     printable(&it.leaf().id),
                     it.root().role,
+                    it.root().tenant.as_ref().map(|it| format!(" in {it}")).unwrap_or_default(),
                     it.principal()
                 )
             });

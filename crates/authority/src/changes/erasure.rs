@@ -22,6 +22,7 @@ pub(crate) fn erase(tx: &Transaction<'_>, party: &Did) -> Result<usize, Error> {
     let (mut erased, mut roles) = (0, 0);
     let dids = people::dids_over_time(tx.db, party)?;
     for did in &dids {
+        warn_of_invitations(tx, did)?;
         erased += erase_traces(tx.db, did)?;
         log::evidence::tables::note_erasure(tx.db, did)?;
         for issued in
@@ -59,6 +60,21 @@ pub(crate) fn erase(tx: &Transaction<'_>, party: &Did) -> Result<usize, Error> {
     record.note("subject", Some(party));
     record.note("count", Some(erased));
     tx.append(&record).map(|()| erased)
+}
+
+/// An invitation that nobody has answered has no DID, and may be a namesake's.
+fn warn_of_invitations(tx: &Transaction<'_>, did: &Did) -> Result<(), Error> {
+    for held in credentials::tables::by_subject(tx.db, did)? {
+        let Some(name) = people::labels::of(tx.db, did, held.tenant.as_deref(), None)? else {
+            continue;
+        };
+        for other in
+            people::invitations::tables::pending_for(tx.db, &procura_policy::Label::new(&name)?)?
+        {
+            tx.warn(format!("An unused invitation has the same name. If it is theirs, run `procura invite cancel {}`.", other.id));
+        }
+    }
+    Ok(())
 }
 
 /// Clears what [`erase`] deleted out of the database's files, and out of the SQLite file that a

@@ -1,11 +1,13 @@
 //! Making and cancelling invitations.
 
+use std::collections::HashSet;
 use std::time::Duration;
 
 use procura_audit::{Event, Record};
+use procura_policy::framework::NO_TERRITORY;
 use procura_policy::{Denial, IfInvited, Label, Offer};
 use procura_vc::text::quoted;
-use procura_vc::{Did, Term, random};
+use procura_vc::{Did, Digest, Term, random};
 use serde_json::{Value, json};
 
 use super::administration::limits;
@@ -49,6 +51,8 @@ pub(super) fn invite_all(
     tables::remove_lapsed(tx.db, tx.now - KEPT_AFTER_LAPSE)?;
     // An offer is tried on a key that nobody holds, since the real one is still to come.
     let (stand_in, mut seen) = (procura_vc::Signer::generate()?.did().clone(), Seen::default());
+    let completed = offers.iter().filter_map(|offer| offers::completed(tx, offer).ok());
+    let listed: HashSet<_> = completed.map(|offer| invitations::fingerprint(&offer)).collect();
     rows::each(offers, progress, |offer| {
         let offer = offers::completed(tx, offer)?;
         seen.check_new(
@@ -62,6 +66,9 @@ pub(super) fn invite_all(
             let state =
                 if earlier.state == State::Open { "invited" } else { earlier.state.as_str() };
             return Ok(json!({ "state": state, "id": earlier.id, "tenant": offer.tenant }));
+        }
+        if has_namesake(tx, &offer, &listed, terms.if_invited)? {
+            return Ok(json!({ "state": "namesake", "tenant": offer.tenant }));
         }
         check_offer(tx, &offer, &stand_in)?;
         invite(tx, offer, terms)
@@ -89,6 +96,55 @@ fn standing_offer(
     })
 }
 
+/// Whether a row of a list is taken for someone who was invited or admitted on other terms, as when
+/// a column has been added. Someone whom another row of the list stands for is not its namesake.
+fn has_namesake(
+    tx: &Transaction<'_>,
+    offer: &Offer,
+    listed: &HashSet<Digest>,
+    if_invited: IfInvited,
+) -> Result<bool, Error> {
+    let Some(name) = offer.name.as_ref().filter(|_| if_invited != IfInvited::Again) else {
+        return Ok(false);
+    };
+    let (label, is_listed) =
+        (Label::new(name)?, |it: &Invitation| listed.contains(&it.fingerprint));
+    let not_invited = |why: &str, next: &str| {
+        tx.warn(format!("{name} is not invited, since someone of that name {why}. {next} If this is another person, invite them by themselves."));
+        Ok(true)
+    };
+    for (did, tenant, is_agent) in people::labels::tables::named(tx.db, &label)? {
+        let mut answered = Vec::new();
+        for did in people::dids_over_time(tx.db, &did)? {
+            answered.extend(tables::answered_by(tx.db, &did)?);
+        }
+        if !is_agent && tenant == offer.tenant && !answered.iter().any(is_listed) {
+            return not_invited(
+                "has been admitted already",
+                "`procura issue --to` gives them a role.",
+            );
+        }
+    }
+    for other in tables::pending_for(tx.db, &label)? {
+        if other.offer.tenant != offer.tenant
+            || is_listed(&other)
+            || inviter_of(tx, &other)?.is_err()
+        {
+            continue;
+        }
+        match (if_invited, other.state) {
+            (IfInvited::NewLink, State::Open) if find(tx, &other.id).is_ok() => end(tx, &other)?,
+            _ => {
+                return not_invited(
+                    "is invited on other terms",
+                    "`--new-links` replaces an open link.",
+                );
+            }
+        }
+    }
+    Ok(false)
+}
+
 /// Finds now all that would stop the join, except what depends on the key.
 fn check_offer(tx: &Transaction<'_>, offer: &Offer, stand_in: &Did) -> Result<(), Error> {
     let to = offer.to.as_ref().unwrap_or(stand_in);
@@ -100,7 +156,18 @@ fn check_offer(tx: &Transaction<'_>, offer: &Offer, stand_in: &Did) -> Result<()
         let facts = offers::facts_for(tx, offer, to)?;
         limits::check_facts(tx, path, &facts, &[])?;
         offers::check_unowned(tx, path, offer.to.as_ref())?;
-        register::check_new_facts(tx, path, &facts)?;
+        let present = register::check_new_facts(tx, path, &facts)?.facts;
+        if let Some(rules) = tx.framework().consent()
+            && let Some((from, to)) = present.one(&rules.fact).zip(facts.one(&rules.fact))
+            && from != to
+            && from != NO_TERRITORY
+        {
+            let next = "Leave that fact out, or change it first with `procura resource set`.";
+            return Err(Error::forbidden(
+                format!("{path} lies in {from}, and an invitation does not move it"),
+                next,
+            ));
+        }
     }
     Ok(())
 }
@@ -116,6 +183,7 @@ fn invite(tx: &Transaction<'_>, offer: Offer, terms: Terms) -> Result<Value, Err
     let invitation = Invitation {
         id: random::bytes::<6>()?.map(|byte| format!("{byte:02x}")).concat(),
         state: State::Open,
+        fingerprint: invitations::fingerprint(&offer),
         offer,
         mandate: tx.admin().map(|admin| admin.root().link.digest()),
         confirm: terms.confirm || takes_a_motion,

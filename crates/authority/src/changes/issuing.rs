@@ -225,9 +225,7 @@ fn admit_role(tx: &Transaction<'_>, root: &RoleCredential) -> Result<(), Error> 
         marks::revoke(tx, &replaced, &Placer::Operator, None)?;
     }
     sponsors::check(tx, root)?;
-    super::parties::learn(tx, root)?;
-    // Its `party` attribute may have shown only now whose it is.
-    limits::check_not_own(tx, &root.link.subject, "give or renew a role of their own")?;
+    limits::joining(tx, &root.link.subject, || super::parties::learn(tx, root))?;
     let (role, holder) = (root.role.as_str(), &root.link.subject);
     let held = fetch(tx.db, |flight| {
         HeldRoles::load(flight, tx.framework(), [(role, holder)].into_iter())

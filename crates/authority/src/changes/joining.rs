@@ -89,7 +89,13 @@ pub(super) fn join(tx: &Transaction<'_>, secret: &str, did: &Did) -> Result<Valu
         tx.will("answer", "the invitation, and wait for its inviter to confirm this key");
         return Ok(waiting);
     }
-    give(tx, &invitation, did)
+    // The advice in these is for an admin.
+    give(tx, &invitation, did).map_err(|fault| match fault {
+        Error::Refused(denial) | Error::NeedsMotion(denial, _) => {
+            denial.advising("Show this to your inviter. The link has not been spent.").into()
+        }
+        other => other,
+    })
 }
 
 pub(super) fn confirm(tx: &Transaction<'_>, id: &str, key: &str) -> Result<Value, Error> {

@@ -12,7 +12,7 @@ use super::{issuing, register};
 use crate::credentials::{self, Issued, ROLE};
 use crate::error::Error;
 use crate::people::{self, labels};
-use crate::resources;
+use crate::resources::{self, Register, Registered};
 use crate::transaction::Transaction;
 
 /// The fact that an offer's paths get.
@@ -66,14 +66,15 @@ pub(super) fn facts_for(tx: &Transaction<'_>, offer: &Offer, to: &Did) -> Result
     Ok(facts)
 }
 
-/// Admitting one person never takes a resource from another.
+/// Admitting one person never takes a resource from another, not even part of a folder.
 pub(super) fn check_unowned(
     tx: &Transaction<'_>,
     path: &Resource,
     to: Option<&Did>,
 ) -> Result<(), Error> {
-    let own = resources::tables::own_facts(tx.db, path)?;
-    for owner in own.values(OWNER).filter_map(|it| it.parse::<Did>().ok()) {
+    let Registered { facts, twins, .. } = Register::read(tx.db, path)?;
+    let owners = twins.iter().flat_map(|(_, facts)| facts.values(OWNER)).chain(facts.values(OWNER));
+    for owner in owners.filter_map(|it| it.parse::<Did>().ok()) {
         if Some(&people::current_did(tx.db, &owner)?) != to {
             let next = "Check the path. `procura resource set` changes an owner.";
             return Err(Error::forbidden(format!("{path} has another owner already"), next));

@@ -11,6 +11,8 @@ pub(crate) struct Invitation {
     pub state: State,
     /// Only its role and tenant are kept once it has been used or cancelled.
     pub offer: Offer,
+    /// That of the whole offer.
+    pub fingerprint: Digest,
     /// The digest of the inviter's role, or `None` for the operator.
     pub mandate: Option<Digest>,
     /// The inviter is to confirm the key before the role is given.

@@ -46,5 +46,7 @@ pub(crate) fn inviter_of(
             }
         }
     }
-    ended(Code::NotPermitted, "is from someone who may not give the role at present")
+    let why = "this invitation is from someone who may not give the role at present";
+    Ok(Err(Denial::new(Code::NotPermitted, why)
+        .advising("Try it again later, or ask another admin for a new one.")))
 }

@@ -188,7 +188,7 @@ impl Command {
                 let erased = session.change(|it| it.erase(&subject))?;
                 if erased == 0 {
                     note(format!(
-                        "No evidence about {subject} was on file. Any ended role of theirs has lost its attributes. If you expected more, check the DID in `procura list`."
+                        "No evidence about {subject} was on file. Any name of theirs is erased, and any ended role has lost its attributes. If you expected more, check the DID in `procura list`."
                     ));
                 }
                 let decisions = if erased == 1 { "decision" } else { "decisions" };

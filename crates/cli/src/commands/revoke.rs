@@ -75,7 +75,7 @@ impl One {
     pub(crate) fn run(self, session: &Session, change: Change) -> Outcome {
         let target = match self.subject {
             Some(subject) => {
-                Target::Subject(subject.did(session, About::using(&self.manner.using))?)
+                Target::Subject(subject.did_or_agent(session, About::using(&self.manner.using))?)
             }
             None => credential(self.id)?,
         };

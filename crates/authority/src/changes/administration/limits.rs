@@ -92,6 +92,9 @@ pub(crate) fn check_recipient(tx: &Transaction<'_>, root: &RoleCredential) -> Re
         }
         let holds = people::tables::holds_on(tx.db, &paper.digest)?;
         let next = match paper.status {
+            Status::Revoked if holds.contains(&Placer::Operator) => {
+                "Ask the operator to run `procura resume --subject` for its holder."
+            }
             _ if holds.contains(&Placer::Operator) => "Ask the operator to resume it first.",
             Status::Suspended if holds.iter().any(|it| matches!(it, Placer::Admin(_))) => {
                 "Resume it first."
@@ -99,8 +102,46 @@ pub(crate) fn check_recipient(tx: &Transaction<'_>, root: &RoleCredential) -> Re
             _ => continue,
         };
         let why =
-            format!("the {} is suspended, so its holder is given nothing new", paper.in_words());
+            format!("the {} was suspended, so its holder is given nothing new", paper.in_words());
         return Err(Denial::new(Code::Suspended, why).advising(next).into());
+    }
+    Ok(())
+}
+
+/// Lets `learn` note a role's `party` attribute. DIDs that it joins count as one person in every tenant.
+pub(crate) fn joining(
+    tx: &Transaction<'_>,
+    subject: &Did,
+    learn: impl FnOnce() -> Result<(), Error>,
+) -> Result<(), Error> {
+    let Some(admin) = tx.admin() else { return learn() };
+    let same_people = || {
+        let identities = fetch(tx.db, |flight| Identities::load(flight, [subject].into_iter()))?;
+        Ok::<_, Error>(identities.same_people([subject]))
+    };
+    let before = same_people()?;
+    learn()?;
+    let after = same_people()?;
+    if after.len() <= before.len().max(1) {
+        return Ok(());
+    }
+    check_not_own(tx, subject, "give or renew a role of their own")?;
+    if !credentials::tables::by_subject(tx.db, subject)?.is_empty() {
+        let why = "this `party` number would make one person of two who are both known here";
+        return Err(Error::forbidden(
+            why,
+            "Check the number, or ask the operator to run `procura party join`.",
+        ));
+    }
+    for did in &after {
+        if credentials::tables::by_subject(tx.db, did)?
+            .iter()
+            .any(|it| it.tenant.as_deref() != admin.tenant())
+        {
+            let why =
+                "this `party` number would join keys of which one is in use beyond your tenant";
+            return Err(Error::forbidden(why, "Check the number, or ask the operator."));
+        }
     }
     Ok(())
 }
@@ -203,8 +244,7 @@ pub(crate) fn check_rebinding(tx: &Transaction<'_>, old: &Did, new: &Did) -> Res
     for did in people::former_dids(tx.db, old)?.iter().chain([old]) {
         for issued in credentials::tables::by_subject(tx.db, did)? {
             is_held |= admin.is_over(&issued);
-            is_elsewhere |= !admin.is_over(&issued) && issued.is_running(tx.now)
-                || issued.tenant.as_deref() != admin.tenant();
+            is_elsewhere |= !admin.is_over(&issued) && issued.is_running(tx.now);
         }
         has_acted |= log::tables::has_acted(tx.db, admin.tenant().unwrap_or_default(), did)?;
         is_elsewhere |= bodies.iter().any(|body| body.members.contains(did))
@@ -225,7 +265,7 @@ pub(crate) fn check_rebinding(tx: &Transaction<'_>, old: &Did, new: &Did) -> Res
         ))),
         (_, true, _) => Err(Error::forbidden(
             "one of these keys is in use beyond the roles that you administer",
-            "Rebind to a fresh key, or ask the operator.",
+            "Ask the operator, unless it is the new key that is not fresh.",
         )),
         (_, _, false) => Err(Error::forbidden(
             format!("{old} has never been used here, so nothing shows that it was this member's"),

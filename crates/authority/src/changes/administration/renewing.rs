@@ -45,7 +45,7 @@ pub(super) fn expiring(
         match obstacle(tx, &issued)? {
             Some(why) => tx.warn(format!("The {} is not renewed, since {why}.", issued.in_words())),
             None if tx.now + term > link.valid_until + WORTH_RENEWING => due.push((issued, term)),
-            None => {}
+            None => tx.warn("A role that has only just been given is not renewed, since it would last no longer. `--valid-for` gives it a longer term."),
         }
         Ok::<_, Error>(())
     })?;

@@ -12,7 +12,7 @@ use crate::error::stored;
 macro_rules! select {
     ($rest:literal) => {
         concat!(
-            "SELECT id, state, offer, role, tenant, mandate, confirm, created, lapses, did, credential FROM invitations ",
+            "SELECT id, state, offer, role, tenant, mandate, confirm, created, lapses, did, credential, fingerprint FROM invitations ",
             $rest
         )
     };
@@ -42,6 +42,7 @@ fn read(row: &mut Row) -> Result<Invitation, Error> {
             .transpose()
             .map_err(Error::damaged)?,
         credential: row.take()?,
+        fingerprint: row.parse()?,
     })
 }
 
@@ -82,7 +83,7 @@ pub(crate) fn add(db: &Tx<'_>, new: &Invitation, secret: &str) -> Result<(), Err
     let row = params![
         &new.id,
         &Digest::of(secret),
-        &fingerprint(offer),
+        &new.fingerprint,
         offer.tenant.as_deref().unwrap_or_default(),
         &offer.role,
         mandate,

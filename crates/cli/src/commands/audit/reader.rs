@@ -41,10 +41,8 @@ impl Which {
 
     /// The desk of an admin who reviews their own tenant, and has no mandate to read its log.
     pub(super) fn admin_alone<'a>(&self, session: &'a Session) -> Outcome<Option<Desk<'a>>> {
-        let Some(desk) = session.desk_if_any(self.about()).ok().flatten().filter(|_| !self.own)
-        else {
-            return Ok(None);
-        };
+        let desk = (!self.own).then(|| session.desk_if_any(self.about())).transpose()?;
+        let Some(desk) = desk.flatten() else { return Ok(None) };
         let Some(chain) = desk.admin() else { return Ok(None) };
         let framework = desk.framework()?;
         let is_theirs = self.tenant.is_none() || self.tenant == chain.root().tenant;

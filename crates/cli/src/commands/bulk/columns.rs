@@ -3,12 +3,13 @@
 use procura_policy::{Denial, Facts, Framework, Label, Offer, Resource};
 use procura_sheets::heading;
 use procura_vc::text::quoted;
-use procura_vc::{Did, is_slip_for};
+use procura_vc::{Did, TypedTime, is_slip_for};
 
 use crate::failure::{Failure, Outcome};
 
 /// The columns that are neither attributes nor facts.
-const OWN: [&str; 8] = ["name", "role", "tenant", "did", "path", "kind", "valid_for", "allow"];
+const OWN: [&str; 9] =
+    ["name", "role", "tenant", "did", "path", "kind", "valid_from", "valid_for", "allow"];
 const ALIASES: [(&str, &str); 5] = [
     ("nombre", "name"),
     ("full_name", "name"),
@@ -133,7 +134,12 @@ impl Record<'_> {
     }
 
     pub(crate) fn paths(&self) -> Result<Vec<Resource>, Denial> {
-        self.values(|name| name == "path").map(|(_, path)| path.parse()).collect()
+        let read = |path: &str| match path.split([',', ';']).filter(|it| it.contains('/')).count() {
+            0 | 1 => path.parse(),
+            _ => Err(Denial::malformed(format!("{} looks like several paths", quoted(path)))
+                .advising("Put `|` between them.")),
+        };
+        self.values(|name| name == "path").map(|(_, path)| read(path)).collect()
     }
 
     /// `facts_of` reads the pairs that are facts.
@@ -155,6 +161,8 @@ impl Record<'_> {
         offer.tenant = self.get("tenant").map(String::from).or(offer.tenant);
         offer.kind =
             self.get("kind").map(|it| it.to_lowercase().parse()).transpose()?.or(offer.kind);
+        let from = self.get("valid_from").map(str::parse::<TypedTime>).transpose()?;
+        offer.valid_from = from.map(TypedTime::start).or(offer.valid_from);
         offer.valid_for = self.get("valid_for").map(String::from).or(offer.valid_for);
         if self.get("allow").is_some() {
             offer.allow = self.values(|name| name == "allow").map(|(_, it)| it.into()).collect();

@@ -275,3 +275,47 @@ fn an_admins_day_has_a_limit_and_a_list_that_would_pass_it_is_not_half_done() {
     invite(&it.admin, "name\nA\nB").ok();
     invite(&it.authority, "name\nA\nB\nC\nD\nE").ok().says("2 invited, 3 new");
 }
+
+#[test]
+fn a_row_that_was_changed_is_the_same_person_and_a_second_row_of_one_name_is_another() {
+    let it = Office::hub();
+    let invite = |file: &str, options: &str| {
+        let ran =
+            it.admin.feed(&format!("invite --from - --role farmer --json {options}"), file).ok();
+        ran.json().as_array().unwrap().clone()
+    };
+    let first = invite("name,village\nAna,Huila\nEva,Huila", "");
+    it.world.home("ana").run(&format!("join {}", first[0]["link"].as_str().unwrap())).ok();
+    let changed = "name,village\nAna,Cauca\nEva,Cauca";
+    assert_eq!(column(&invite(changed, ""), "state"), ["namesake"; 2]);
+    assert_eq!(column(&invite(changed, "--new-links"), "state"), ["namesake", "new"]);
+    it.world
+        .home("eva")
+        .run(&format!("join {}", first[1]["link"].as_str().unwrap()))
+        .exits(1)
+        .says("cancelled");
+    assert_eq!(
+        column(&invite("name,village\nAna,Meta\nAna,Huila", ""), "state"),
+        ["new", "joined"]
+    );
+    it.authority
+        .run("audit erase --subject Ana")
+        .ok()
+        .says("An unused invitation has the same name");
+}
+
+#[test]
+fn no_invitation_takes_part_of_anothers_resource_or_another_spelling_of_it() {
+    let it = Office::hub();
+    let late = it.admin.run("invite --role farmer --path farms/a").ok().line();
+    it.joined("ana", "--role farmer --path farms/a");
+    for path in ["farms/a", "farms/a/plot", "farms/A"] {
+        it.admin.run(&format!("invite --role farmer --path {path}")).exits(1).says("another owner");
+    }
+    it.admin.run("invite --role farmer --path farms/b").ok();
+    it.world.home("eva").run(&format!("join {late}")).exits(1).says("Show this to your inviter");
+    it.admin
+        .feed("invite --from - --role farmer", "name;path\nLuz;farms/c, farms/d")
+        .exits(2)
+        .says("several paths");
+}

@@ -253,3 +253,25 @@ fn a_restore_repeats_an_admins_suspension_as_an_admins() {
     it.admin.run(&format!("resume --subject {}", member.did)).ok();
     assert_eq!(member.evaluate(VIEW), "allow");
 }
+
+#[test]
+fn an_admins_party_number_joins_nobody_in_another_tenant_and_gets_themselves_nothing() {
+    let it = Office::new("tiers", "--role admin --tenant acme --attr party=0");
+    let [one, other] =
+        ["one", "other"].map(|name| holder(&it.authority, name, "--role approver --tenant globex"));
+    for (did, number, code) in [
+        (one.did, 1, "done"),
+        (other.did, 1, "not_permitted"),
+        (some_did(), 1, "not_permitted"),
+        (some_did(), 0, "not_permitted"),
+        (some_did(), 2, "done"),
+        (some_did(), 2, "done"),
+        (holder(&it.authority, "known", "--role viewer --tenant acme").did, 2, "not_permitted"),
+    ] {
+        assert_eq!(
+            outcome(&it.admin, &format!("issue --to {did} --role viewer --attr party={number}")),
+            code,
+            "{number}"
+        );
+    }
+}

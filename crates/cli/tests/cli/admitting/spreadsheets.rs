@@ -82,6 +82,11 @@ fn a_workbook_keeps_the_zeros_that_it_shows_and_with_two_lists_needs_the_name_of
             "number",
             json!({ "Notes": [["Ask Marta"]], "2030": list(json!({ "value": 731, "digits": 5 })) }),
         ),
+        (
+            "merged",
+            json!({ "A": [["Name", "Role"], ["Ana", { "value": "clerk", "rows": 2 }], ["Eva"], ["Luz"]] }),
+        ),
+        ("formula", json!({ "A": [["Name", "Role"], ["Ana", "=1+1"]] })),
         ("long", json!({ "2030": list(json!(1_234_567_890_123_456_789_u64)) })),
         ("two", json!({ "2029": [["Name"], ["Eva"]], "2030": list(json!("00731")) })),
     ];
@@ -98,6 +103,10 @@ fn a_workbook_keeps_the_zeros_that_it_shows_and_with_two_lists_needs_the_name_of
         assert!(
             open("long", None).unwrap().rows[0].cells.as_ref().unwrap_err().contains("lost digits")
         );
+        let roles =
+            open("merged", None).unwrap().rows.into_iter().map(|it| it.cells.unwrap().remove(1));
+        assert_eq!(Vec::from_iter(roles), ["clerk", "clerk", ""]);
+        assert_eq!(open("formula", None).unwrap().rows[0].cells.is_err(), format == "xlsx");
         assert!(open("two", None).unwrap_err().contains("--sheet"));
         assert!(open("two", Some("2031")).unwrap_err().contains("`2029`, `2030`"));
         let authority = world.authority(format, "hub");

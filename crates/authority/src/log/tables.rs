@@ -130,9 +130,10 @@ pub(crate) fn add_to_territory(
     left: Option<&str>,
 ) -> Result<usize, Error> {
     let (low, high) = beneath(path.as_str());
+    // `|| ''` keeps SQLite off the index by name, through which it would read every parcel.
     let sql = "INSERT INTO territory_records (log, territory, position) SELECT log, ?1, position FROM records \
         WHERE log = ?2 AND resource >= ?3 AND resource < ?5 AND (resource = ?3 OR resource > ?4) \
-        AND NOT EXISTS (SELECT 1 FROM facts WHERE name = ?6 AND path > ?4 AND path <= resource AND value <> ?1 \
+        AND NOT EXISTS (SELECT 1 FROM facts WHERE name || '' = ?6 AND path > ?4 AND path <= resource AND value <> ?1 \
             AND (resource = path OR resource > path || '/' AND resource < path || '0')) \
         AND NOT EXISTS (SELECT 1 FROM councils JOIN territory_records AS known USING (territory) \
             WHERE known.log = records.log AND known.position = records.position AND territory <> ?7) \

@@ -95,7 +95,8 @@ pub(crate) fn clear_no_territory_beneath(
     fact: &str,
 ) -> Result<Vec<Resource>, Error> {
     let (low, high) = beneath(path.as_str());
-    let sql = "DELETE FROM facts WHERE name = ?1 AND path > ?2 AND path < ?3 AND value = ?4 RETURNING path";
+    // `|| ''` keeps SQLite off the index by name, through which it would read every parcel.
+    let sql = "DELETE FROM facts WHERE name || '' = ?1 AND path > ?2 AND path < ?3 AND value = ?4 RETURNING path";
     let mut paths = db.list(sql, params![fact, low, high, NO_TERRITORY])?;
     paths.sort();
     Ok(paths)

@@ -1,7 +1,7 @@
 //! Multibase base58btc, five digits at a time.
 //!
-//! A decision reads or writes a dozen keys, digests and signatures, and the `multibase` crate is
-//! several times slower at that: see `benches/run multibase`. Tests hold this to that crate.
+//! A decision reads or writes a dozen keys, digests and signatures, and the `multibase` crate
+//! takes twice as long at that: see `benches/run multibase`. Tests hold this to that crate.
 
 use std::sync::LazyLock;
 

@@ -73,7 +73,7 @@ pub(super) fn check_unowned(
     to: Option<&Did>,
 ) -> Result<(), Error> {
     let Registered { facts, twins, .. } = Register::read(tx.db, path)?;
-    let owners = twins.iter().flat_map(|(_, facts)| facts.values(OWNER)).chain(facts.values(OWNER));
+    let owners = twins.values().flat_map(|facts| facts.values(OWNER)).chain(facts.values(OWNER));
     for owner in owners.filter_map(|it| it.parse::<Did>().ok()) {
         if Some(&people::current_did(tx.db, &owner)?) != to {
             let next = "Check the path. `procura resource set` changes an owner.";

@@ -58,6 +58,12 @@ pub(super) fn last_leaves<'a>(
     flight.ask(sql, logs.map(|log| fields![log]), node)
 }
 
+/// The condition is a bound on `position`. As a filter, SQLite would try it on every node of the height.
+const LAST_NODES: &str = "SELECT log, height, position, hash FROM nodes WHERE log = ?1 AND height = ?2 \
+    AND position <= (SELECT CASE WHEN (position + 1) % ?3 + ?4 >= ?3 THEN position ELSE -1 END \
+        FROM records WHERE log = ?1 ORDER BY position DESC LIMIT 1) \
+    ORDER BY position DESC LIMIT 15";
+
 /// The last fifteen nodes at each height of each log, but only where `more` records could complete
 /// the tile that they are in.
 pub(super) fn last_nodes<'a>(
@@ -65,12 +71,9 @@ pub(super) fn last_nodes<'a>(
     logs_and_heights: impl Iterator<Item = (&'a str, u32)>,
     more: usize,
 ) -> Pending<Node> {
-    let sql = "SELECT log, height, position, hash FROM nodes WHERE log = ?1 AND height = ?2 \
-               AND (SELECT (position + 1) % ?3 + ?4 >= ?3 FROM records WHERE log = ?1 ORDER BY position DESC LIMIT 1) \
-               ORDER BY position DESC LIMIT 15";
     let keys = logs_and_heights
         .map(|(log, height)| fields![log, i64::from(height), 16_i64 << height, more as i64]);
-    flight.ask(sql, keys, node)
+    flight.ask(LAST_NODES, keys, node)
 }
 
 pub(super) struct NewRecord {
@@ -440,4 +443,22 @@ pub(super) fn note_failure(
         db.value("SELECT failures FROM webhooks WHERE name = ?1", params![webhook])?.unwrap_or(0);
     let sql = "UPDATE webhooks SET due_at = ?2, failures = failures + 1 WHERE name = ?1";
     db.execute(sql, params![webhook, due_after(failures).millis()]).map(drop)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_append_does_not_walk_the_nodes_that_it_has_no_use_for() {
+        let folder = tempfile::tempdir().unwrap();
+        let store = procura_store::Store::create(&folder.path().join("db")).unwrap();
+        let sql = format!("EXPLAIN QUERY PLAN {LAST_NODES}").leak();
+        let step = store.read(|db| {
+            let mut row = db.rows(sql, params!["", 4_i64, 256_i64, 1_i64])?.remove(0);
+            let _: (i64, i64, i64) = (row.take()?, row.take()?, row.take()?);
+            Ok::<String, Error>(row.take()?)
+        });
+        assert!(step.unwrap().ends_with("(log=? AND height=? AND position<?)"));
+    }
 }

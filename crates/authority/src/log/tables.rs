@@ -457,7 +457,7 @@ mod tests {
         let step = store.read(|db| {
             let mut row = db.rows(sql, params!["", 4_i64, 256_i64, 1_i64])?.remove(0);
             let _: (i64, i64, i64) = (row.take()?, row.take()?, row.take()?);
-            Ok::<String, Error>(row.take()?)
+            row.take::<String>()
         });
         assert!(step.unwrap().ends_with("(log=? AND height=? AND position<?)"));
     }

@@ -70,6 +70,9 @@ pub struct Filter {
     pub until: Option<Timestamp>,
     /// Start at the end of the log.
     pub newest_first: bool,
+    /// Make each page no longer than this, for a weak connection.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub most: Option<std::num::NonZeroUsize>,
 }
 
 fn start<'de, D: Deserializer<'de>>(from: D) -> Result<Option<Timestamp>, D::Error> {

@@ -13,7 +13,7 @@ pub enum Event {
     Decision,
     /// A service spent a permit, or was refused.
     Redemption,
-    /// A credential was issued or given its status entries.
+    /// A credential was issued or given its status entries, or a principal answered for one use of it.
     Issuance,
     /// A credential was revoked, suspended or resumed.
     StatusChange,

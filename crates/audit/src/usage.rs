@@ -75,11 +75,14 @@ impl Usage {
         self.grants.iter().filter_map(unused).collect()
     }
 
-    /// The grants that were used and limit purposes, arguments or uses. An `--allow` alone would
+    /// The grants that were used and have limits beyond their resources. An `--allow` alone would
     /// drop those limits.
     pub fn limited(&self) -> Vec<String> {
         let limits = |it: &Grant| {
-            it.purposes().is_some() || it.uses().is_some() || !it.arguments().is_empty()
+            it.needs_confirmation()
+                || it.purposes().is_some()
+                || it.uses().is_some()
+                || !it.arguments().is_empty()
         };
         let kept = self.grants.iter().filter(|(grant, used)| !used.is_empty() && limits(grant));
         kept.map(|(grant, _)| grant.to_string()).collect()

@@ -24,6 +24,8 @@ pub struct NewDelegation {
     pub arguments: BTreeMap<String, Bound>,
     /// How often each grant can be used. By default, as often as its parent's.
     pub uses: Option<u64>,
+    /// Each use of every grant waits for the principal's yes. A grant also keeps its parent's wait.
+    pub confirm: bool,
     /// How long it lasts, cut short to the end of its parent.
     pub valid_for: Term,
     /// How many further hops it allows.
@@ -39,6 +41,7 @@ impl NewDelegation {
             purposes: Vec::new(),
             arguments: BTreeMap::new(),
             uses: None,
+            confirm: false,
             valid_for: Term::minutes(60),
             depth: 0,
         }
@@ -92,6 +95,9 @@ impl NewDelegation {
             .try_fold(grant.with_arguments(self.arguments.clone())?, Grant::with_uses)?;
         if !self.purposes.is_empty() {
             grant = grant.with_purposes(&self.purposes)?;
+        }
+        if self.confirm {
+            grant = grant.with_confirmation();
         }
         let Some(held) = held else { return Ok(grant) };
         let inherited = held.iter().map(|parent| grant.clone().inheriting(parent));

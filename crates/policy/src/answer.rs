@@ -32,6 +32,9 @@ pub struct Answer {
     pub position: Option<u64>,
     /// The permit, for an agent that asked for itself and was allowed.
     pub permit: Option<String>,
+    /// The `id` under which the request waits for its principal's yes.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub confirmation: Option<String>,
     /// Nothing was permitted and no step was taken.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub dry_run: bool,
@@ -51,6 +54,7 @@ impl Answer {
             log: None,
             position: None,
             permit: None,
+            confirmation: None,
             dry_run: false,
         }
     }

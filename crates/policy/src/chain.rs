@@ -88,6 +88,13 @@ impl Chain {
         !self.delegations.is_empty()
     }
 
+    /// Whether the request waits for the principal's yes. One grant that allows it and says so is
+    /// enough, so that no grant beside it is a way round.
+    pub fn needs_confirmation(&self, request: &crate::Request) -> bool {
+        let mut grants = self.links().flat_map(|link| &link.grants).flat_map(|it| it.iter());
+        grants.any(|grant| grant.needs_confirmation() && grant.allows(request))
+    }
+
     /// The credentials, root first, as they go in `verifiableCredential`.
     pub fn credentials(&self) -> Vec<Value> {
         self.links().map(|link| link.secured.to_json()).collect()

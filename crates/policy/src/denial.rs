@@ -43,11 +43,11 @@ codes! {
     /// A link does not follow from the one above it.
     BrokenChain = "broken_chain", "Present one chain, root first, as its delegator handed it over.";
     /// A link or the request goes beyond what was granted.
-    ScopeExceeded = "scope_exceeded", "Ask the delegator for a delegation that covers it.";
+    ScopeExceeded = "scope_exceeded", "Ask the delegator for a delegation that covers it, with `procura ask`.";
     /// The chain has more hops than a link allows.
     DepthExceeded = "depth_exceeded", "Ask the delegator for a delegation with a greater `--depth`.";
     /// A grant's number of uses is spent.
-    UsesExhausted = "uses_exhausted", "Ask the delegator for a new delegation.";
+    UsesExhausted = "uses_exhausted", "Ask the delegator for a new delegation, with `procura ask`.";
     /// The right cannot be passed to an agent.
     NotDelegable = "not_delegable", "The holder of the role must do this in person.";
     /// A link has ended.

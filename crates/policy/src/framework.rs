@@ -9,6 +9,7 @@ mod problem;
 mod process;
 mod role;
 mod source;
+mod titles;
 
 use std::collections::BTreeMap;
 
@@ -20,6 +21,7 @@ pub use process::{Approval, Approvers, Return, Separation, Sequence};
 use procura_vc::Digest;
 use procura_vc::text::quoted;
 pub use role::{Condition, IssuedBy, Operand, Role, Rule, Tenancy};
+pub use titles::Titles;
 
 use crate::denial::listed;
 use crate::{Action, ActionSet, Code, Denial, RoleCredential};
@@ -44,6 +46,7 @@ pub struct Framework {
     agent_type: Option<String>,
     actions: ActionSet,
     descriptions: BTreeMap<String, String>,
+    titles: BTreeMap<String, Titles>,
     facts: BTreeMap<String, facts::Declared>,
     paths: Vec<facts::Template>,
     roles: Vec<Role>,

@@ -25,6 +25,8 @@ pub struct Grant {
     arguments: BTreeMap<String, Bound>,
     #[serde(skip_serializing_if = "Option::is_none")]
     uses: Option<u64>,
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    confirm: bool,
 }
 
 /// A member that we do not know may be a constraint, so it must not be skipped.
@@ -39,6 +41,8 @@ struct Written {
     arguments: BTreeMap<String, Bound>,
     #[serde(default, deserialize_with = "crate::values::present")]
     uses: Option<u64>,
+    #[serde(default)]
+    confirm: bool,
 }
 
 impl TryFrom<Written> for Grant {
@@ -48,6 +52,7 @@ impl TryFrom<Written> for Grant {
         let grant =
             Self::new(written.actions, written.resource)?.with_arguments(written.arguments)?;
         let grant = written.uses.into_iter().try_fold(grant, Self::with_uses)?;
+        let grant = Self { confirm: written.confirm, ..grant };
         match written.purposes {
             Some(purposes) => grant.with_purposes(purposes),
             None => Ok(grant),
@@ -62,7 +67,8 @@ impl Grant {
         if actions.is_empty() {
             return Err(Denial::malformed("a grant must name at least one action"));
         }
-        Ok(Self { actions, resource: on, purposes: None, arguments: BTreeMap::new(), uses: None })
+        let arguments = BTreeMap::new();
+        Ok(Self { actions, resource: on, purposes: None, arguments, uses: None, confirm: false })
     }
 
     /// Limits the grant to these purposes.
@@ -92,6 +98,17 @@ impl Grant {
         Ok(Self { uses: Some(uses), ..self })
     }
 
+    /// Makes each use wait for the principal's yes to that exact request.
+    #[must_use]
+    pub fn with_confirmation(self) -> Self {
+        Self { confirm: true, ..self }
+    }
+
+    /// Whether each use waits for the principal's yes.
+    pub fn needs_confirmation(&self) -> bool {
+        self.confirm
+    }
+
     /// This grant, with each of `parent`'s limits that it does not set for itself.
     #[must_use]
     pub fn inheriting(mut self, parent: &Self) -> Self {
@@ -101,6 +118,7 @@ impl Grant {
         Self {
             purposes: self.purposes.or(parent.purposes.clone()),
             uses: self.uses.or(parent.uses),
+            confirm: self.confirm || parent.confirm,
             ..self
         }
     }
@@ -138,9 +156,10 @@ impl Grant {
         self.reaches(request) && self.arguments.iter().all(within)
     }
 
-    /// Whether `other` has all of this grant's resources, argument limits and uses, or tighter.
+    /// Whether `other` has this grant's resources and each of its limits, or tighter ones.
     fn surrounds(&self, other: &Self) -> bool {
         self.resource.contains(&other.resource)
+            && (other.confirm || !self.confirm)
             && self.uses.is_none_or(|most| other.uses.is_some_and(|uses| uses <= most))
             && self
                 .arguments
@@ -182,6 +201,9 @@ impl fmt::Display for Grant {
         write!(f, "{} on {}", listed(&self.actions), self.resource)?;
         self.purposes.iter().try_for_each(|purposes| write!(f, " for {}", listed(purposes)))?;
         self.arguments.iter().try_for_each(|(name, bound)| write!(f, ", with {name} {bound}"))?;
+        if self.confirm {
+            f.write_str(", confirmed each time")?;
+        }
         match self.uses {
             None => Ok(()),
             Some(1) => f.write_str(", once"),

@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use crate::{Change, Target, Task};
+use crate::{Grants, KeyCopy, Request};
 
 /// What a party asks of an authority in a signed request.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -113,6 +114,75 @@ pub enum Operation {
     /// Get what the authority holds for the key that signs this.
     #[serde(rename = "credentials:held")]
     Sync {},
+    /// Get all that the browser wallet shows for the key that signs this.
+    #[serde(rename = "wallet:show")]
+    ShowWallet {},
+    /// Leave the request's own chain with the authority, for its holder to fetch.
+    #[serde(rename = "credentials:keep")]
+    KeepChain {},
+    /// Keep an encrypted copy of the signer's key, or with no `copy` delete one.
+    #[serde(rename = "key:keep")]
+    KeepKey {
+        /// The name under which it is found. It is derived from the secret that opens it.
+        locator: Digest,
+        /// The copy.
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        copy: Option<KeyCopy>,
+    },
+    /// As an agent, ask someone for a delegation.
+    #[serde(rename = "request:ask", rename_all = "camelCase")]
+    Ask {
+        /// Who is asked.
+        from: Did,
+        /// What the agent wants to do.
+        grants: Grants,
+        /// For how long, written as in `8h`.
+        valid_for: String,
+        /// Why, in the agent's own words.
+        reason: String,
+    },
+    /// List the requests that wait for the signer's answer.
+    #[serde(rename = "request:list")]
+    ListRequests {},
+    /// Say yes to a request. For a delegation, the signed request's chain is that delegation.
+    #[serde(rename = "request:approve")]
+    Approve {
+        /// The request.
+        id: String,
+        /// For one use of a grant, the very request that is confirmed.
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        request: Option<Request>,
+    },
+    /// Say no to a request.
+    #[serde(rename = "request:decline")]
+    Decline {
+        /// The request.
+        id: String,
+    },
+    /// Leave the request's motion with the authority, or add its signatures to the one that waits.
+    #[serde(rename = "motion:send")]
+    SendMotion {},
+    /// List the motions that the signer has proposed, or may sign.
+    #[serde(rename = "motion:list")]
+    ListMotions {},
+    /// Take back a waiting motion that the signer proposed.
+    #[serde(rename = "motion:withdraw")]
+    WithdrawMotion {
+        /// The motion.
+        id: String,
+    },
+    /// As an admin, read a spreadsheet as offers. It changes nothing.
+    #[serde(rename = "sheet:read")]
+    ReadSheet {
+        /// The CSV, XLSX or ODS file, in base64.
+        file: String,
+        /// The role of the rows that name none.
+        #[serde(default)]
+        role: String,
+        /// The sheet to read, if the file has several.
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        sheet: Option<String>,
+    },
     /// Say what another operation would change, and change nothing.
     #[serde(rename = "change:plan")]
     Plan {
@@ -130,11 +200,17 @@ impl Operation {
             Self::ReadOwn { .. } => "audit/own",
             Self::SignIn { .. } => "console/links",
             Self::ShowBoard {} | Self::StopRecovery {} => "board",
-            Self::Admin { .. } => "admin",
+            Self::Admin { .. } | Self::ReadSheet { .. } => "admin",
+            Self::Ask { .. }
+            | Self::ListRequests {}
+            | Self::Approve { .. }
+            | Self::Decline { .. } => "requests",
+            Self::SendMotion {} | Self::ListMotions {} | Self::WithdrawMotion { .. } => "motions",
+            Self::KeepKey { .. } => "keys/keep",
             Self::RegisterAgent { .. } => "agents/register",
             Self::NameAgent { .. } => "agents/names",
             Self::Join { .. } => "invitations/accept",
-            Self::Sync {} => "credentials/held",
+            Self::Sync {} | Self::ShowWallet {} | Self::KeepChain {} => "credentials/held",
             Self::Plan { of } => of.route(),
             Self::GrantConsent { .. }
             | Self::ChangeConsent { .. }

@@ -104,7 +104,7 @@ pub(crate) struct Case<'a> {
 }
 
 impl VerifiedChain<'_> {
-    /// Checks status, consent, grants, the role's rules, separation, order and approval.
+    /// Checks status, consent, grants, the role's rules, separation, order, approval and confirmation.
     ///
     /// The caller spends the [challenge](Self::challenge).
     pub fn authorize(&self, evidence: &Evidence) -> Decision {
@@ -133,6 +133,8 @@ impl VerifiedChain<'_> {
         process::check_separation(&case)?;
         process::check_order(&case)?;
         process::check_approval(&case)?;
+        // Last, so that nobody is asked about a request that would be denied anyway.
+        process::check_confirmation(&case)?;
 
         Ok(self.allowance(case.facts, elevated))
     }

@@ -44,6 +44,10 @@ pub struct State {
     pub electorate: Option<Electorate>,
     /// How often the chain's counted grants have been used. `None` when another authority counts.
     pub uses: Option<crate::uses::Uses>,
+    /// Whether the principal has said yes to this request. `None` if it needs no yes, or if another
+    /// authority would have to ask for it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub confirmed: Option<bool>,
     /// The motion has been used before.
     pub motion_spent: bool,
     /// The resource has facts or history under another spelling, which this one would escape.

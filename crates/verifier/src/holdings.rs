@@ -146,6 +146,12 @@ fn holding(
         || root.tenant.is_none()
             && role.tenancy != Tenancy::Any
             && (framework.reaches_a_tenant(&resource) || holds_the_tenants(framework, &resource));
+    let mut granted = chain.links().flat_map(|link| &link.grants).flat_map(|it| it.iter());
+    let waits = granted.any(|it| {
+        it.needs_confirmation()
+            && it.actions().any(|it| it == action)
+            && it.resource().intersect(&resource).is_some()
+    });
     Some(Holding {
         actions: [action.clone()],
         everywhere: resource.contains(home),
@@ -153,6 +159,7 @@ fn holding(
         within: by_fact(within),
         consent: framework.consent().is_some(),
         needs_decision: excepted
+            || waits
             || grant.uses().is_some()
             || rule.after.is_some()
             || rule.before.is_some()

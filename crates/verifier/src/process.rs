@@ -1,4 +1,4 @@
-//! Step 9 of the decision: separation of duties, order of steps and approval.
+//! Step 9 of the decision: separation of duties, order of steps, approval and confirmation.
 
 use procura_policy::framework::Approvers;
 use procura_policy::{Code, Denial, Facts, Framework, Proposal, Request, Resource};
@@ -124,4 +124,23 @@ pub(crate) fn check_approval(case: &Case<'_>) -> Result<(), Denial> {
         _ => &electorate.without(case.chain.principal()),
     };
     motion.check_quorum(electorate, approval.max_age, case.now)
+}
+
+pub(crate) fn check_confirmation(case: &Case<'_>) -> Result<(), Denial> {
+    if !case.chain.needs_confirmation(case.request) {
+        return Ok(());
+    }
+    match case.evidence.state_for("confirmations")?.confirmed {
+        Some(true) => Ok(()),
+        Some(false) => Err(Denial::new(
+            Code::ApprovalRequired,
+            "each use of this grant waits for its principal's yes",
+        )
+        .advising("Send the request without a dry run, which asks them.")),
+        None => Err(Denial::new(
+            Code::StateUnavailable,
+            "only the chain's own authority can ask its principal",
+        )
+        .advising("Ask that authority.")),
+    }
 }

@@ -75,11 +75,25 @@ impl Gate {
         }
         // An allow counts as the act, so what is bound to be denied is asked about first.
         let mut checks: Vec<_> = presentations.iter().zip(&call.requests).collect();
-        checks.sort_by_cached_key(|(presentation, request)| seems_granted(presentation, request));
+        checks.sort_by_cached_key(|(presentation, request)| {
+            (seems_granted(presentation, request), !seems_to_wait(presentation))
+        });
         let real = self.mapping.check_paths(&call);
+        let mut waiting = Ok(());
         for (presentation, request) in checks {
+            if waiting.is_err() && !seems_to_wait(presentation) {
+                break;
+            }
             if real.is_ok() || !seems_granted(presentation, request) {
-                self.keeper.check(presentation, request.clone()).await.map_err(suspect_mapping)?;
+                match self.keeper.check(presentation, request.clone()).await {
+                    Ok(_) => {}
+                    // The human is asked about every resource at once. Asked one at a time, each
+                    // retry would spend the yes before.
+                    Err(denial) if is_waiting(presentation, &denial) => {
+                        waiting = waiting.and(Err(denial));
+                    }
+                    Err(denial) => return Err(suspect_mapping(denial)),
+                }
                 continue;
             }
             // The record shows the signed request, denied because the gate saw another. Any other
@@ -87,7 +101,7 @@ impl Gate {
             let denial = self.keeper.check(presentation, unheld).await.err();
             return denial.filter(|it| it.code() != Code::RequestMismatch).map_or(real, Err);
         }
-        real
+        waiting.and(real)
     }
 
     /// The authority is asked only so that the attempt is recorded. Its answer changes nothing.
@@ -127,16 +141,29 @@ fn withhold_roots(message: &mut Value) {
     }
 }
 
+fn claimed_chain(presentation: &Value) -> Option<Chain> {
+    let document = Secured::new(presentation.clone()).ok()?.document().clone();
+    Chain::from_document(document, &Limits::default()).ok()
+}
+
 /// Whether the grants that a presentation claims cover the request. Nothing is allowed by this.
 fn seems_granted(presentation: &Value, request: &Request) -> bool {
     let granted = || {
-        let document = Secured::new(presentation.clone()).ok()?.document().clone();
-        let chain = Chain::from_document(document, &Limits::default()).ok()?;
         let mut request = request.clone();
         request.purpose = claimed(presentation)?.purpose;
-        Some(super::signer::grants(&chain, &request))
+        Some(super::signer::grants(&claimed_chain(presentation)?, &request))
     };
     granted().unwrap_or(true)
+}
+
+/// Whether its request is one that needs the principal's yes.
+fn seems_to_wait(presentation: &Value) -> bool {
+    let both = claimed_chain(presentation).zip(claimed(presentation));
+    both.is_some_and(|(chain, request)| chain.needs_confirmation(&request))
+}
+
+fn is_waiting(presentation: &Value, denial: &Denial) -> bool {
+    denial.code() == Code::ApprovalRequired && seems_to_wait(presentation)
 }
 
 /// The model cannot cause a mismatch, so its likely cause is in the configuration.

@@ -3,6 +3,7 @@
 mod administration;
 mod process;
 mod roles;
+mod titles;
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -42,6 +43,7 @@ pub(super) fn framework(toml: &str) -> Result<Framework, FrameworkError> {
         agent_name: file.agents.name.clone(),
         agent_type: file.agents.credential_type.as_ref().map(|it| names.credential_type(it)),
         descriptions: file.actions.iter().map(|(k, v)| (k.get_ref().clone(), v.clone())).collect(),
+        titles: titles::compile(&file, &mut names),
         consent: file.consent.as_ref().map(|it| process::consent(it, &roles, &paths, &mut names)),
         load_needs: names.approved_action(file.operations.load_framework.as_ref(), &approvals),
         assertion_action: file.operations.assert.as_ref().and_then(|it| names.action(it)),

@@ -45,6 +45,17 @@ pub(super) struct File {
     pub consent: Option<Consent>,
     #[serde(default)]
     pub operations: Operations,
+    #[serde(default)]
+    pub titles: BTreeMap<Name, Titles>,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(super) struct Titles {
+    pub framework: Option<String>,
+    pub roles: BTreeMap<Name, String>,
+    pub actions: BTreeMap<Name, String>,
+    pub fields: BTreeMap<String, String>,
 }
 
 #[derive(Default, Deserialize)]

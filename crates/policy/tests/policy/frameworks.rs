@@ -24,6 +24,9 @@ fn each_mistake_is_reported_on_its_line_with_a_fix() {
         hub | format = 1 | format = 2 | format | Upgrade
         hub | format = 1 | # none | # none | format = 1
         hub | name = "hub" | name = "my hub" | my hub | Rename
+        hub | [facts] | [titles.es.roles]\nfarmr = "A"\n[facts] | farmr | Did you mean `farmer`?
+        hub | [facts] | [titles.es.actions]\n"farm:reed" = "A"\n[facts] | farm:reed | Did you mean `farm:read`?
+        hub | [facts] | [titles.Spanish]\n[facts] | Spanish | like `es`
         hub | name = "hub" | name = hub | name = hub | Correct the TOML
         hub | inherits = | inherit = | inherit | Did you mean `inherits`?
         hub | "farmer", "clerk" | "farmr" | farmr | Did you mean `farmer`?
@@ -136,4 +139,28 @@ fn each_change_that_gets_round_a_community_weakens_consent() {
     assert!(!weakens("[actions]", "[actions]\n\"data:copy\" = \"\""));
     assert!(!weakens("\"data:*\", ", "\"data:*\", \"ledger:verify\", "));
     assert!(!before_consent("[roles.reader]\nactions = ['data:read']"));
+}
+
+#[test]
+fn every_role_action_and_field_of_a_built_in_framework_has_a_spanish_title() {
+    // These are the same word in both languages.
+    let alike = ["Auditor"];
+    for name in Framework::built_in_names() {
+        let framework = Framework::built_in(name).unwrap();
+        let [english, spanish] = ["en", "es"].map(|it| framework.titles(it));
+        assert_ne!(english.framework, spanish.framework);
+        assert_eq!(framework.titles("qu"), english);
+        assert_eq!(spanish.roles.len(), framework.roles().len());
+        assert_eq!(spanish.actions.len(), framework.actions().names().count());
+        let pairs = [
+            (english.roles, spanish.roles),
+            (english.actions, spanish.actions),
+            (english.fields, spanish.fields),
+        ];
+        for (key, title, translated) in
+            pairs.iter().flat_map(|(en, es)| en.iter().map(|(key, it)| (key, it, &es[key])))
+        {
+            assert!(title != translated || alike.contains(&title.as_str()), "{name}: {key}");
+        }
+    }
 }

@@ -253,3 +253,12 @@ fn allow_narrows_a_role_adds_named_actions_and_spells_out_the_wildcard() {
     let all = issue("owner", "*=x").unwrap();
     assert!(all.contains("billing:manage") && !all.contains('*') && !all.contains("rls:bypass"));
 }
+
+#[test]
+fn a_grant_that_waits_for_a_yes_contains_only_grants_that_wait_too() {
+    let plain: Grant = "x=a/**".parse().unwrap();
+    let [plain, waiting] =
+        [plain.clone(), plain.with_confirmation()].map(|it| Grants::new(vec![it]).unwrap());
+    assert!(plain.check_contains(&waiting).is_ok() && waiting.check_contains(&waiting).is_ok());
+    assert!(waiting.check_contains(&plain).is_err());
+}

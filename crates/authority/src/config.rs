@@ -52,6 +52,9 @@ pub struct Config {
     /// Private or plain-`http` origins that it may fetch from.
     #[serde(default)]
     pub allow_origins: Vec<String>,
+    /// Other sites whose copy of the browser wallet may use it, such as `https://wallet.example`.
+    #[serde(default)]
+    pub wallet_origins: Vec<Audience>,
     /// It fetches nothing.
     #[serde(default)]
     pub offline: bool,
@@ -115,6 +118,7 @@ impl Config {
             format: FORMAT,
             url,
             allow_origins: Vec::new(),
+            wallet_origins: Vec::new(),
             offline: false,
             use_proxy: false,
             status_issuers: Vec::new(),
@@ -223,6 +227,17 @@ impl Config {
         if !(url.starts_with("https://") || url.starts_with("http://") && is_loopback(url)) {
             return Err(Error::Setup(format!(
                 "an authority at {url} would be open to tampering; use https, or a loopback address"
+            )));
+        }
+        let is_a_safe_site = |origin: &&Audience| match origin.as_str().split_once("://") {
+            Some((scheme, host)) if !host.contains('/') => {
+                scheme == "https" || scheme == "http" && is_loopback(origin.as_str())
+            }
+            _ => false,
+        };
+        if let Some(wrong) = self.wallet_origins.iter().find(|it| !is_a_safe_site(it)) {
+            return Err(Error::Setup(format!(
+                "in `wallet_origins`, {wrong} is not a site; write it like https://wallet.example, with no path"
             )));
         }
         let (limits, any) = (self.limits, u64::MAX);

@@ -38,6 +38,7 @@ mod plan;
 mod consent;
 mod credentials;
 mod governance;
+mod inbox;
 mod log;
 mod people;
 mod resources;
@@ -61,7 +62,7 @@ pub use credentials::Issued;
 pub use error::Error;
 pub use front::authority::Authority;
 #[doc(hidden)]
-pub use front::{batch, console};
+pub use front::{batch, columns, console};
 pub use governance::{Board, Recovery};
 pub use log::alerts::{Alert, Webhook};
 pub use plan::{Effect, Plan};

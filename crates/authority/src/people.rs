@@ -6,6 +6,7 @@ mod exclusions;
 mod holds;
 mod identities;
 pub(crate) mod invitations;
+pub(crate) mod key_copies;
 pub(crate) mod labels;
 pub(crate) mod numbers;
 mod standing;
@@ -85,6 +86,7 @@ pub(crate) fn rebind(db: &Tx<'_>, old: &Did, new: &Did) -> Result<(), Error> {
     tables::add_rebinding(db, old, new)?;
     tables::pass_on_bars_and_holds(db, old, new)?;
     labels::tables::pass_on(db, old, new)?;
+    key_copies::tables::erase(db, old)?;
     for did in [old, new] {
         tables::join(db, did, &numbers::of_rebinding(old))?;
     }

@@ -8,6 +8,8 @@ pub(crate) mod invitations;
 pub(crate) mod lists;
 pub(crate) mod parties;
 pub(crate) mod registry;
+pub(crate) mod requests;
 mod viewer;
+pub(crate) mod wallet;
 
 pub(crate) use viewer::Viewer;

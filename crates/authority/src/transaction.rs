@@ -35,8 +35,8 @@ pub(crate) struct Transaction<'a> {
     pub is_trial: bool,
     /// The motions that came with the request.
     pub motions: &'a [SignedMotion],
-    /// Those of them that this transaction has spent.
-    pub carried: RefCell<Vec<&'a SignedMotion>>,
+    /// The motions that this transaction has spent: those, or ones that were waiting here.
+    pub carried: RefCell<Vec<SignedMotion>>,
     /// The admin in whose name the change is made.
     pub acting: OnceCell<Admin>,
 }

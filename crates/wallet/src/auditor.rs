@@ -1,7 +1,9 @@
 //! Reading an authority's log from a wallet, page by page.
 
 use procura_audit::{Ask, Page, Query};
-use procura_policy::{Action, Chain, Denial, Framework, Operation, Request, Resource};
+use procura_policy::{
+    Action, Chain, Denial, Framework, Link, Operation, Request, Resource, RoleCredential,
+};
 use procura_vc::{Digest, Signer, Timestamp};
 use serde_json::{Value, json};
 
@@ -86,43 +88,57 @@ impl<'a> Auditor<'a> {
         self.client.request(&operation, Some(&self.chain), self.signer, now)
     }
 
-    /// The resource that the request names: what is asked about, or else one within the mandate.
     fn witness(&self, query: &Query, action: &Action) -> Result<Resource, Denial> {
-        let (resource, territory) = match &query.ask {
-            Ask::Records(filter) | Ask::Export(filter) => {
-                (filter.resource.clone(), filter.territory.as_deref())
-            }
-            Ask::Evidence(resource) => (resource.clone(), None),
-            _ => (None, None),
-        };
-        let (root, consent) = (self.chain.root(), self.framework.consent());
-        let own = consent
-            .filter(|rules| rules.role == root.role)
-            .and_then(|rules| root.attributes.one(&rules.fact));
-        let territory = consent
-            .zip(territory.or(own))
-            .map(|(rules, name)| rules.resource_of(name))
-            .transpose()?;
-        let whole = query
-            .tenant
-            .as_deref()
-            .map_or_else(|| "audit".parse(), |tenant| self.framework.root_of(tenant))?;
-        let granted = self
-            .chain
-            .leaf()
-            .grants
-            .iter()
-            .flat_map(|grants| grants.iter())
-            .filter(|it| it.actions().any(|it| it == action));
-        let mut samples = granted.filter_map(|grant| match grant.resource().matches(&whole) {
-            true => Some(whole.clone()),
-            false => {
-                grant.resource().as_str().trim_end_matches("/**").replace('*', "any").parse().ok()
-            }
-        });
-        let sample = samples.find(|it| self.framework.tenant_of(it) == query.tenant.as_deref());
-        Ok(resource.or(territory).or(sample).unwrap_or(whole.clone()))
+        witness(&self.framework, (self.chain.root(), self.chain.leaf()), query, action)
     }
+}
+
+/// The request under which a role's holder reads their own tenant's log in the console.
+#[doc(hidden)]
+pub fn request_to_read(
+    framework: &Framework,
+    root: &RoleCredential,
+    action: &Action,
+) -> Result<Request, Denial> {
+    let query = Query::new(root.tenant.clone(), Ask::Access);
+    Ok(Request::new(action.clone(), witness(framework, (root, &root.link), &query, action)?))
+}
+
+/// The resource that the request names: what is asked about, or else one within the mandate.
+fn witness(
+    framework: &Framework,
+    (root, leaf): (&RoleCredential, &Link),
+    query: &Query,
+    action: &Action,
+) -> Result<Resource, Denial> {
+    let (resource, territory) = match &query.ask {
+        Ask::Records(filter) | Ask::Export(filter) => {
+            (filter.resource.clone(), filter.territory.as_deref())
+        }
+        Ask::Evidence(resource) => (resource.clone(), None),
+        _ => (None, None),
+    };
+    let consent = framework.consent();
+    let own = consent
+        .filter(|rules| rules.role == root.role)
+        .and_then(|rules| root.attributes.one(&rules.fact));
+    let territory =
+        consent.zip(territory.or(own)).map(|(rules, name)| rules.resource_of(name)).transpose()?;
+    let whole = query
+        .tenant
+        .as_deref()
+        .map_or_else(|| "audit".parse(), |tenant| framework.root_of(tenant))?;
+    let granted = leaf
+        .grants
+        .iter()
+        .flat_map(|grants| grants.iter())
+        .filter(|it| it.actions().any(|it| it == action));
+    let mut samples = granted.filter_map(|grant| match grant.resource().matches(&whole) {
+        true => Some(whole.clone()),
+        false => grant.resource().as_str().trim_end_matches("/**").replace('*', "any").parse().ok(),
+    });
+    let sample = samples.find(|it| framework.tenant_of(it) == query.tenant.as_deref());
+    Ok(resource.or(territory).or(sample).unwrap_or(whole.clone()))
 }
 
 fn holds(chain: &Chain, framework: &Framework, action: &Action) -> bool {

@@ -22,15 +22,17 @@ mod client;
 mod error;
 mod files;
 mod identity;
+mod key_code;
 mod liveness;
 mod names;
 mod pins;
 mod wallet;
 
-pub use auditor::Auditor;
+pub use auditor::{Auditor, request_to_read};
 pub use client::{Changed, Client};
 pub use error::Error;
 pub use files::write_private;
 pub use identity::{Identity, Passphrase};
+pub use key_code::KeyCode;
 pub use pins::{read_pins, remove_pin, write_pin};
 pub use wallet::Wallet;

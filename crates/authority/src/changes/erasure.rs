@@ -114,6 +114,8 @@ fn erase_in_copy(copy: &Store, dids: &BTreeSet<Did>) -> Result<(), Error> {
 fn erase_traces(db: &Tx<'_>, did: &Did) -> Result<usize, Error> {
     people::labels::tables::erase(db, did)?;
     people::invitations::tables::erase(db, did)?;
+    people::key_copies::tables::erase(db, did)?;
+    crate::inbox::erase(db, did)?;
     services::tables::erase_sessions(db, did)?;
     consent::tables::erase_requests(db, did)?;
     credentials::tables::erase_reasons(db, did)?;

@@ -6,8 +6,8 @@ use procura_policy::framework::{self, Approval};
 use procura_policy::{
     Action, Code, Denial, Framework, Proposal, Request, Resource, RoleCredential,
 };
-use procura_vc::Did;
 use procura_vc::status::Status;
+use procura_vc::{Did, KnownDids};
 use procura_verifier::SignedMotion;
 use serde_json::Value;
 
@@ -17,7 +17,7 @@ use crate::governance::{self, Approvers};
 use crate::loading::fetch;
 use crate::people::{FormerDids, Identities, Standing};
 use crate::transaction::Transaction;
-use crate::{credentials, log};
+use crate::{credentials, inbox, log};
 
 /// The resource that stands for one party's hold on a role, in motions.
 pub(super) fn holding(role: &str, subject: &Did) -> Result<Resource, Denial> {
@@ -70,19 +70,31 @@ pub(super) fn body_approves(
         Some(_) => format!("{} of its {} council members", body.quorum, body.members.len()),
         None => "the present board".into(),
     };
+    carry(tx, proposal, &whose, |motion| count_body(tx, body, identities, motion))
+}
+
+/// The members whose signatures count now.
+pub(super) fn voters_of(tx: &Transaction<'_>, body: &Body) -> Result<BTreeSet<Did>, Error> {
     let standing =
         fetch(tx.db, |flight| Standing::load(flight, &[], &Vec::from_iter(&body.members)))?;
     // A council's seats are its community's, so the operator's word on a key does not reach them.
     let may_vote = |did: &&Did| match body.territory {
-        _ if !body.members.contains(did) => false,
         Some(_) => !standing.is_replaced(did),
         None => standing.of_key(did) == Status::Good,
     };
-    carry(tx, proposal, &whose, |motion| {
-        let electorate =
-            identities.electorate(motion.signers().into_iter().filter(may_vote), body.quorum);
-        Ok(motion.check_quorum(&electorate, None, tx.now))
-    })
+    Ok(body.members.iter().filter(may_vote).cloned().collect())
+}
+
+/// The inner error says why the motion lacks the body's quorum.
+pub(super) fn count_body(
+    tx: &Transaction<'_>,
+    body: &Body,
+    identities: &Identities,
+    motion: &SignedMotion,
+) -> Result<Result<(), Denial>, Error> {
+    let voters = voters_of(tx, body)?;
+    let signers = motion.signers().into_iter().filter(|it| voters.contains(it));
+    Ok(motion.check_quorum(&identities.electorate(signers, body.quorum), None, tx.now))
 }
 
 /// Who must approve an operator's use of `action`, and that in words. Until there are approvers,
@@ -115,31 +127,40 @@ pub(super) fn approvers_approve(
 ) -> Result<(), Error> {
     let Some((approval, whose)) = approvers_of(tx, action)? else { return Ok(()) };
     let request = Request::new(action.clone(), resource.clone());
-    carry(tx, proposal(tx, action.clone(), resource, body), &whose, |motion| {
-        let signers = Vec::from_iter(motion.signers());
-        let approvers = fetch(tx.db, |flight| {
-            Approvers::load(flight, tx.rules.board.as_ref(), &signers, &signers)
-        })?;
-        let mut verdict = Err(Denial::new(
-            Code::ApprovalRequired,
-            format!("nobody who holds {action} has signed the motion"),
-        ));
-        for proposer in &signers {
-            let roles = approvers.roles_of(proposer, tx.as_of())?;
-            if verdict.is_err()
-                && roles.iter().any(|root| holds(tx.framework(), root, &request))
-                && let Some(electorate) = approvers.electorate(
-                    approval,
-                    (proposer, &request),
-                    signers.iter().copied(),
-                    tx.as_of(),
-                )?
-            {
-                verdict = motion.check_quorum(&electorate, approval.max_age, tx.now);
-            }
+    let proposal = proposal(tx, action.clone(), resource, body);
+    carry(tx, proposal, &whose, |motion| count_approvers(tx, approval, &request, motion))
+}
+
+/// The inner error says why the motion lacks someone who holds the action, or its approvers.
+pub(super) fn count_approvers(
+    tx: &Transaction<'_>,
+    approval: &Approval,
+    request: &Request,
+    motion: &SignedMotion,
+) -> Result<Result<(), Denial>, Error> {
+    let signers = Vec::from_iter(motion.signers());
+    let approvers = fetch(tx.db, |flight| {
+        Approvers::load(flight, tx.rules.board.as_ref(), &signers, &signers)
+    })?;
+    let mut verdict = Err(Denial::new(
+        Code::ApprovalRequired,
+        format!("nobody who holds {} has signed the motion", request.action),
+    ));
+    for proposer in &signers {
+        let roles = approvers.roles_of(proposer, tx.as_of())?;
+        if verdict.is_err()
+            && roles.iter().any(|root| holds(tx.framework(), root, request))
+            && let Some(electorate) = approvers.electorate(
+                approval,
+                (proposer, request),
+                signers.iter().copied(),
+                tx.as_of(),
+            )?
+        {
+            verdict = motion.check_quorum(&electorate, approval.max_age, tx.now);
         }
-        Ok(verdict)
-    })
+    }
+    Ok(verdict)
 }
 
 /// Spends a motion for exactly this proposal, if `count` finds enough signers on it. A trial goes
@@ -173,15 +194,16 @@ fn spend(
     whose: &str,
     count: impl Fn(&SignedMotion) -> Result<Result<(), Denial>, Error>,
 ) -> Result<(), Error> {
-    let is_for_it = |motion: &&SignedMotion| motion.motion().proposal.is_same(&proposal);
+    let is_for_it = |motion: &SignedMotion| motion.motion().proposal.is_same(&proposal);
     if tx.carried.borrow().iter().any(is_for_it) {
         return Ok(());
     }
     let is_unused = |it: &&SignedMotion| {
         !tx.carried.borrow().iter().any(|used| used.motion().id == it.motion().id)
     };
-    let Some(signed) = tx.motions.iter().find(is_for_it).or(tx.motions.iter().find(is_unused))
-    else {
+    let given = tx.motions.iter().find(|it| is_for_it(it));
+    let waiting = if given.is_none() { best_waiting(tx, &proposal, &count)? } else { None };
+    let Some(signed) = given.or(waiting.as_ref()).or(tx.motions.iter().find(is_unused)) else {
         let why = format!(
             "{} on {} takes a motion signed by {whose}",
             proposal.action, proposal.resource
@@ -197,7 +219,8 @@ fn spend(
     if let Err(denial) = signed.check_proposes(&proposal, tx.now).and(count(signed)?) {
         return Err(Error::NeedsMotion(denial, proposal.into()));
     }
-    tx.carried.borrow_mut().push(signed);
+    tx.carried.borrow_mut().push(signed.clone());
+    inbox::motions::tables::remove(tx.db, &motion.id)?;
     tx.db.send(|flight| governance::tables::spend_motions(flight, id()))?;
     Ok(log::evidence::tables::keep(
         tx.db,
@@ -205,6 +228,23 @@ fn spend(
         motion.secured.document().to_string(),
     )
     .map(drop)?)
+}
+
+/// Of the motions that wait here for this proposal, one that carries, or else the oldest.
+fn best_waiting(
+    tx: &Transaction<'_>,
+    proposal: &Proposal,
+    count: &impl Fn(&SignedMotion) -> Result<Result<(), Denial>, Error>,
+) -> Result<Option<SignedMotion>, Error> {
+    let mut oldest = None;
+    for waiting in inbox::motions::tables::proposing(tx.db, proposal, tx.now)? {
+        let signed = SignedMotion::verify(waiting.motion, &KnownDids::default())?;
+        if count(&signed)?.is_ok() {
+            return Ok(Some(signed));
+        }
+        oldest = oldest.or(Some(signed));
+    }
+    Ok(oldest)
 }
 
 fn holds(framework: &Framework, root: &RoleCredential, request: &Request) -> bool {

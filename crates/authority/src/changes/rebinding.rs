@@ -85,6 +85,7 @@ pub(super) fn replace_key(
         }
     }
     people::rebind(tx.db, old, new)?;
+    crate::inbox::requests::tables::pass_on(tx.db, old, new)?;
     marks::bar(tx, old, &Placer::Operator)?;
     tx.plan.borrow_mut().will_for_good("replace", format!("the key {old} with {new}"));
     record(tx, old, new, compromised_since)?;

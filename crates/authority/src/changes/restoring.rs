@@ -178,6 +178,8 @@ impl Restore {
                 // Any of these may have been ended or used since.
                 services::tables::remove_all_sessions(db)?;
                 people::invitations::tables::end_all_pending(db)?;
+                people::key_copies::tables::remove_links(db)?;
+                crate::inbox::start_afresh(db)?;
                 tables::unset(db, Setting::Recovery)?;
                 tables::set(db, Setting::Restored, &self.now)?;
                 tables::touch_rules(db)?;
@@ -204,7 +206,7 @@ impl Restore {
     }
 
     fn warn_of_what_is_lost(&self, tx: &Transaction<'_>) -> Result<(), Error> {
-        tx.warn("Findings, and credentials with a revocation entry, from after the backup now count as revoked, and must be made again. So must unused motions and invitations.");
+        tx.warn("Findings, and credentials with a revocation entry, from after the backup now count as revoked, and must be made again. So must unused motions, invitations and agents' requests. A wallet's recovery code is the one that it had at the backup.");
         let mut unread = log::tables::all_logs(tx.db)?;
         unread.retain(|log| !self.known.contains_key(log));
         let undone = "Revocations, suspensions, consent blocks, erasures and rebindings since then are undone, so a \

@@ -2,23 +2,27 @@
 
 use procura_audit::Agents;
 use procura_policy::{Chain, Code, ConsentCredential, Denial, Offer, Operation, Target, Task};
+use procura_store::Tx;
 use procura_vc::{Did, Purpose, Resolve, Timestamp};
 use procura_verifier::{Challenge, SignedRequest};
 use serde_json::{Value, json};
 
 use super::path::Attempt;
 use super::status::{self, Asker};
-use super::{administration, board, consent, issuing, joining, naming, offers};
+use super::{
+    administration, board, consent, issuing, joining, key_copies, naming, offers, requests, voting,
+};
 use crate::deployment::Deployment;
 use crate::error::Error;
+use crate::governance::seats;
 use crate::loading::fetch;
 use crate::log::Allowances;
 use crate::people::{self, Admin};
-use crate::reports::held;
+use crate::reports::{self, held};
 use crate::rules::Rules;
 use crate::services::{Challenges, Sightings};
 use crate::transaction::Transaction;
-use crate::{credentials, governance};
+use crate::{credentials, governance, inbox};
 
 /// Checks a request's chain and signature, and spends it. Returns the consent that it lodges.
 pub(crate) fn admit(
@@ -33,6 +37,10 @@ pub(crate) fn admit(
     match operation_of(request) {
         Operation::Join { secret } => {
             _ = deployment.store.read(|db| joining::by_secret(db, secret))?
+        }
+        // Anyone may ask someone who is known here, but nothing is fetched for a stranger.
+        Operation::Ask { from, .. } if ["key", "jwk"].contains(&request.holder.method()) => {
+            _ = deployment.read(|tx| requests::person_asked(tx, from))?
         }
         _ => check_known(deployment, &rules, &request.holder, request.chain.as_ref())?,
     }
@@ -99,7 +107,16 @@ pub(crate) fn attempt_of(request: &SignedRequest) -> Attempt<'_> {
         Operation::RegisterAgent { agent, .. } => ("role:issue".into(), None, Some(agent)),
         Operation::NameAgent { agent, .. } => ("agent:name".into(), None, Some(agent)),
         Operation::Join { .. } => ("invitation:accept".into(), None, None),
-        Operation::Sync {} => ("credentials:read".into(), None, None),
+        Operation::Sync {} | Operation::ShowWallet {} => ("credentials:read".into(), None, None),
+        Operation::KeepChain {} => ("credentials:keep".into(), None, None),
+        Operation::KeepKey { .. } => ("key:keep".into(), None, None),
+        Operation::Ask { from, .. } => ("request:ask".into(), None, Some(from)),
+        Operation::ListRequests {} => ("request:list".into(), None, None),
+        Operation::Approve { .. } => ("request:approve".into(), None, None),
+        Operation::Decline { .. } => ("request:decline".into(), None, None),
+        Operation::SendMotion {} => ("motion:send".into(), None, None),
+        Operation::ListMotions {} => ("motion:list".into(), None, None),
+        Operation::WithdrawMotion { .. } => ("motion:withdraw".into(), None, None),
         _ => ("board:show".into(), None, None),
     };
     // Anyone may send a copy of another's chain.
@@ -182,7 +199,37 @@ pub(crate) fn carry_out(
             naming::name_agent(tx, held()?, agent, name.as_deref())
         }
         (Operation::Join { secret }, _) => joining::join(tx, secret, &request.holder),
-        (Operation::Sync {}, _) => held::by(tx, &request.holder),
+        _ => use_inbox(tx, request),
+    }
+}
+
+/// The operations that rest on the signer's key, and on no role.
+fn use_inbox(tx: &Transaction<'_>, request: &SignedRequest) -> Result<Value, Error> {
+    let signer = &request.holder;
+    match operation_of(request) {
+        Operation::KeepChain {} => requests::keep_chain(tx, signer, request.chain.as_ref()),
+        Operation::KeepKey { locator, copy } => {
+            key_copies::keep(tx, signer, *locator, copy.as_ref())
+        }
+        Operation::Ask { from, grants, valid_for, reason } => {
+            requests::ask(tx, (signer, from), grants, (valid_for, reason))
+        }
+        Operation::Approve { id, request: confirmed } => {
+            requests::approve(tx, request, id, confirmed.as_ref())
+        }
+        Operation::Decline { id } => requests::decline(tx, signer, id),
+        Operation::SendMotion {} => voting::send(tx, signer),
+        Operation::WithdrawMotion { id } => voting::withdraw(tx, signer, id),
+        Operation::Sync {} => held::by(tx, signer),
+        Operation::ListRequests {} => {
+            Ok(json!({ "items": reports::requests::waiting_for(tx, signer)? }))
+        }
+        Operation::ListMotions {} => Ok(json!({ "items": voting::list(tx, signer)? })),
+        Operation::ShowWallet {} => {
+            let mut shown = reports::wallet::of(tx, signer)?;
+            shown.insert("motions".into(), voting::list(tx, signer)?.into());
+            Ok(shown.into())
+        }
         _ => Err(Denial::malformed("this operation is not known").into()),
     }
 }
@@ -196,19 +243,18 @@ fn check_known(
 ) -> Result<(), Error> {
     let is_in_chain = chain
         .is_some_and(|it| it.links().any(|link| link.subject == *holder || link.issuer == *holder));
-    if is_in_chain
-        || rules.is_issuer(holder)
-        || rules.board.as_ref().is_some_and(|board| board.members.contains(holder))
-        || deployment.store.read(|db| credentials::tables::knows(db, holder))?
-        || !deployment
-            .store
-            .read(|db| people::invitations::tables::answered_by(db, holder))?
-            .is_empty()
-        || !deployment
-            .store
-            .read(|db| credentials::tables::sponsored_by(db, rules.framework(), holder))?
-            .is_empty()
-    {
+    let is_on_file = |db: &Tx<'_>| {
+        Ok::<_, Error>(
+            credentials::tables::knows(db, holder)?
+                || !people::invitations::tables::answered_by(db, holder)?.is_empty()
+                || !inbox::requests::tables::made_by(db, holder)?.is_empty()
+                || seats::bodies(db, rules.framework())?
+                    .iter()
+                    .any(|it| it.members.contains(holder))
+                || !credentials::tables::sponsored_by(db, rules.framework(), holder)?.is_empty(),
+        )
+    };
+    if is_in_chain || rules.is_issuer(holder) || deployment.store.read(is_on_file)? {
         return Ok(());
     }
     Err(Error::forbidden(
@@ -252,9 +298,10 @@ fn take_allowance(tx: &Transaction<'_>, request: &SignedRequest) -> Result<(), E
             return Ok(());
         }
     }
-    // Whoever has a link can make any number of keys.
+    // Whoever has a link, or knows whom to ask, can make any number of keys.
     let whose = match operation_of(request) {
         Operation::Join { secret } => joining::by_secret(tx.db, secret)?.id,
+        Operation::Ask { from, .. } => format!("put to {from}"),
         _ => chain.filter(is_own).map_or(holder, Chain::principal).to_string(),
     };
     let (name, most) = (format!("requests {whose}"), tx.config.stranger_records_per_day);
@@ -269,7 +316,10 @@ fn take_allowance(tx: &Transaction<'_>, request: &SignedRequest) -> Result<(), E
 }
 
 /// The request's chain, which must end at its signer and be good.
-fn held_chain<'r>(tx: &Transaction<'_>, request: &'r SignedRequest) -> Result<&'r Chain, Error> {
+pub(crate) fn held_chain<'r>(
+    tx: &Transaction<'_>,
+    request: &'r SignedRequest,
+) -> Result<&'r Chain, Error> {
     let chain =
         request.chain.as_ref().filter(|chain| *chain.holder() == request.holder).ok_or_else(
             || {

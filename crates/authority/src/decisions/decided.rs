@@ -45,7 +45,8 @@ impl Decided {
 
     /// The answer to an evaluation, a redemption or a proxied request.
     pub fn answer(self) -> Answer {
-        let Self { checked, judgement: Judgement { decision, tenant, position, .. } } = self;
+        let Self { checked, judgement: Judgement { decision, tenant, position, confirmation, .. } } =
+            self;
         let (question, record) = (checked.question(), &checked.record);
         // For an unmapped request the record says `request_mismatch`, and the caller is told why.
         let mut answer =
@@ -62,6 +63,7 @@ impl Decided {
             answer.role = Some(chain.root().role.clone());
         }
         answer.request = Some(question.presentation.claimed_request().clone());
+        answer.confirmation = confirmation;
         answer.dry_run = question.mode == Mode::DryRun;
         (answer.record, answer.log, answer.position) =
             (position.map(|_| record.id.clone()), tenant, position);

@@ -29,6 +29,8 @@ pub(super) struct Judgement {
     pub position: Option<u64>,
     /// The DIDs that the principal had before, where a token or holdings were asked for.
     pub former_dids: BTreeSet<Did>,
+    /// The `id` under which the request waits for its principal's yes.
+    pub confirmation: Option<String>,
 }
 
 /// What judging these questions will read.
@@ -44,7 +46,7 @@ pub(super) fn needs_of(batch: &[Checked]) -> Needs<'_> {
             needs.challenges.extend(genuine.sightings.ids());
             let kind =
                 if question.mode.is_survey() { &mut needs.surveys } else { &mut needs.cases };
-            kind.push(case_of(question, genuine, verified));
+            kind.push(case_of(checked, genuine, verified));
         }
     }
     needs
@@ -55,16 +57,25 @@ pub(super) fn judge(ledger: &mut Ledger, checked: &Checked) -> Result<Judgement,
     let (question, chain) = (checked.question(), checked.chain());
     let (rules, mut record) = (&question.rules, checked.record.clone());
     let mut dossier = checked.genuine.as_ref().map(|it| it.dossier.clone());
+    let mut confirmation = None;
     let decision = match (checked.verification(), checked.genuine.as_ref().zip(dossier.as_mut())) {
         (Ok(verified), Some((genuine, dossier))) => {
-            let case = case_of(question, genuine, verified);
+            let case = case_of(checked, genuine, verified);
             dossier.obstacle = match admit(ledger, question, genuine, verified, record.at) {
-                Ok(()) => ledger.exclusion_of(rules, case, record.at)?,
+                Ok(()) => ledger.exclusion_of(rules, case)?,
                 Err(denial) => Some(denial),
             };
             match dossier.obstacle.as_ref().or(genuine.motion.as_ref().err()) {
                 Some(denial) => Err(denial.clone()),
-                None => authorize(ledger, question, case, dossier, &mut record)?,
+                None => {
+                    let decision = authorize(ledger, question, case, dossier, &mut record)?;
+                    let asked = case.confirmable().filter(|_| {
+                        decision.as_ref().is_err_and(|it| it.code() == Code::ApprovalRequired)
+                    });
+                    confirmation =
+                        asked.filter(|it| ledger.confirmations.is_waiting(it)).map(|it| it.id);
+                    decision
+                }
             }
         }
         (Err(denial), _) => Err(denial.clone()),
@@ -81,7 +92,13 @@ pub(super) fn judge(ledger: &mut Ledger, checked: &Checked) -> Result<Judgement,
     let surveyed = chain.filter(|_| question.mode.is_survey());
     let former_dids = surveyed.map(|it| ledger.former_dids.of(it.principal())).unwrap_or_default();
     if is_out && !take_allowance(ledger, &mut record, chain, text.as_deref()) {
-        return Ok(Judgement { decision, tenant: record.tenant, position: None, former_dids });
+        return Ok(Judgement {
+            decision,
+            tenant: record.tenant,
+            position: None,
+            former_dids,
+            confirmation,
+        });
     }
     record.used.extend(text.iter().map(|text| Entity::document("Evidence", Digest::of(text))));
     let position = ledger.logs.append(&record, rules.framework(), &rules.webhooks)?;
@@ -91,16 +108,30 @@ pub(super) fn judge(ledger: &mut Ledger, checked: &Checked) -> Result<Judgement,
     {
         ledger.filing.file(record.tenant.as_deref(), position, text, &genuine.documents);
     }
-    Ok(Judgement { decision, tenant: record.tenant, position: Some(position), former_dids })
+    Ok(Judgement {
+        decision,
+        tenant: record.tenant,
+        position: Some(position),
+        former_dids,
+        confirmation,
+    })
 }
 
 fn case_of<'a>(
-    question: &'a Question,
+    checked: &'a Checked,
     genuine: &'a Genuine,
     verified: &'a VerifiedChain<'a>,
 ) -> Case<'a> {
     let motion = genuine.motion.as_ref().ok().and_then(Option::as_ref);
-    Case { verified, listed: genuine.listed.as_ref(), stated: &question.stated, motion }
+    let (stated, audience) = (&checked.question().stated, &genuine.dossier.audience);
+    Case {
+        verified,
+        listed: genuine.listed.as_ref(),
+        stated,
+        motion,
+        audience,
+        now: checked.record.at,
+    }
 }
 
 /// What the question spends, and when that lapses.
@@ -151,19 +182,24 @@ fn authorize(
 ) -> Result<Result<Allowance, Denial>, Error> {
     let (verified, chain) = (case.verified, case.verified.chain());
     if mode.is_survey() {
-        let status = ledger.status_of(rules, case, record.at)?;
+        let status = ledger.status_of(rules, case)?;
         let decision = verified.survey(&status).into_result();
         dossier.status = status.links;
         return Ok(decision);
     }
-    let mut evidence = ledger.evidence_for(rules, case, record.at)?;
-    // A permit can be honoured without being redeemed, so its use and its motion are spent already.
+    let mut evidence = ledger.evidence_for(rules, case)?;
+    // A permit can be honoured without being redeemed, so its use, its motion and its yes are spent
+    // already.
     if let (Mode::Redeem { .. }, Some(state)) = (mode, &mut evidence.state) {
         state.uses.iter_mut().for_each(Uses::clear);
         state.motion_spent = false;
+        state.confirmed = state.confirmed.map(|_| true);
     }
     record::note_evidence(record, rules, verified, &evidence);
-    let decision = verified.authorize(&evidence).into_result();
+    let mut decision = verified.authorize(&evidence).into_result();
+    if matches!(mode, Mode::Act | Mode::Permit) {
+        ledger.settle_confirmation(case, &evidence, (&mut decision, record));
+    }
     if decision.is_ok() && *mode != Mode::DryRun {
         ledger.note_allowed(rules, case);
     }

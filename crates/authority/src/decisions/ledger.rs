@@ -2,7 +2,8 @@
 
 use std::collections::BTreeSet;
 
-use procura_policy::{Chain, Denial, Facts, Link, Request};
+use procura_audit::{Entity, Record};
+use procura_policy::{Audience, Chain, Denial, Facts, Link, Request};
 use procura_store::Flight;
 use procura_vc::{Did, Digest, Timestamp};
 use procura_verifier::{Allowance, ChainStatus, Evidence, SignedMotion, State, VerifiedChain};
@@ -10,6 +11,7 @@ use procura_verifier::{Allowance, ChainStatus, Evidence, SignedMotion, State, Ve
 use crate::consent::{Territories, Touching};
 use crate::error::Error;
 use crate::governance::{self, Approvers};
+use crate::inbox::{Confirmations, Use};
 use crate::loading::Loading;
 use crate::log::evidence::{Documents, Filing};
 use crate::log::{Allowances, Logs};
@@ -26,6 +28,9 @@ pub(super) struct Case<'a> {
     pub listed: Option<&'a ChainStatus>,
     pub stated: &'a Facts,
     pub motion: Option<&'a SignedMotion>,
+    /// Whom the presentation was signed for.
+    pub audience: &'a Audience,
+    pub now: Timestamp,
 }
 
 impl<'a> Case<'a> {
@@ -33,6 +38,12 @@ impl<'a> Case<'a> {
         let (resource, principal) =
             (&self.verified.request().resource, self.verified.chain().principal());
         Touching { resource, stated: self.stated, principal }
+    }
+
+    /// The use that needs the principal's yes, if this authority is the one to ask for it.
+    pub(super) fn confirmable(&self) -> Option<Use<'a>> {
+        let (chain, request) = (self.verified.chain(), self.verified.request());
+        Use::of(chain, request, self.audience, self.now).filter(|_| self.listed.is_none())
     }
 
     fn signers(&self) -> impl Iterator<Item = &'a Did> + use<'a> {
@@ -55,6 +66,7 @@ pub(super) struct Needs<'a> {
 
 pub(super) struct Ledger {
     pub challenges: Challenges,
+    pub confirmations: Confirmations,
     pub history: History,
     pub allowances: Allowances,
     pub logs: Logs,
@@ -104,6 +116,8 @@ impl Ledger {
         let territories =
             Territories::load(flight, framework, &cases().map(Case::touching).collect::<Vec<_>>());
         let history = History::load(flight, framework, &asked);
+        let confirmations =
+            Confirmations::load(flight, &Vec::from_iter(cases().filter_map(Case::confirmable)));
         let former_dids = FormerDids::load(flight, chains().map(Chain::principal));
         let identities = Identities::load(
             flight,
@@ -127,6 +141,7 @@ impl Ledger {
                 register: register.finish(replies)?,
                 territories: territories.finish(replies)?,
                 history: history.finish(replies)?,
+                confirmations: confirmations.finish(replies)?,
                 former_dids: former_dids.finish(replies)?,
                 identities: identities.finish(replies)?,
                 approvers: approvers.finish(replies)?,
@@ -139,16 +154,11 @@ impl Ledger {
         })
     }
 
-    pub(super) fn status_of(
-        &self,
-        rules: &Rules,
-        case: Case<'_>,
-        now: Timestamp,
-    ) -> Result<ChainStatus, Error> {
+    pub(super) fn status_of(&self, rules: &Rules, case: Case<'_>) -> Result<ChainStatus, Error> {
         self.standing.of(
             &rules.line_of(case.verified.chain()),
             case.listed.cloned(),
-            rules.as_of(now),
+            rules.as_of(case.now),
         )
     }
 
@@ -158,27 +168,19 @@ impl Ledger {
         &self,
         rules: &Rules,
         case: Case<'_>,
-        now: Timestamp,
     ) -> Result<Option<Denial>, Error> {
         let chain = case.verified.chain();
         let check = |link: &Link| {
-            self.held_roles.check(&chain.root().role, &link.subject, &rules.verifier, now)
+            self.held_roles.check(&chain.root().role, &link.subject, &rules.verifier, case.now)
         };
         match chain.links().try_for_each(check) {
-            Err(denial) if self.status_of(rules, case, now)?.check(chain).is_ok() => {
-                Ok(Some(denial))
-            }
+            Err(denial) if self.status_of(rules, case)?.check(chain).is_ok() => Ok(Some(denial)),
             _ => Ok(None),
         }
     }
 
     /// What only this authority knows about a request, as the batch has left it so far.
-    pub(super) fn evidence_for(
-        &self,
-        rules: &Rules,
-        case: Case<'_>,
-        now: Timestamp,
-    ) -> Result<Evidence, Error> {
+    pub(super) fn evidence_for(&self, rules: &Rules, case: Case<'_>) -> Result<Evidence, Error> {
         let (framework, chain, request) =
             (rules.framework(), case.verified.chain(), case.verified.request());
         let (resource, principal) = (&request.resource, chain.principal());
@@ -188,7 +190,7 @@ impl Ledger {
         state.former_dids = self.former_dids.of(principal);
         let facts = [&registered.facts].into_iter().chain(registered.twins.values());
         state.territories =
-            self.territories.touched_by(case.touching(), facts, &rules.verifier, now);
+            self.territories.touched_by(case.touching(), facts, &rules.verifier, case.now);
         state.misspelt = registered.escaped.is_some()
             || self.history.has_moved_as_twin(framework, resource)
             || framework
@@ -196,6 +198,7 @@ impl Ledger {
                 .is_some_and(|tenant| self.logs.twin_of(tenant).is_some());
         state.progress = self.history.progress_of(framework, resource);
         state.uses = case.listed.is_none().then(|| self.history.uses_of(chain));
+        state.confirmed = case.confirmable().map(|it| self.confirmations.yes_to(&it).is_some());
         if framework.separations(&request.action).next().is_some() {
             state.same_people =
                 self.identities.same_people(chain.links().map(|link| &link.subject));
@@ -207,13 +210,13 @@ impl Ledger {
                 approval,
                 (principal, request),
                 case.signers(),
-                rules.as_of(now),
+                rules.as_of(case.now),
             )?;
             state.motion_spent =
                 case.motion.is_some_and(|it| self.spent_motions.contains(&it.motion().id));
         }
 
-        let mut evidence = Evidence::new(self.status_of(rules, case, now)?);
+        let mut evidence = Evidence::new(self.status_of(rules, case)?);
         (evidence.register, evidence.stated) = (registered.facts, case.stated.clone());
         (evidence.motion, evidence.state) = (case.motion.cloned(), Some(state));
         Ok(evidence)
@@ -233,6 +236,26 @@ impl Ledger {
         }
     }
 
+    /// Spends the yes that an allowed request rests on, or asks for the one that is all that it lacks.
+    pub(super) fn settle_confirmation(
+        &mut self,
+        case: Case<'_>,
+        evidence: &Evidence,
+        (decision, record): (&mut Result<Allowance, Denial>, &mut Record),
+    ) {
+        let Some(asked) = case.confirmable() else { return };
+        if decision.is_ok() {
+            let yes = self.confirmations.yes_to(&asked);
+            record.used.extend(yes.map(|it| Entity::document("Confirmation", it)));
+            return self.confirmations.spend(&asked);
+        }
+        let mut with_yes = evidence.clone();
+        with_yes.state.iter_mut().for_each(|state| state.confirmed = Some(true));
+        if case.verified.authorize(&with_yes).is_allowed() {
+            *decision = Err(self.confirmations.ask(&asked));
+        }
+    }
+
     /// Notes that an allowed request was carried out.
     pub(super) fn take_step(&mut self, rules: &Rules, allowed: &Allowance) {
         let Request { action, resource, .. } = allowed.request();
@@ -248,6 +271,7 @@ impl Ledger {
             self.newly_spent_motions.iter().map(String::as_str),
         );
         self.history.store(&mut flight);
+        self.confirmations.store(&mut flight);
         self.logs.store(&mut flight);
         self.filing.store(&mut flight);
         self.allowances.store(&mut flight);

@@ -22,7 +22,14 @@ pub(crate) fn decide_reading(
     query: Option<&Query>,
 ) -> Result<Result<(), Denial>, Error> {
     let (chain, request, challenge) = (verified.chain(), verified.request(), verified.challenge());
-    let case = Case { verified, listed, stated: &Facts::default(), motion: None };
+    let case = Case {
+        verified,
+        listed,
+        stated: &Facts::default(),
+        motion: None,
+        audience: &tx.config.url,
+        now: tx.now,
+    };
     let tenants = vec![chain.root().tenant.as_deref()];
     let needs =
         Needs { cases: vec![case], challenges: vec![challenge.id], tenants, ..Needs::default() };
@@ -30,8 +37,8 @@ pub(crate) fn decide_reading(
     if query.is_none() && !ledger.challenges.spend(challenge.id, challenge.lapses) {
         return Err(Challenge::replayed().into());
     }
-    let evidence = ledger.evidence_for(tx.rules, case, tx.now)?;
-    let decision = verified.authorize(&evidence).into_result();
+    let evidence = ledger.evidence_for(tx.rules, case)?;
+    let mut decision = verified.authorize(&evidence).into_result();
 
     let mut record = tx.record(Event::Reading, request.action.as_str())?;
     record.agents = Some(Agents::of(chain));
@@ -41,6 +48,9 @@ pub(crate) fn decide_reading(
     record.note("bodyDigest", query.map(|it| Digest::of_json(&json!(it))).transpose()?);
     record.used.extend(chain.links().map(|it| Entity::document("Credential", it.digest())));
     record::note_evidence(&mut record, tx.rules, verified, &evidence);
+    if query.is_some() {
+        ledger.settle_confirmation(case, &evidence, (&mut decision, &mut record));
+    }
     record::note_outcome(&mut record, tx.framework(), Some(chain), &decision);
     if let (Ok(allowed), Some(_)) = (&decision, query) {
         ledger.note_allowed(tx.rules, case);

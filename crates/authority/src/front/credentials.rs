@@ -99,6 +99,16 @@ impl Authority {
         {
             return Ok(json!(self.audit_own(chain, read_body(query.clone())?)?));
         }
+        match &request.operation {
+            Operation::ReadSheet { file, role, sheet } => {
+                return self.read_sheet(request, (file, sheet.as_deref()), role);
+            }
+            // These only read, so they hold up no decision.
+            Operation::ShowWallet {} | Operation::ListRequests {} | Operation::ListMotions {} => {
+                return self.deployment.read(|tx| signed::carry_out(tx, request, None));
+            }
+            _ => {}
+        }
         let territory = match signed::operation_of(request) {
             Operation::Admin { of } => self.territory_in(of)?,
             _ => None,

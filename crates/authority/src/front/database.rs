@@ -11,6 +11,8 @@ use crate::changes::restoring::Restore;
 use crate::config::Config;
 use crate::error::Error;
 use crate::governance::tables::{self, Setting};
+use crate::inbox;
+use crate::people::key_copies;
 use crate::services;
 
 impl Authority {
@@ -69,9 +71,18 @@ impl Authority {
         })
     }
 
-    /// Forgets some challenges and permits that have long lapsed. Returns whether more are left.
+    /// Forgets what has lapsed: challenges, permits, requests, motions and links. Returns whether more are left.
     pub fn prune(&self) -> Result<bool, Error> {
-        services::prune_challenges(&self.deployment.store, self.now())
+        let (store, now) = (&self.deployment.store, self.now());
+        let has_lapsed = |db: &procura_store::Tx<'_>| {
+            Ok::<_, Error>(inbox::has_lapsed(db, now)? || key_copies::tables::has_lapsed(db, now)?)
+        };
+        if store.read(has_lapsed)? {
+            store.write(|db| {
+                inbox::prune(db, now).and_then(|()| key_copies::tables::prune(db, now))
+            })?;
+        }
+        services::prune_challenges(store, now)
     }
 
     /// Writes the consents in force to each of the configured `consent_mirrors`: always if

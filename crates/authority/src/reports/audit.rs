@@ -126,7 +126,8 @@ fn scan(
             Ok::<_, Denial>(entry)
         };
         for (position, line) in batch {
-            if bytes > PAGE_BYTES || examined >= MOST_EXAMINED {
+            let is_full = filter.most.is_some_and(|most| page.items.len() >= most.get());
+            if is_full || bytes > PAGE_BYTES || examined >= MOST_EXAMINED {
                 page.next = Some(after.to_string());
                 return Ok(page);
             }

@@ -68,6 +68,16 @@ pub(crate) fn paths_naming(db: &Tx<'_>, did: &Did) -> Result<Vec<Resource>, Erro
         .collect()
 }
 
+/// The first paths on which a fact has this value.
+pub(crate) fn paths_with(
+    db: &Tx<'_>,
+    (name, value): (&str, &str),
+    most: u32,
+) -> Result<Vec<Resource>, Error> {
+    let sql = "SELECT path FROM facts WHERE value = ?1 AND name = ?2 ORDER BY path LIMIT ?3";
+    db.list(sql, params![value, name, i64::from(most)])
+}
+
 /// Every value that a fact has anywhere, in order.
 pub(crate) fn values_of(db: &Tx<'_>, name: &str) -> Result<Vec<String>, Error> {
     db.list("SELECT DISTINCT value FROM facts WHERE name = ?1 ORDER BY value", params![name])

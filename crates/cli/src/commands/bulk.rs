@@ -1,12 +1,10 @@
 //! Commands that take a spreadsheet. Every row is checked first, and then all are done or none.
 
-mod columns;
-
 use std::path::PathBuf;
 
 use clap::Args;
-pub(super) use columns::{Columns, Record};
 use procura_audit::csv_line;
+pub(super) use procura_authority::columns::{self, Columns, Record};
 use procura_policy::{Framework, Task};
 use procura_sheets::Table;
 use serde_json::{Value, json};

@@ -29,9 +29,20 @@ impl Session<'_> {
     pub fn records(
         &self,
         scope: Scope,
-        mut filter: Filter,
+        filter: Filter,
         cursor: Option<String>,
         most: usize,
+    ) -> Result<Records, Error> {
+        self.records_where(scope, filter, cursor, (most, &|_| true))
+    }
+
+    /// The same, of those that `is_shown` takes.
+    pub fn records_where(
+        &self,
+        scope: Scope,
+        mut filter: Filter,
+        cursor: Option<String>,
+        (most, is_shown): (usize, &dyn Fn(&Entry) -> bool),
     ) -> Result<Records, Error> {
         filter.newest_first = true;
         let mut query = Query::new(self.tenant.clone(), Ask::Records(filter));
@@ -47,10 +58,13 @@ impl Session<'_> {
                 self.authority.audit_own(&self.chain, query)?
             }
         };
-        let lines = page.items.iter().take(most).map(|line| line.as_str().unwrap_or_default());
-        let entries: Vec<_> =
+        let lines = page.items.iter().map(|line| line.as_str().unwrap_or_default());
+        let mut entries: Vec<_> =
             lines.map(Entry::read).collect::<Result<_, _>>().map_err(Error::damaged)?;
-        let cut = entries.last().filter(|_| page.items.len() > most);
+        entries.retain(is_shown);
+        let is_cut = entries.len() > most;
+        entries.truncate(most);
+        let cut = entries.last().filter(|_| is_cut);
         Ok(Records { older: cut.map(|last| last.position.to_string()).or(page.next), entries })
     }
 

@@ -1,11 +1,12 @@
-//! What the columns of a spreadsheet mean, and a row as an offer of a role or as facts.
+//! What the columns of a spreadsheet mean, and a row as an offer of a role or as facts. It is
+//! public only for the `procura` command, and may change.
+#![allow(missing_docs, reason = "it is not part of the API")]
 
+use procura_policy::framework::Role;
 use procura_policy::{Denial, Facts, Framework, Label, Offer, Resource};
 use procura_sheets::heading;
 use procura_vc::text::quoted;
 use procura_vc::{Did, TypedTime, is_slip_for};
-
-use crate::failure::{Failure, Outcome};
 
 /// The columns that are neither attributes nor facts.
 const OWN: [&str; 9] =
@@ -33,15 +34,27 @@ fn known_as<'a>(framework: &'a Framework, column: &str) -> Option<&'a str> {
     known_names(framework).find(|name| heading(name) == column).or_else(alias)
 }
 
-pub(super) fn is_known(framework: &Framework, column: &str) -> bool {
+pub fn is_known(framework: &Framework, column: &str) -> bool {
     known_as(framework, column).is_some()
 }
 
+/// The role whose name this is in another spelling, or else the one role with this title.
+fn role_like<'a>(framework: &'a Framework, written: &str) -> Option<&'a Role> {
+    let is_written = |it: &String| heading(it) == heading(written);
+    framework.roles().iter().find(|it| is_written(&it.name)).or_else(|| {
+        let titles = ["en", "es"].map(|language| framework.titles(language).roles);
+        let has_title =
+            |role: &&Role| titles.iter().filter_map(|it| it.get(&role.name)).any(is_written);
+        let mut titled = framework.roles().iter().filter(has_title);
+        titled.next().filter(|_| titled.next().is_none())
+    })
+}
+
 /// The name of each column, or `None` for one that is left out.
-pub(crate) struct Columns(Vec<Option<String>>);
+pub struct Columns(Vec<Option<String>>);
 
 impl Columns {
-    pub(super) fn new(
+    pub fn new(
         framework: &Framework,
         headings: &[String],
         skip: &[String],
@@ -87,12 +100,12 @@ impl Columns {
         Ok(Self(names))
     }
 
-    pub(crate) fn has(&self, name: &str) -> bool {
+    pub fn has(&self, name: &str) -> bool {
         self.0.iter().flatten().any(|it| it == name)
     }
 
     /// The columns that the framework does not name.
-    pub(crate) fn unknown(&self, framework: &Framework) -> Vec<&str> {
+    pub fn unknown(&self, framework: &Framework) -> Vec<&str> {
         self.0
             .iter()
             .flatten()
@@ -101,7 +114,7 @@ impl Columns {
             .collect()
     }
 
-    pub(super) fn record<'a>(&'a self, cells: &'a [String]) -> Record<'a> {
+    pub fn record<'a>(&'a self, cells: &'a [String]) -> Record<'a> {
         let named = self
             .0
             .iter()
@@ -112,7 +125,7 @@ impl Columns {
 }
 
 /// The cells of a row that are filled, by their column.
-pub(crate) struct Record<'a>(Vec<(&'a str, &'a str)>);
+pub struct Record<'a>(Vec<(&'a str, &'a str)>);
 
 impl Record<'_> {
     fn get(&self, column: &str) -> Option<&str> {
@@ -128,12 +141,12 @@ impl Record<'_> {
     }
 
     /// `NAME=VALUE` for each value in the columns that `is_wanted` takes.
-    pub(crate) fn pairs(&self, is_wanted: impl Fn(&str) -> bool) -> Vec<String> {
+    pub fn pairs(&self, is_wanted: impl Fn(&str) -> bool) -> Vec<String> {
         let values = self.values(|name| !OWN.contains(&name) && is_wanted(name));
         values.map(|(name, value)| format!("{name}={value}")).collect()
     }
 
-    pub(crate) fn paths(&self) -> Result<Vec<Resource>, Denial> {
+    pub fn paths(&self) -> Result<Vec<Resource>, Denial> {
         let read = |path: &str| match path.split([',', ';']).filter(|it| it.contains('/')).count() {
             0 | 1 => path.parse(),
             _ => Err(Denial::malformed(format!("{} looks like several paths", quoted(path)))
@@ -143,25 +156,30 @@ impl Record<'_> {
     }
 
     /// `facts_of` reads the pairs that are facts.
-    pub(crate) fn offer(
+    pub fn offer<E: From<Denial>>(
         &self,
         framework: &Framework,
         defaults: &Offer,
-        facts_of: impl Fn(&[String]) -> Outcome<Facts>,
-    ) -> Outcome<Offer> {
+        facts_of: impl Fn(&[String]) -> Result<Facts, E>,
+    ) -> Result<Offer, E> {
         let mut offer = defaults.clone();
         let written = self.get("role").or(Some(defaults.role.as_str()).filter(|it| !it.is_empty()));
-        let written = written
-            .ok_or_else(|| Failure::usage("it has no role; fill that in, or give `--role`"))?;
-        let alike = framework.roles().iter().find(|it| heading(&it.name) == heading(written));
-        let role = framework.role(written).or_else(|fault| alike.ok_or(fault))?;
+        let written = written.ok_or_else(|| {
+            Denial::malformed("it has no role").advising("Fill that in, or give `--role`.")
+        })?;
+        let role =
+            framework.role(written).or_else(|fault| role_like(framework, written).ok_or(fault))?;
         offer.role.clone_from(&role.name);
         offer.name = self.get("name").map(Label::new).transpose()?.map(|it| it.as_str().into());
-        offer.to = self.get("did").map(Did::from_pasted).transpose()?;
+        offer.to = self.get("did").map(Did::from_pasted).transpose().map_err(Denial::from)?;
         offer.tenant = self.get("tenant").map(String::from).or(offer.tenant);
         offer.kind =
             self.get("kind").map(|it| it.to_lowercase().parse()).transpose()?.or(offer.kind);
-        let from = self.get("valid_from").map(str::parse::<TypedTime>).transpose()?;
+        let from = self
+            .get("valid_from")
+            .map(str::parse::<TypedTime>)
+            .transpose()
+            .map_err(Denial::from)?;
         offer.valid_from = from.map(TypedTime::start).or(offer.valid_from);
         offer.valid_for = self.get("valid_for").map(String::from).or(offer.valid_for);
         if self.get("allow").is_some() {

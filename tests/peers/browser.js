@@ -11,7 +11,7 @@ const noNames = '--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLU
 const args = [noNames, ...quiet.map(it => `--disable-${it}`)];
 const browser = await chromium.launch({executablePath, args});
 const context = await browser.newContext({
-  locale, viewport: SIZES.desktop, javaScriptEnabled: script === 'script',
+  locale, timezoneId: 'America/Bogota', viewport: SIZES.desktop, javaScriptEnabled: script === 'script',
 });
 context.setDefaultTimeout(90_000);
 const page = await context.newPage();

@@ -1,8 +1,10 @@
 import js from '@eslint/js';
 
-const globals = ['Buffer', 'URL', 'console', 'fetch', 'process', 'structuredClone'];
+const readonly = names => Object.fromEntries(names.map(name => [name, 'readonly']));
 
 export default [
   js.configs.recommended,
-  {languageOptions: {globals: Object.fromEntries(globals.map(name => [name, 'readonly']))}},
+  {languageOptions: {globals: readonly(['Buffer', 'URL', 'console', 'fetch', 'process', 'structuredClone'])}},
+  // The browser's names are many, and `tsc` checks each use of them.
+  {files: ['crates/server/wallet/**', 'crates/server/src/console/local-time.js'], rules: {'no-undef': 'off'}},
 ];

@@ -131,6 +131,7 @@ pub(crate) async fn admit(State(door): State<Arc<Door>>, request: Request, next:
     let route = matched.as_ref().map_or("other", MatchedPath::as_str);
     let response = match route {
         "/healthz" => next.run(request).await,
+        _ if crate::wallet::FILES.contains(&route) => next.run(request).await,
         _ if route.starts_with("/auth") => {
             door.let_in(route, request, next).await.unwrap_or_else(forward_auth::refusal)
         }

@@ -7,7 +7,6 @@ mod checkpoint;
 mod consent;
 mod decisions;
 mod frame;
-mod join;
 mod language;
 mod lineage;
 mod parts;
@@ -16,6 +15,7 @@ mod records;
 mod registry;
 mod sign_in;
 mod status;
+mod titles;
 mod trouble;
 mod verify;
 mod visit;
@@ -30,8 +30,11 @@ use axum::{Json, Router};
 use procura_verifier::SignedRequest;
 use serde_json::Value;
 
-use self::assets::{ICON, SCRIPT, STYLE};
+pub(crate) use self::assets::{ICON, STYLE};
+use self::assets::{LOCAL_TIME, SCRIPT};
 use self::frame::Frame;
+pub(crate) use self::frame::root_of;
+pub(crate) use self::reasons::all as reasons;
 use self::visit::{Shown, Visit, visit};
 use crate::call::Call;
 use crate::problem::Problem;
@@ -59,13 +62,7 @@ pub(crate) fn pages() -> Router<Shared> {
     let home = get(|State(authority): State<Shared>| async move {
         Redirect::to(&format!("{}/console", frame::root_of(authority.url())))
     });
-    // A browser keeps a link's secret across this, and still does not send it.
-    let to_join = get(|State(authority): State<Shared>| async move {
-        Redirect::to(&format!("{}/console/join", frame::root_of(authority.url())))
-    });
     Router::new()
-        .route("/join", to_join)
-        .route("/console/join", page(join::show))
         .route("/", home.clone())
         .route("/console/", home)
         .route("/console", page(verify::ask).merge(form(verify::answer)))
@@ -81,6 +78,7 @@ pub(crate) fn pages() -> Router<Shared> {
         .route("/console/{*rest}", page(trouble::not_found))
         .route("/console/console.css", asset("text/css; charset=utf-8", STYLE))
         .route("/console/drop.js", asset("text/javascript; charset=utf-8", SCRIPT))
+        .route("/console/local-time.js", asset("text/javascript; charset=utf-8", LOCAL_TIME))
         .route("/console/icon.svg", asset("image/svg+xml", ICON))
 }
 

@@ -33,6 +33,7 @@ mod status;
 mod tokens;
 mod upkeep;
 mod vc_api;
+mod wallet;
 
 use std::sync::Arc;
 
@@ -44,6 +45,7 @@ pub use in_process::InProcess;
 pub use listen::{Tls, serve};
 use procura_authority::Authority;
 pub use upkeep::Upkeep;
+pub use wallet::wallet_files;
 
 use crate::problem::Problem;
 
@@ -51,7 +53,9 @@ use crate::problem::Problem;
 pub fn router(authority: Arc<Authority>) -> Router {
     let routes = routes::all()
         .into_iter()
-        .fold(console::pages(), |it, route| it.route(route.path, route.handler));
+        .fold(console::pages().merge(wallet::pages(authority.url())), |it, route| {
+            it.route(route.path, route.handler)
+        });
     routes
         .fallback(async || Problem::new(StatusCode::NOT_FOUND, "there is no such route"))
         .method_not_allowed_fallback(async || {
@@ -62,6 +66,7 @@ pub fn router(authority: Arc<Authority>) -> Router {
             admission::admit,
         ))
         .layer(axum::middleware::from_fn_with_state(Arc::clone(&authority), console::dress))
+        .layer(axum::middleware::from_fn_with_state(Arc::clone(&authority), wallet::share))
         .layer(axum::middleware::map_response(harden))
         .with_state(authority)
 }

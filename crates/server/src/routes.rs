@@ -8,7 +8,7 @@ use serde_json::Value;
 use crate::route::{Route, Shared, Token, route};
 use crate::{
     administration, audit, console, decisions, discovery, forward_auth, metrics, openapi, status,
-    tokens, vc_api,
+    tokens, vc_api, wallet,
 };
 
 async fn describe(State(authority): State<Shared>) -> Json<Value> {
@@ -78,6 +78,32 @@ pub(crate) fn all() -> Vec<Route> {
             "The roles that the signer holds here",
         )
         .takes("SignedRequest"),
+        route(
+            "post",
+            "/requests",
+            wallet::requests,
+            "Ask a person, or list and answer what agents ask",
+        )
+        .takes("SignedRequest"),
+        route("post", "/requests/state", wallet::request_state, "How an agent's request stands")
+            .takes("RequestId"),
+        route("post", "/motions", wallet::motions, "Send, sign, list and withdraw waiting motions")
+            .takes("SignedRequest"),
+        route(
+            "post",
+            "/keys/keep",
+            wallet::keep_key,
+            "Keep or delete an encrypted copy of one's key",
+        )
+        .takes("SignedRequest"),
+        route("post", "/keys/find", wallet::find_key, "The encrypted key that a locator names")
+            .takes("Locator"),
+        route(
+            "get",
+            "/framework/titles",
+            wallet::titles,
+            "The framework's words, in English and Spanish",
+        ),
         route("post", "/consents", status::consents, "Grant, withhold, read or accept consent")
             .takes("SignedRequest"),
         route("post", "/board", status::board, "Read the board, or stop its recovery")

@@ -77,7 +77,7 @@ fn card(visit: &Visit<'_>, agent: &Agent, recent: &[Entry]) -> Markup {
             div.halves {
                 div {
                     h3 { (if ended { t.say("Could do", "Podía hacer") } else { t.say("May do", "Puede hacer") }) }
-                    @for grant in agent.grants.iter().flat_map(|it| it.iter()) { (parts::grant(t, grant)) }
+                    @for grant in agent.grants.iter().flat_map(|it| it.iter()) { (parts::grant(t, &frame.words, grant)) }
                     @if agent.grants.is_none() {
                         p { (t.say(
                             "Its delegation was made offline and lasts 15 minutes at most. It is known here only by its use.",

@@ -11,6 +11,7 @@ use procura_verifier::{LinkSummary, Report, Validness};
 use super::language::Language;
 use super::parts::{self, Icon, Tone, text};
 use super::reasons;
+use super::titles::Words;
 use super::visit::Visit;
 
 /// The band's width at the top, in a column of 48.
@@ -33,6 +34,7 @@ struct Hop<'a> {
     cut_off: bool,
     /// Its `id` is its issuer's choice, so only a recognized chain's leads to a status page.
     has_page: bool,
+    recognized: bool,
     /// Actions that the link above holds and this one does not.
     dropped: Vec<String>,
     widths: (f32, f32),
@@ -99,6 +101,7 @@ fn hops<'a>(visit: &Visit<'_>, report: &'a Report, recognized: bool) -> Vec<Hop<
                 && link.status.is_some()
                 && standing(visit.authority, &link.id, None).is_ok(),
             dropped: held.difference(&actions).cloned().collect(),
+            recognized,
             widths: (from, to),
         });
         held = actions;
@@ -108,6 +111,9 @@ fn hops<'a>(visit: &Visit<'_>, report: &'a Report, recognized: bool) -> Vec<Hop<
 
 fn draw_hop(visit: &Visit<'_>, hop: &Hop<'_>) -> Markup {
     let (t, link) = (visit.frame.language, hop.link);
+    // Another authority's `submitter` need not mean what ours does.
+    let foreign = Words::default();
+    let words = if hop.recognized { &visit.frame.words } else { &foreign };
     let fault = hop.fault.map(Denial::code).or(fault_today(link, visit.authority.now()));
     // A link whose status was never read is not known to be in force.
     let unread = fault.is_none() && (hop.cut_off || !hop.checked || link.status.is_none());
@@ -133,18 +139,18 @@ fn draw_hop(visit: &Visit<'_>, hop: &Hop<'_>) -> Markup {
                     p {
                         @if link.grants.is_none() { (t.say("The whole role of ", "Todo el rol de ")) }
                         @else { (t.say("Part of the role of ", "Parte del rol de ")) }
-                        b { (text(role)) }
+                        b { (words.role(role)) }
                         @if let Some(tenant) = &link.tenant { (t.say(" in ", " en ")) b { (text(tenant)) } }
                     }
                 }
-                @for grant in link.grants.iter().flat_map(|it| it.iter()) { (parts::grant(t, grant)) }
+                @for grant in link.grants.iter().flat_map(|it| it.iter()) { (parts::grant(t, words, grant)) }
                 @if !hop.dropped.is_empty() {
                     p.muted {
                         (t.say("Not passed on: ", "No se delega: "))
-                        @for action in &hop.dropped { s.chip { (action) } " " }
+                        @for action in &hop.dropped { s.chip title=(action) { (text(&words.action_text(action))) } " " }
                     }
                 }
-                @if !link.attributes.is_empty() { dl { (parts::facts(&link.attributes)) } }
+                @if !link.attributes.is_empty() { dl { (parts::facts(words, &link.attributes)) } }
                 p.muted {
                     (t.say("Until ", "Hasta el ")) (parts::time(t, link.valid_until))
                     @if hop.has_page {

@@ -108,7 +108,8 @@ fn standing(visit: &Visit<'_>, territory: &str, shown: &Value) -> Markup {
                     }
                 }
             } @else {
-                p.muted { (t.say("Only your wallet can give or resume consent:", "Solo su billetera puede otorgar o reanudar el consentimiento:")) }
+                p { a.button href={ (frame.root) "/wallet/#/consent" } { (t.say("Give or resume it in my wallet", "Otorgarlo o reanudarlo en mi billetera")) } }
+                p.muted { (t.say("Or, if your key is on a computer:", "O, si su clave está en un computador:")) }
                 pre {
                     "procura consent " (if status == "suspended" { "resume" } else { "grant --purpose …" })
                     " --territory '" (text(territory).replace('\'', r"'\''")) "'"

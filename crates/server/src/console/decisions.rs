@@ -1,7 +1,9 @@
 //! The log, with filters.
 
+use std::collections::BTreeSet;
+
 use maud::{Markup, html};
-use procura_audit::{Event, Filter};
+use procura_audit::{Entry, Event, Filter};
 use procura_authority::console::Scope;
 use procura_policy::Denial;
 use procura_vc::TypedTime;
@@ -14,12 +16,32 @@ pub(super) fn show(visit: &Visit<'_>) -> Shown {
     let (scope, before) = (records::scope(visit, session), visit.param("before"));
     let filter = filter(visit)?;
     let period = period(visit, &filter);
-    let found = session.records(scope, filter, before.map(String::from), records::PAGE)?;
+    let is_filtered =
+        ["action", "kind", "person", "agent"].iter().any(|it| visit.param(it).is_some());
+    let is_own_read = |entry: &Entry| {
+        let reads = [
+            visit.framework.audit_action(false),
+            visit.framework.audit_action(true),
+            visit.framework.evidence_action(),
+        ];
+        entry.agents.last() == Some(session.chain().holder())
+            && !records::is_denied(entry)
+            && !entry.text("bodyDigest").is_empty()
+            && reads.iter().flatten().any(|it| it.as_str() == entry.text("action"))
+    };
+    // An auditor's own queries are decisions too, and would push all else off the first page.
+    let is_shown = |entry: &Entry| is_filtered || !is_own_read(entry);
+    let found = session.records_where(
+        scope,
+        filter,
+        before.map(String::from),
+        (records::PAGE, &is_shown),
+    )?;
     let title = t.say("Decisions", "Decisiones");
     let lead = match scope {
         Scope::Mandate => t.say(
-            "Every request that your mandate covers, newest first. Your reading is recorded too.",
-            "Cada solicitud que cubre su mandato, desde la más reciente. Su consulta también queda registrada.",
+            "Every request that your mandate covers, newest first. Your own reading is recorded too, and is under “More filters”.",
+            "Cada solicitud que cubre su mandato, desde la más reciente. Su propia consulta también queda registrada, y está en «Más filtros».",
         ),
         Scope::Own => t.say(
             "What you and your agents asked for, newest first.",
@@ -83,6 +105,17 @@ fn form(visit: &Visit<'_>, both_scopes: bool) -> Markup {
     let date = |name: &str, label: &str| {
         html! { label { (label) input type="date" name=(name) value=[visit.day(name)]; } }
     };
+    let named = visit
+        .framework
+        .actions()
+        .actions()
+        .map(|it| it.to_string())
+        .chain(visit.param("action").map(String::from));
+    let titled: BTreeSet<_> = named.map(|it| (visit.frame.words.action_text(&it), it)).collect();
+    let any = [("", t.say("Any", "Cualquiera"))].into_iter();
+    let actions = Vec::from_iter(
+        any.chain(titled.iter().map(|(title, name)| (name.as_str(), title.as_str()))),
+    );
     let further = ["kind", "scope", "agent", "person", "since", "until"];
     html! {
         form.card action=(visit.frame.href("/decisions", &[])) {
@@ -93,11 +126,7 @@ fn form(visit: &Visit<'_>, both_scopes: bool) -> Markup {
                     ("denied", t.say("Denied", "Denegada")),
                     ("elevated", t.say("Allowed from outside", "Permitida desde fuera")),
                 ]))
-                label {
-                    (t.say("Action", "Acción"))
-                    input name="action" list="actions" value=[visit.param("action")] autocapitalize="off";
-                    datalist id="actions" { @for action in visit.framework.actions().actions() { option value=(action) {} } }
-                }
+                (choice("action", t.say("Action", "Acción"), &actions))
                 (field("resource", t.say("Resource", "Recurso")))
                 button.primary { (t.say("Filter", "Filtrar")) }
             }

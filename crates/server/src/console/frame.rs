@@ -9,14 +9,15 @@ use maud::{DOCTYPE, Markup, html};
 use procura_policy::Audience;
 use procura_vc::{Did, Digest};
 
-use super::assets::{ICON, SCRIPT, STYLE};
+use super::assets::{ICON, LOCAL_TIME, SCRIPT, STYLE};
 use super::language::Language;
 use super::parts::{self, Icon};
+use super::titles::Words;
 
 const LANGUAGE_COOKIE: &str = "procura-language";
 
 static ASSETS: LazyLock<String> =
-    LazyLock::new(|| Digest::of([STYLE, SCRIPT, ICON].concat()).to_string());
+    LazyLock::new(|| Digest::of([STYLE, SCRIPT, LOCAL_TIME, ICON].concat()).to_string());
 
 #[derive(Clone)]
 pub(super) struct Who {
@@ -34,7 +35,8 @@ pub(super) struct Who {
 pub(super) struct Frame {
     pub language: Language,
     pub query: Vec<(String, String)>,
-    pub subtitle: Option<String>,
+    /// Empty on a page that was made without the framework.
+    pub words: Words,
     pub who: Option<Who>,
     /// The path of the authority's URL, which a proxy takes off before we see a request.
     pub root: String,
@@ -42,7 +44,7 @@ pub(super) struct Frame {
     here: String,
 }
 
-pub(super) fn root_of(url: &Audience) -> String {
+pub(crate) fn root_of(url: &Audience) -> String {
     let parsed = url::Url::parse(url.as_str());
     parsed.map(|it| it.path().trim_end_matches('/').to_owned()).unwrap_or_default()
 }
@@ -61,7 +63,7 @@ impl Frame {
         let mut frame = Self {
             language: Language::English,
             query: query.map(|(name, value)| (name.into(), value.trim().into())).collect(),
-            subtitle: None,
+            words: Words::default(),
             who: None,
             root: root_of(url),
             here: uri.path().strip_prefix("/console").unwrap_or_default().into(),
@@ -130,6 +132,7 @@ impl Frame {
                     link rel="icon" href=(asset("/icon.svg"));
                     link rel="stylesheet" href=(asset("/console.css"));
                     script src=(asset("/drop.js")) type="module" {}
+                    script src=(asset("/local-time.js")) type="module" {}
                 }
                 body {
                     a.skip href="#main" { (t.say("Skip to the content", "Saltar al contenido")) }
@@ -139,7 +142,7 @@ impl Frame {
                                 img src=(asset("/icon.svg")) alt="" width="28" height="28";
                                 span { "Procura" }
                             }
-                            @if let Some(subtitle) = &self.subtitle { span.subtitle { (parts::text(subtitle)) } }
+                            @if !self.words.framework().is_empty() { span.subtitle { (parts::text(self.words.framework())) } }
                             div.account {
                                 @if let Some(form) = form {
                                     button.plain form=(form) formaction=(self.with("lang", other)) lang=(other) { (other_name) }
@@ -152,7 +155,7 @@ impl Frame {
                         (self.navigation())
                     }
                     main id="main" { (body) }
-                    footer { (t.say("All times are in UTC.", "Todas las horas están en UTC.")) }
+                    footer data-local=(t.say("Times are those of ZONE. A day that you choose is a day in UTC.", "Las horas son las de ZONE. Un día que usted elija es un día en UTC.")) { (t.say("All times are in UTC.", "Todas las horas están en UTC.")) }
                 }
             }
         };
@@ -167,7 +170,7 @@ impl Frame {
                     (if who.delegated { Icon::Agent } else { Icon::Person })
                     span {
                         @if who.delegated { (t.say("agent of ", "agente de ")) }
-                        (parts::text(&who.role))
+                        (self.words.role(&who.role))
                         @if let Some(tenant) = &who.tenant { " · " (parts::text(tenant)) }
                     }
                     (parts::did(&who.did))
@@ -199,6 +202,7 @@ impl Frame {
                 @for (page, name, _) in pages.into_iter().filter(|(.., shown)| *shown) {
                     a href=(self.href(page, &[])) aria-current=[(page == self.here).then_some("page")] { (name) }
                 }
+                a href={ (self.root) "/wallet/" } { (t.say("Wallet", "Billetera")) }
             }
         }
     }

@@ -144,7 +144,8 @@ fn picture(visit: &Visit<'_>, resource: &Resource, paths: &[Path<'_>]) -> Markup
             Some(did) => {
                 let name = match role {
                     _ if did == visit.authority.did() => t.say("Authority", "Autoridad"),
-                    role => role.unwrap_or(t.say("Person", "Persona")),
+                    Some(role) => visit.frame.words.role_text(role),
+                    None => t.say("Person", "Persona"),
                 };
                 node((people, centre), "person", name, &parts::short(did), did.as_str())
             }

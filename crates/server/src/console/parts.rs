@@ -7,6 +7,7 @@ use procura_vc::{Did, Timestamp};
 
 use super::language::Language;
 use super::reasons;
+use super::titles::Words;
 
 /// Someone else's text: cut to length, and unable to reorder the words around it.
 pub(super) fn text(text: &str) -> String {
@@ -126,19 +127,19 @@ pub(super) fn empty(words: &str) -> Markup {
     html! { p.empty { (words) } }
 }
 
-pub(super) fn facts(facts: &Facts) -> Markup {
+pub(super) fn facts(words: &Words, facts: &Facts) -> Markup {
     html! {
         @for (name, values) in facts.iter() {
-            dt { (text(name)) }
+            dt { (words.field(name)) }
             dd { @for value in values { div { (text(value)) } } }
         }
     }
 }
 
-pub(super) fn grant(t: Language, grant: &Grant) -> Markup {
+pub(super) fn grant(t: Language, words: &Words, grant: &Grant) -> Markup {
     html! {
         p.grant {
-            @for action in grant.actions() { code.chip { (action) } " " }
+            @for action in grant.actions() { (words.action(action.as_str())) " " }
             (t.say("on ", "sobre ")) code { (text(grant.resource().as_str())) }
             @if let Some(purposes) = grant.purposes() {
                 (t.say(", for ", ", para "))
@@ -148,6 +149,7 @@ pub(super) fn grant(t: Language, grant: &Grant) -> Markup {
                 (t.say(", with ", ", con ")) code { (text(&format!("{name} {bound}"))) }
             }
             @if let Some(uses) = grant.uses() { (t.say(", uses: at most ", ", usos: máximo ")) b { (uses) } }
+            @if grant.needs_confirmation() { (t.say(", with a yes each time", ", con un sí cada vez")) }
         }
     }
 }

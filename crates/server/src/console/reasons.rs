@@ -99,6 +99,14 @@ const REASONS: [(Code, [&str; 2], [&str; 2]); Code::ALL.len()] = [
         ["Registros inaccesibles", "La autoridad no pudo consultar sus propios registros."]),
 ];
 
+/// For the browser wallet: by code, its name and sentence in English, and then in Spanish.
+pub(crate) fn all() -> serde_json::Value {
+    REASONS
+        .iter()
+        .map(|(code, english, spanish)| (code.as_str(), serde_json::json!([english, spanish])))
+        .collect()
+}
+
 fn words(t: Language, code: Code) -> [&'static str; 2] {
     let found = REASONS.iter().find(|(it, ..)| *it == code);
     found.map_or([code.as_str(); 2], |(_, english, spanish)| t.say(*english, *spanish))

@@ -49,7 +49,7 @@ pub(super) fn what(visit: &Visit<'_>, entry: &Entry) -> Markup {
     let (t, action) = (visit.frame.language, entry.text("action"));
     html! {
         div {
-            code.chip title=[visit.framework.describe(action)] { (text(action)) }
+            (visit.frame.words.action(action))
             @if let Some(resource) = &entry.resource {
                 " " a href=(visit.frame.href("/lineage", &[("resource", resource.as_str())])) { code { (text(resource.as_str())) } }
             }
@@ -59,7 +59,7 @@ pub(super) fn what(visit: &Visit<'_>, entry: &Entry) -> Markup {
             }
         }
         @if let Some(code) = reasons::code(entry.text("code")) {
-            p.why { (reasons::sentence(t, code)) " " code { (code) } }
+            p.why title=(code) { (reasons::sentence(t, code)) }
         }
     }
 }
@@ -80,7 +80,7 @@ fn named(visit: &Visit<'_>, did: &Did) -> Markup {
 
 pub(super) fn who(visit: &Visit<'_>, entry: &Entry) -> Markup {
     let t = visit.frame.language;
-    let role = html! { @if !entry.text("role").is_empty() { " (" (text(entry.text("role"))) ")" } };
+    let role = html! { @if !entry.text("role").is_empty() { " (" (visit.frame.words.role(entry.text("role"))) ")" } };
     html! {
         @match entry.agents.as_slice() {
             [] => span.muted { (t.say("Unverified sender", "Remitente sin verificar")) },

@@ -28,7 +28,7 @@ pub(super) fn offer(visit: &Visit<'_>) -> Shown {
                 dt { (t.say("Role", "Rol")) }
                 dd {
                     @if chain.is_delegated() { (t.say("agent of ", "agente de ")) }
-                    b { (parts::text(&chain.root().role)) }
+                    b { (frame.words.role(&chain.root().role)) }
                 }
                 dt { (t.say("Identity", "Identidad")) }
                 dd { code { (chain.holder()) } }
@@ -84,9 +84,11 @@ pub(super) fn how_to(frame: &Frame, why: Option<String>) -> Response {
             h1 { (title) }
             @if let Some(why) = why { (Tone::Doubt.notice(why)) }
             p { (t.say(
-                "There is no password. On the computer that holds your credential, run:",
-                "No hay contraseña. En el equipo donde guarda su credencial, ejecute:",
+                "There is no password. Open your wallet, and choose “Open the console”.",
+                "No hay contraseña. Abra su billetera y elija «Abrir la consola».",
             )) }
+            p { a.primary href={ (frame.root) "/wallet/" } { (t.say("Open my wallet", "Abrir mi billetera")) } }
+            p { (t.say("If your key is on a computer, run:", "Si su clave está en un computador, ejecute:")) }
             pre { "procura console" }
             p.muted { (t.say(
                 "It prints a link that works once, within 5 minutes. You can open it on a phone.",

@@ -85,7 +85,7 @@ fn answer(visit: &Visit<'_>, standing: &Standing, then: Option<Timestamp>) -> Ma
                 h2 { (kind) }
                 dl {
                     @if let Some((role, holder)) = &standing.listed {
-                        dt { (t.say("Role", "Rol")) } dd { b { (text(role)) } }
+                        dt { (t.say("Role", "Rol")) } dd { b { (visit.frame.words.role(role)) } }
                         dt { (t.say("Holder", "Titular")) } dd { code { (holder) } }
                     }
                     dt { (t.say("Identifier", "Identificador")) } dd { code { (text(&standing.id)) } }

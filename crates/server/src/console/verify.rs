@@ -68,7 +68,7 @@ pub(super) fn answer(visit: &Visit<'_>) -> Shown {
         }
         div.columns {
             div {
-                (contents(t, &report, &document))
+                (contents(visit, &report, &document))
                 @if !report.chain.is_empty() { (chain::draw(visit, &report, recognized)) }
             }
             div { (checks(t, &report)) }
@@ -130,7 +130,8 @@ fn form(visit: &Visit<'_>, pasted: &str) -> Markup {
 }
 
 /// What the document says, apart from its chain.
-fn contents(t: Language, report: &Report, document: &Value) -> Markup {
+fn contents(visit: &Visit<'_>, report: &Report, document: &Value) -> Markup {
+    let t = visit.frame.language;
     let secured = Secured::new(document.clone()).ok();
     let own = secured.as_ref().map(Secured::document).into_iter();
     let inner = own.flat_map(|it| json::one_or_many(it.get("verifiableCredential")));
@@ -145,7 +146,7 @@ fn contents(t: Language, report: &Report, document: &Value) -> Markup {
         @if let Some(request) = request {
             dt { (t.say("Request", "Solicitud")) }
             dd {
-                code.chip { (request.action) } (t.say(" on ", " sobre ")) code { (text(request.resource.as_str())) }
+                (visit.frame.words.action(request.action.as_str())) (t.say(" on ", " sobre ")) code { (text(request.resource.as_str())) }
                 @if let Some(purpose) = &request.purpose { (t.say(", for ", ", para ")) b { (text(purpose)) } }
             }
         }

@@ -12,6 +12,7 @@ use procura_vc::{Digest, TypedTime};
 use serde_json::json;
 
 use super::frame::{self, Frame, Who};
+use super::titles::Words;
 use crate::call::Call;
 use crate::problem::Problem;
 
@@ -59,7 +60,7 @@ impl<'a> Visit<'a> {
                 form_token: Digest::of(format!("form {secret}")).to_string(),
             });
         }
-        frame.subtitle = Some(framework.title().into());
+        frame.words = Words::of(&framework, frame.language);
         Ok(Self { call, authority, framework, frame, session })
     }
 

@@ -1,0 +1,126 @@
+// The shapes of what the authority sends, and of what the wallet stores.
+import type {Json} from '../signing/documents.js';
+import type {Grant} from '../signing/grants.js';
+import type {KeyCopy} from '../signing/key-copy.js';
+
+export type Child = Node | string | number | false | null | undefined | Child[];
+
+export interface Titles {
+  framework: string;
+  roles: Record<string, string>;
+  actions: Record<string, string>;
+  fields: Record<string, string>;
+}
+
+export interface About {
+  authority: string;
+  agentType: string | null;
+  titles: Record<string, Titles>;
+}
+
+export interface Consent {
+  territory: string;
+  status: string;
+  purposes: string[] | null;
+  terms: string | null;
+  termsUnsigned: boolean | null;
+}
+
+export interface Delegable {
+  actions: string[];
+  onOwnResources: string[];
+  resources: string[];
+  everything: string;
+}
+
+export interface Administration {
+  roles: {role: string; attributes: string[]; owns: boolean}[];
+  setsOwner: boolean;
+  territoryFact: string | null;
+}
+
+export interface Role {
+  id: string;
+  role: string;
+  tenant: string | null;
+  validFrom: string;
+  validUntil: string;
+  standing: string;
+  powers: {
+    delegable?: Delegable | null;
+    findings?: {action: string; resources: Record<string, string | null>} | null;
+    consent?: Consent | null;
+    admin?: Administration | null;
+    mandate?: Json | null;
+  };
+}
+
+export interface Delegation {
+  id: string;
+  agent: string;
+  delegator: string;
+  role: string;
+  tenant: string | null;
+  grants: Grant[];
+  validUntil: string;
+  standing: string;
+  status: string;
+}
+
+export interface AgentRequest {
+  id: string;
+  code: string;
+  agent: string;
+  name: string | null;
+  acquaintance: 'new' | 'known' | 'stopped';
+  lapses: string;
+  asked:
+    | {kind: 'delegation'; grants: Grant[]; validFor: string; reason: string}
+    | {kind: 'use'; request: Json; audience: string};
+}
+
+export interface WaitingMotion {
+  id: string;
+  motion: Json;
+  proposer: string;
+  proposerRole: string | null;
+  signers: string[];
+  needed: number;
+  isCarried: boolean;
+  maySign: boolean;
+}
+
+/** The reply to `wallet:show`. */
+export interface Shown {
+  name: string | null;
+  credentials: Json[];
+  roles: Role[];
+  waiting: {role: string; code: string; ended: string | null}[];
+  names: Record<string, string>;
+  delegations: Delegation[];
+  requests: AgentRequest[];
+  motions: WaitingMotion[];
+  seats: {territory: string | null; members: string[]; quorum: number}[];
+  keyCopies: {locator: string; openedBy: string; created: string}[];
+}
+
+export type Lock =
+  | {kind: 'passkey'; credential: string; locator: string; copy: KeyCopy}
+  | {kind: 'passphrase'; salt: string; rounds: number; copy: KeyCopy};
+
+export interface Stored {
+  format: 1;
+  language?: string;
+  about?: About;
+  did?: string;
+  lock?: Lock;
+  shown?: Shown;
+  shownAt?: string;
+  /** An admin has moved its owner to another key. */
+  isReplaced?: boolean;
+  /** Copies of the key that the authority has not taken yet. */
+  unsent?: {locator: string; copy: KeyCopy}[];
+  /** By motion, the change that it is for. */
+  proposed?: Record<string, {operation: Json; role?: string}>;
+  findings?: Json[];
+}

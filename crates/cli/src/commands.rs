@@ -1,5 +1,7 @@
 //! The commands. Each parses its arguments, calls one use case and prints.
 
+mod answer;
+mod ask;
 mod assert;
 mod audit;
 mod board;
@@ -34,6 +36,7 @@ mod status;
 mod token;
 mod trust;
 mod verify;
+mod wallet_files;
 mod webhook;
 
 use clap::Subcommand;
@@ -58,7 +61,7 @@ pub(crate) enum Command {
     /// Accept an invitation, and get its role
     #[command(after_help = "Example:\n  procura join 'https://registry.example/join#…'")]
     Join(join::Join),
-    /// Fetch the roles that an authority holds for this wallet, such as a renewal
+    /// Fetch what an authority holds for this wallet, such as a renewal or a delegation
     #[command(
         after_help = "Examples:\n  procura sync\n  procura sync --authority https://registry.example"
     )]
@@ -71,6 +74,16 @@ pub(crate) enum Command {
     Show(holdings::Show),
     /// Pass part of your rights to an agent
     Delegate(delegate::Delegate),
+    /// As an agent, ask a person for a delegation
+    Ask(ask::Ask),
+    /// List what agents have asked of you
+    #[command(after_help = "Example:\n  procura requests")]
+    Requests,
+    /// Say yes to an agent's request, as asked or narrower
+    Approve(answer::Approve),
+    /// Say no to an agent's request
+    #[command(after_help = "Example:\n  procura decline KQZM-BXPD")]
+    Decline(answer::Decline),
     /// Sign one request, and print the presentation
     Present(request::Present),
     /// Sign one request, ask the authority, and print the decision
@@ -167,6 +180,8 @@ pub(crate) enum Command {
     /// Rotate, back up and restore this wallet's key
     #[command(subcommand)]
     Key(key::Command),
+    /// Write the browser wallet as static files, to serve from a site of your own
+    WalletFiles(wallet_files::WalletFiles),
     /// Print a completion script for a shell
     Completions(completions::Completions),
 }
@@ -195,6 +210,11 @@ impl Command {
             Self::Name(it) => it.run(session),
             Self::Show(it) => it.run(session),
             Self::Delegate(it) => it.run(session),
+            Self::Ask(it) => it.run(session),
+            Self::Requests => answer::list(session),
+            Self::Approve(it) => it.run(session),
+            Self::Decline(it) => it.run(session),
+            Self::WalletFiles(it) => it.run(session),
             Self::Present(it) => it.run(session),
             Self::Evaluate(it) => it.run(session),
             Self::Assert(it) => it.run(session),

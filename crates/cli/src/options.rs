@@ -35,6 +35,9 @@ pub(crate) struct Options {
     /// A signed motion. If FILE is not there, the motion that is needed is written to it
     #[arg(long, global = true, value_name = "FILE")]
     pub motion: Vec<PathBuf>,
+    /// If the change takes a motion, leave that motion at the authority for its signers
+    #[arg(long, global = true)]
+    pub propose: bool,
     /// Keep the authority's data in this PostgreSQL database, and not in its home
     #[arg(
         long,

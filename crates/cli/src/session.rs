@@ -2,6 +2,7 @@
 //! command asks for the passphrase only if it signs.
 
 use std::cell::OnceCell;
+use std::collections::BTreeSet;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::SystemTime;
@@ -220,12 +221,30 @@ impl Session {
         {
             return Ok(url);
         }
-        let mut known: std::collections::BTreeSet<_> =
-            self.wallet()?.chains()?.iter().map(of_chain).collect();
+        let mut known: BTreeSet<_> = self.wallet()?.chains()?.iter().map(of_chain).collect();
         known
             .pop_first()
             .filter(|_| known.is_empty())
             .ok_or_else(|| Failure::usage("say which authority to ask, with `--authority URL`"))
+    }
+
+    /// The one named, or else every authority under which this wallet holds something.
+    pub(crate) fn authority_urls(&self) -> Outcome<BTreeSet<Audience>> {
+        let urls: BTreeSet<Audience> = match &self.options.authority {
+            Some(url) => [url.clone()].into(),
+            None => self
+                .wallet()?
+                .held()?
+                .iter()
+                .map(|it| it.root().status_service.endpoint.clone())
+                .collect(),
+        };
+        match urls.is_empty() {
+            true => Err(Failure::usage(
+                "this wallet knows no authority yet; name one with `--authority URL`",
+            )),
+            false => Ok(urls),
+        }
     }
 
     pub(crate) fn client(&self, chain: Option<&Chain>) -> Outcome<Client<'_>> {

@@ -2,7 +2,7 @@
 
 use clap::Args;
 use procura_issuer::NewDelegation;
-use procura_policy::{Allow, Label, Limits, OFFLINE_LIFETIME, Operation};
+use procura_policy::{Allow, Grant, Label, Limits, OFFLINE_LIFETIME, Operation};
 use procura_vc::Term;
 
 use crate::desk::About;
@@ -25,15 +25,8 @@ pub(crate) struct Delegate {
     /// What it may do. In the pattern, `*` is one segment and a last `**` is all beneath
     #[arg(long, required = true, value_name = "ACTIONS=PATTERN")]
     allow: Vec<Allow>,
-    /// Only for this purpose. Commas separate several
-    #[arg(long)]
-    purpose: Vec<String>,
-    /// Only with this argument: one of a set (currency=COP,USD) or in a range (amount=0..500)
-    #[arg(long, value_name = "NAME=LIMIT")]
-    arg: Vec<String>,
-    /// How often each --allow can be used, by the agent and its sub-agents together
-    #[arg(long, value_name = "N")]
-    uses: Option<u64>,
+    #[command(flatten)]
+    limits: GrantLimits,
     /// How long it lasts [default: 1h, or 15m with --offline]
     #[arg(long, value_name = "TERM")]
     valid_for: Option<Term>,
@@ -45,12 +38,47 @@ pub(crate) struct Delegate {
     using: Option<String>,
 }
 
+/// The options that narrow each `--allow`.
+#[derive(Args)]
+pub(super) struct GrantLimits {
+    /// Only for this purpose. Commas separate several
+    #[arg(long)]
+    purpose: Vec<String>,
+    /// Only with this argument: one of a set (currency=COP,USD) or in a range (amount=0..500)
+    #[arg(long, value_name = "NAME=LIMIT")]
+    arg: Vec<String>,
+    /// How often each --allow can be used, by the agent and its sub-agents together
+    #[arg(long, value_name = "N")]
+    uses: Option<u64>,
+    /// Each use waits for the human's yes to that exact request
+    #[arg(long)]
+    confirm: bool,
+}
+
+impl GrantLimits {
+    pub(super) fn is_empty(&self) -> bool {
+        self.purpose.is_empty() && self.arg.is_empty() && self.uses.is_none() && !self.confirm
+    }
+
+    pub(super) fn put_on(&self, grant: Grant) -> Outcome<Grant> {
+        let mut grant = grant.with_arguments(procura_policy::parse_arguments(&self.arg)?)?;
+        if !self.purpose.is_empty() {
+            grant = grant.with_purposes(input::purposes(&self.purpose)?)?;
+        }
+        if let Some(uses) = self.uses {
+            grant = grant.with_uses(uses)?;
+        }
+        Ok(if self.confirm { grant.with_confirmation() } else { grant })
+    }
+}
+
 impl Delegate {
     pub(crate) fn run(self, session: &Session) -> Outcome {
         let (wallet, offline) = (session.chooser()?, session.options.offline);
         let mut new = NewDelegation::new(self.to.did(session, About::default())?, self.allow);
-        (new.purposes, new.depth) = (input::purposes(&self.purpose)?, self.depth);
-        (new.arguments, new.uses) = (procura_policy::parse_arguments(&self.arg)?, self.uses);
+        (new.purposes, new.depth) = (input::purposes(&self.limits.purpose)?, self.depth);
+        new.arguments = procura_policy::parse_arguments(&self.limits.arg)?;
+        (new.uses, new.confirm) = (self.limits.uses, self.limits.confirm);
         new.valid_for =
             self.valid_for.or(offline.then_some(Term::minutes(15))).unwrap_or(new.valid_for);
         let parent = self.using.map_or_else(

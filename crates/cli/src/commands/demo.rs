@@ -19,7 +19,7 @@ use crate::session::Session;
 
 #[derive(Args)]
 pub(crate) struct Demo {
-    /// Keep the scratch folder and go on serving, and print commands to try
+    /// Keep the scratch folder and go on serving, and print commands and a link to try
     #[arg(long)]
     keep: bool,
 }
@@ -55,11 +55,11 @@ impl Demo {
         let exit = told
             .and_then(|()| session.show(json!({ "url": url, "steps": stage.steps() }), || Ok(())));
         if self.keep && exit.is_ok() {
-            story::invite(&stage, &url);
             note(format!(
                 "Serving {url} until Ctrl-C. The folder {} stays.",
                 folder.path().display()
             ));
+            story::invite(&stage, &url)?;
         } else {
             drop(serving);
         }

@@ -115,7 +115,15 @@ fn issue_as_outsider(session: &Session, role: &NewRole, earlier: Option<&Chain>)
     let reply =
         session.request(&client, &Operation::Entry { credential: draft.to_json() }, None)?;
     let credential = draft.sign(&StatusEntry::all_in(&reply)?, signer, now)?;
-    session.wallet()?.keep(&Chain::read(vec![credential.clone()], &Limits::for_stored())?, now)?;
+    let chain = Chain::read(vec![credential.clone()], &Limits::for_stored())?;
+    session.wallet()?.keep(&chain, now)?;
+    // So that its holder's wallet can fetch it. If this fails, the printed credential still serves.
+    drop(client.with_motion(None).request(
+        &Operation::KeepChain {},
+        Some(&chain),
+        signer,
+        session.now(),
+    ));
     Ok(credential)
 }
 

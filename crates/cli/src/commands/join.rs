@@ -1,6 +1,5 @@
 //! `procura join` and `procura sync`: getting roles from an authority, with no file passed by hand.
 
-use std::collections::BTreeSet;
 use std::io::{self, IsTerminal};
 use std::path::Path;
 
@@ -101,7 +100,8 @@ fn read_link(given: &str) -> Outcome<(Audience, String)> {
     let text = text.trim_matches(is_around).replace("/join%23", "/join#");
     let parts = text.split_once('#').and_then(|(address, secret)| {
         let address = address.split('?').next()?;
-        Some((address.strip_suffix("/console/join").or(address.strip_suffix("/join"))?, secret))
+        let pages = ["/console/join", "/join", "/wallet/"];
+        Some((pages.iter().find_map(|page| address.strip_suffix(page))?, secret))
     });
     match parts {
         Some((url, secret)) if !secret.is_empty() => Ok((url.parse()?, secret.into())),
@@ -141,9 +141,9 @@ fn describe(url: &Audience, shown: &Value) -> Outcome<Vec<String>> {
     Ok(lines.into_iter().flatten().collect())
 }
 
-/// Puts a role from this authority in the wallet, with the framework that it is under.
-fn keep(session: &Session, url: &Audience, credential: &Value) -> Outcome<Chain> {
-    let chain = Chain::read(vec![credential.clone()], &Limits::default())?;
+/// Puts a role or a delegation from this authority in the wallet, with the framework that it is under.
+fn keep(session: &Session, url: &Audience, document: &Value) -> Outcome<Chain> {
+    let chain = Chain::from_document(document.clone(), &Limits::default())?;
     // The wallet will fetch from a role's authority unasked, so one authority must not name another.
     if chain.root().status_service.endpoint != *url {
         return Err(Failure::Other(
@@ -157,15 +157,7 @@ fn keep(session: &Session, url: &Audience, credential: &Value) -> Outcome<Chain>
 
 pub(crate) fn sync(session: &Session) -> Outcome {
     let held = session.wallet()?.held()?;
-    let urls: BTreeSet<Audience> = match &session.options.authority {
-        Some(url) => [url.clone()].into(),
-        None => held.iter().map(|it| it.root().status_service.endpoint.clone()).collect(),
-    };
-    if urls.is_empty() {
-        return Err(Failure::usage(
-            "this wallet knows no authority yet; name one with `--authority URL`",
-        ));
-    }
+    let urls = session.authority_urls()?;
     let (mut added, mut exit, mut plan) =
         (Vec::new(), Exit::Yes, procura_authority::Plan::default());
     for url in &urls {
@@ -178,11 +170,9 @@ pub(crate) fn sync(session: &Session) -> Outcome {
             }
         }
     }
-    let words =
-        |it: &Chain| format!("the role {}, until {}", it.root().role, it.leaf().valid_until);
-    added.iter().for_each(|it| plan.will("add", words(it)));
+    added.iter().for_each(|it| plan.will("add", in_words(it)));
     session.preview(|| Ok(plan))?;
-    added.iter().for_each(|it| note(format!("Added {}.", words(it))));
+    added.iter().for_each(|it| note(format!("Added {}.", in_words(it))));
     if added.is_empty() && exit == Exit::Yes {
         note("There is nothing new.");
     }
@@ -192,8 +182,18 @@ pub(crate) fn sync(session: &Session) -> Outcome {
         .map(|_| exit)
 }
 
-/// Returns the roles that are new to the wallet.
-fn fetch(session: &Session, url: &Audience, held: &[Chain]) -> Outcome<Vec<Chain>> {
+pub(super) fn in_words(chain: &Chain) -> String {
+    let (leaf, role) = (chain.leaf(), &chain.root().role);
+    match &leaf.grants {
+        Some(grants) if chain.is_delegated() => {
+            format!("a delegation from {}, until {}: {grants}", leaf.issuer, leaf.valid_until)
+        }
+        _ => format!("the role {role}, until {}", leaf.valid_until),
+    }
+}
+
+/// Returns the roles and delegations that are new to the wallet.
+pub(super) fn fetch(session: &Session, url: &Audience, held: &[Chain]) -> Outcome<Vec<Chain>> {
     let (wallet, is_real) = (session.wallet()?, !session.options.dry_run);
     // An agent that was made offline is known to its authority only by its chain.
     let delegated = held.iter().find(|it| {
@@ -210,15 +210,23 @@ fn fetch(session: &Session, url: &Audience, held: &[Chain]) -> Outcome<Vec<Chain
     )?;
     let all = |name| json::one_or_many(reply.get(name)).iter();
     let mut added = Vec::new();
-    for credential in all("credentials") {
+    for document in all("credentials").chain(all("bundles")) {
         let chain = match is_real {
-            true => keep(session, url, credential)?,
-            false => Chain::read(vec![credential.clone()], &Limits::default())?,
+            true => keep(session, url, document)?,
+            false => Chain::from_document(document.clone(), &Limits::default())?,
         };
         // One that was signed again has its digest still.
-        if held.iter().all(|it| it.leaf().secured.to_json() != *credential) {
+        if held.iter().all(|it| it.credentials() != chain.credentials()) {
             added.push(chain);
         }
+    }
+    for item in all("asked").filter(|it| text_in(it, "state") != "approved") {
+        let [id, state] = ["id", "state"].map(|it| text_in(item, it));
+        note(match state {
+            "open" => format!("Your request {id} still waits for an answer."),
+            "declined" => format!("Your request {id} was declined."),
+            _ => format!("Your request {id} has lapsed unanswered."),
+        });
     }
     for (agent, name) in
         reply.get("names").and_then(Value::as_object).into_iter().flatten().filter(|_| is_real)

@@ -1,4 +1,6 @@
-//! `procura key`: rotating, exporting and importing a wallet's key.
+//! `procura key`: rotating, exporting, importing and moving a wallet's key.
+
+mod moving;
 
 use std::path::PathBuf;
 
@@ -34,6 +36,17 @@ pub(crate) enum Command {
         /// The backup; `-` reads standard input
         file: PathBuf,
     },
+    /// Print a link that puts this key in the browser wallet of another device
+    #[command(after_help = "Example:\n  procura key link")]
+    Link,
+    /// Make a wallet from a browser wallet's recovery code, or from its code for another device
+    #[command(
+        after_help = "Example:\n  procura key recover - --authority https://registry.example"
+    )]
+    Recover {
+        /// The code; `-` reads standard input, which keeps it out of the shell's history
+        code: String,
+    },
 }
 
 impl Command {
@@ -41,6 +54,8 @@ impl Command {
         match self {
             Self::Rotate { compromised } => rotate(session, compromised),
             Self::Export { unencrypted } => export(session, unencrypted),
+            Self::Link => moving::link(session),
+            Self::Recover { code } => moving::recover(session, &code),
             Self::Import { file } => import(session, &input::document(&file)?),
         }
     }

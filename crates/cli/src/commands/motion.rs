@@ -1,5 +1,7 @@
 //! Writing, signing and showing motions.
 
+mod waiting;
+
 use std::path::{Path, PathBuf};
 
 use clap::Subcommand;
@@ -18,8 +20,8 @@ const A_WEEK: Term = Term::minutes(7 * 24 * 60);
 
 #[derive(Subcommand)]
 #[command(
-    after_help = "The easy way: run the command that needs approval with `--motion FILE`. It writes the
-exact motion to FILE. Have that signed, and run the same command again."
+    after_help = "The easy way: run the command that needs approval with `--propose`. The exact motion then waits at
+the authority. Once it is signed, run the same command again. `--motion FILE` does the same with a file."
 )]
 pub(crate) enum Command {
     /// Print an unsigned motion
@@ -43,18 +45,59 @@ pub(crate) enum Command {
         #[arg(long, value_name = "TERM")]
         valid_for: Option<Term>,
     },
-    /// Add your signature to a motion, in place
-    #[command(after_help = "Example:\n  procura motion sign motion.json")]
+    /// List the motions that wait at the authority for you, or that you proposed
+    #[command(after_help = "Example:\n  procura motion list")]
+    List,
+    /// Add your signature to a motion: one that waits, or a file, in place
+    #[command(
+        after_help = "Examples:\n  procura motion sign 3f2a91c4\n  procura motion sign motion.json"
+    )]
     Sign {
         /// The motion; with `-` it goes from standard input to standard output
+        #[arg(value_name = "ID|FILE")]
         file: PathBuf,
     },
     /// Say what a motion proposes and who has signed it
     #[command(after_help = "Example:\n  procura motion show motion.json")]
     Show {
         /// The motion
+        #[arg(value_name = "ID|FILE")]
         file: PathBuf,
     },
+    /// Leave a motion at the authority for its signers, or add a file's signatures to it
+    #[command(after_help = "Example:\n  procura motion send motion.json")]
+    Send {
+        /// The motion
+        file: PathBuf,
+    },
+    /// Print a waiting motion, with its signatures so far
+    #[command(after_help = "Example:\n  procura motion get 3f2a91c4 > motion.json")]
+    Get {
+        /// Its id, from `procura motion list`
+        id: String,
+    },
+    /// Take back a waiting motion that you proposed
+    #[command(after_help = "Example:\n  procura motion withdraw 3f2a91c4")]
+    Withdraw {
+        /// Its id, from `procura motion list`
+        id: String,
+    },
+}
+
+/// The id of a waiting motion, unless this names a file.
+fn as_id(named: &Path) -> Option<&str> {
+    let is_uuid = |it: &&str| {
+        let digits = it.trim_start_matches("urn:uuid:");
+        digits.len() >= 8 && digits.bytes().all(|it| it.is_ascii_hexdigit() || it == b'-')
+    };
+    named.to_str().filter(is_uuid).filter(|_| !named.exists())
+}
+
+fn read(session: &Session, named: &Path) -> Outcome<Motion> {
+    match as_id(named) {
+        Some(id) => waiting::find(session, id),
+        None => Ok(Motion::read(input::document(named)?)?),
+    }
 }
 
 impl Command {
@@ -70,12 +113,22 @@ impl Command {
                 }
                 output::document(motion.secured.document()).map(|()| Exit::Yes)
             }
+            Self::List => waiting::list(session),
+            Self::Get { id } => output::document(waiting::find(session, &id)?.secured.document())
+                .map(|()| Exit::Yes),
+            Self::Withdraw { id } => waiting::withdraw(session, &id),
+            Self::Send { file } => {
+                let sent = waiting::send(session, Motion::read(input::document(&file)?)?)?;
+                let told = format!(
+                    "The motion {} waits for its signers: {}.",
+                    waiting::short_id(&sent),
+                    waiting::progress(&sent)
+                );
+                session.done(sent, told)
+            }
             Self::Sign { file } => sign(session, &file),
             Self::Show { file } => {
-                let signed = SignedMotion::verify(
-                    Motion::read(input::document(&file)?)?,
-                    session.resolver()?,
-                )?;
+                let signed = SignedMotion::verify(read(session, &file)?, session.resolver()?)?;
                 let summary =
                     json!({ "proposal": signed.motion().proposal, "signers": signed.signers() });
                 let signers =
@@ -89,10 +142,15 @@ impl Command {
 }
 
 fn sign(session: &Session, file: &Path) -> Outcome {
-    let motion = Motion::read(input::document(file)?)?;
+    let motion = read(session, file)?;
     // Shown before the passphrase is asked for, so that a signer can still stop.
     in_words(&motion).iter().for_each(note);
     let motion = sign_motion(motion, session.signer()?, session.resolver()?, session.now())?;
+    if as_id(file).is_some() {
+        let sent = waiting::send(session, motion)?;
+        let told = format!("Signed: {}.", waiting::progress(&sent));
+        return session.done(sent, told);
+    }
     session.will("sign", format!("the motion in {}", file.display()))?;
     if file == Path::new("-") {
         return output::document(motion.secured.document()).map(|()| Exit::Yes);
@@ -141,8 +199,22 @@ fn authority_did(session: &Session) -> Outcome<Did> {
     Ok(known.map_or_else(|| Ok::<_, Failure>(session.client_of(url)?.describe()?.0), Ok)?.id)
 }
 
-/// Writes the motion that a refused command needs, if `--motion` names a file that is not there.
+/// Leaves the motion that a refused command needs at the authority.
+fn propose(session: &Session, denial: Denial, proposal: &Proposal) -> Outcome<Denial> {
+    let sent = waiting::send(session, new_motion(proposal, A_WEEK, session.now())?)?;
+    Ok(denial.advising(format!(
+        "The motion {0} waits at the authority: {1}. Its signers see it in their wallets, or run `procura motion sign {0}`. Then run this command again.",
+        waiting::short_id(&sent),
+        waiting::progress(&sent),
+    )))
+}
+
+/// Sends the motion that a refused command needs, or writes it if `--motion` names a file that is
+/// not there.
 pub(crate) fn prepare(session: &Session, denial: Denial, proposal: &Proposal) -> Failure {
+    if session.options.propose {
+        return propose(session, denial, proposal).map_or_else(|failure| failure, Failure::from);
+    }
     let is_under_way = |file: &&PathBuf| {
         let motion = input::document(file).ok().and_then(|it| Motion::read(it).ok());
         motion.is_some_and(|it| {
@@ -161,7 +233,7 @@ pub(crate) fn prepare(session: &Session, denial: Denial, proposal: &Proposal) ->
     else {
         let next = match session.options.motion.is_empty() {
             true => {
-                "Run this again with `--motion FILE`, which writes the motion to FILE for signing."
+                "Run this again with `--propose`, which leaves the motion at the authority for its signers, or with `--motion FILE`, which writes it to FILE."
             }
             false => "Add `--motion NEW-FILE`, which writes the motion that is needed to NEW-FILE.",
         };

@@ -40,11 +40,11 @@ pub(crate) struct Present {
 
 impl Present {
     pub(crate) fn run(self, session: &Session) -> Outcome {
-        output::document(&self.sign(session)?.1).map(|()| Exit::Yes)
+        output::document(&self.sign(session, &self.request()?)?.1).map(|()| Exit::Yes)
     }
 
-    fn sign(self, session: &Session) -> Outcome<(Chain, Value)> {
-        let mut request = Request::new(self.action, self.resource);
+    fn request(&self) -> Outcome<Request> {
+        let mut request = Request::new(self.action.clone(), self.resource.clone());
         request.arguments = procura_policy::parse_arguments(&self.arg)?;
         if let Some(purpose) = &self.purpose {
             request = request.with_purpose(purpose)?;
@@ -52,10 +52,15 @@ impl Present {
         if let Some(body) = &self.body {
             request = request.with_body(&input::bytes(body)?);
         }
-        let chain = chain_for(session, &request, self.using.as_deref())?;
-        let audience = self.audience.map_or_else(|| session.authority_url(Some(&chain)), Ok)?;
+        Ok(request)
+    }
+
+    fn sign(&self, session: &Session, request: &Request) -> Outcome<(Chain, Value)> {
+        let chain = chain_for(session, request, self.using.as_deref())?;
+        let audience =
+            self.audience.clone().map_or_else(|| session.authority_url(Some(&chain)), Ok)?;
         let presentation =
-            procura_issuer::present(session.signer()?, &chain, &request, &audience, session.now())?;
+            procura_issuer::present(session.signer()?, &chain, request, &audience, session.now())?;
         Ok((chain, presentation))
     }
 }
@@ -70,7 +75,7 @@ pub(crate) struct Header {
 
 impl Header {
     pub(crate) fn run(self, session: &Session) -> Outcome {
-        let value = header::encode(&self.request.sign(session)?.1)?;
+        let value = header::encode(&self.request.sign(session, &self.request.request()?)?.1)?;
         session.show(serde_json::json!({ "name": header::NAME, "value": value }), || {
             output::line(format!("{}: {value}", header::NAME))
         })
@@ -90,13 +95,26 @@ With --dry-run it only asks: it gets no permit, and leaves no duty.")]
 pub(crate) struct Evaluate {
     #[command(flatten)]
     request: Present,
+    /// If the request needs the human's yes, wait for it and ask again
+    #[arg(long)]
+    wait: bool,
 }
 
 impl Evaluate {
     pub(crate) fn run(self, session: &Session) -> Outcome {
-        let (chain, presentation) = self.request.sign(session)?;
-        let answer =
-            session.client(Some(&chain))?.evaluate(&presentation, session.options.dry_run)?;
+        let request = self.request.request()?;
+        let decide = || -> Outcome<(Chain, Answer)> {
+            let (chain, presentation) = self.request.sign(session, &request)?;
+            let answer =
+                session.client(Some(&chain))?.evaluate(&presentation, session.options.dry_run)?;
+            Ok((chain, answer))
+        };
+        let (chain, mut answer) = decide()?;
+        if let (Some(id), Some(denial), true) = (&answer.confirmation, &answer.denial, self.wait) {
+            output::note(denial.next());
+            super::ask::wait_for_yes(session, &session.authority_url(Some(&chain))?, id)?;
+            answer = decide()?.1;
+        }
         session.show(answer.to_json(), || in_words(&answer))?;
         Ok(answer
             .denial

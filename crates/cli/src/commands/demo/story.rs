@@ -107,7 +107,7 @@ fn veto(stage: &mut Stage, url: &str) -> Outcome<()> {
     stage.expect("agent", read, Exit::No, "consent_blocked")
 }
 
-pub(super) fn invite(stage: &Stage, url: &str) {
+pub(super) fn invite(stage: &Stage, url: &str) -> Outcome<()> {
     let commands = [
         format!("cd '{}'", stage.folder().display()),
         format!("export PROCURA_PASSPHRASE={}", stage.passphrase()),
@@ -120,4 +120,13 @@ pub(super) fn invite(stage: &Stage, url: &str) {
     note("");
     note("Try these in another terminal:");
     commands.iter().for_each(|command| note(format!("  {command}")));
+    note("");
+    note(
+        "Open one of these in a browser. It makes the wallet yours, with a button for the console:",
+    );
+    for party in ["secretary", "member"] {
+        let (link, _) = stage.execute(party, "key link", Exit::Yes)?;
+        note(format!("  as the {party}: {}", link.trim()));
+    }
+    Ok(())
 }

@@ -6,6 +6,7 @@ mod mandates;
 mod public;
 mod sessions;
 pub(crate) mod visitor;
+mod words;
 
 use serde_json::Value;
 

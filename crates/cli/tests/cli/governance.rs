@@ -18,6 +18,7 @@ mod tenants;
 mod terms;
 mod territory;
 mod versions;
+mod waiting;
 
 use std::sync::atomic::{AtomicUsize, Ordering};
 

@@ -18,6 +18,7 @@ mod web_host;
 mod world;
 
 mod admitting;
+mod asking;
 mod audit;
 mod batches;
 mod board;
@@ -33,6 +34,7 @@ mod manual;
 mod mcp;
 mod naming;
 mod peers;
+mod phones;
 mod postgres;
 mod production;
 mod revocation;

@@ -53,8 +53,9 @@ fn statements_in(folder: &Path) -> Vec<String> {
         let source = std::fs::read_to_string(path).unwrap().replace("\\\n", "");
         for verb in ["SELECT ", "INSERT ", "UPDATE ", "DELETE ", "WITH ", "WHERE "] {
             // `select_issued!` puts the two halves together.
+            let is_read = |table: &&str| source.contains(&format!("FROM {table} \""));
             let table =
-                if source.contains("FROM invitations") { "invitations" } else { "credentials" };
+                ["invitations", "requests"].into_iter().find(is_read).unwrap_or("credentials");
             let start =
                 if verb == "WHERE " { format!("SELECT id FROM {table} ") } else { String::new() };
             let opening = format!("\"{verb}");

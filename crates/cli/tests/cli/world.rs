@@ -323,3 +323,10 @@ impl Drop for Server {
         drop(self.0.wait());
     }
 }
+
+/// Deletes an authority's SQLite files.
+pub(crate) fn lose(authority: &Party) {
+    for file in ["authority.db", "authority.db-wal", "authority.db-shm"] {
+        drop(std::fs::remove_file(authority.path(file)));
+    }
+}

@@ -29,7 +29,11 @@ fn a_stranger_verifies_a_chain_sees_where_it_fails_and_finds_its_status() {
     assert_eq!(browser.texts(".party b"), ["This authority", "Person", "Agent", "Sub-agent"]);
     assert_eq!(
         browser.texts(".hop s"),
-        ["data:request_deletion", "evidence:attach", "data:submit"]
+        [
+            "Ask for one's own data to be deleted",
+            "Add evidence to a submission",
+            "Submit parcel or emissions data"
+        ]
     );
     assert_eq!(browser.texts(".hop.good").len(), 3);
 
@@ -56,7 +60,7 @@ fn a_stranger_verifies_a_chain_sees_where_it_fails_and_finds_its_status() {
     world.write("legacy.json", b"{\"name\": \"Mu\xf1oz\"}");
     browser.follow("Verify").step("choose", json!({ "path": world.path("legacy.json") }));
     browser.step("choose", json!({ "path": world.path("saved.json"), "sent": true }));
-    browser.shows("h1", "Genuine and in force").shows("dd", "data:read on parcels/7");
+    browser.shows("h1", "Genuine and in force").shows("dd", "Read data on parcels/7");
     paste("Dear colleague,").shows("h1", "could not be read").look("unreadable");
 
     browser.follow("Checkpoint").look("checkpoint");
@@ -103,7 +107,7 @@ fn a_buyer_finds_a_validator_and_its_finding_and_markup_in_either_stays_text() {
         "follow",
         json!({ "text": "Status and QR code", "within": "article:has(.pill.good)" }),
     );
-    browser.shows(".banner", "In force").shows("dd", "validator").look("status");
+    browser.shows(".banner", "In force").shows("dd", "Validator").look("status");
     assert_eq!(browser.texts("svg.qr").len(), 1);
 
     browser.follow("Verify").step("drop", json!({ "text": assertion }));
@@ -138,7 +142,7 @@ fn a_member_revokes_an_agent_by_keyboard_and_another_site_cannot() {
     browser.open(&link_of(&member)).shows("dd", &member.did).look("sign-in").key("Continue", true);
     let card = format!("article:has-text('{}')", agent.did);
     browser
-        .shows(&card, "data:read on parcels/**")
+        .shows(&card, "Read data on parcels/**")
         .shows(&card, "beyond what was granted")
         .look("agents");
     let cookie = &browser.step("cookies", json!({}))[0];
@@ -195,10 +199,10 @@ fn a_regulator_filters_decisions_and_sees_a_lineage() {
     browser.unfold("More filters").fill("agent", agent.signer.did().as_str()).follow("Filter");
     assert_eq!(browser.look("decisions-filtered").texts("tbody tr").len(), 3);
     browser.fill("agent", "").fill("outcome", "denied").follow("Filter");
-    assert_eq!(browser.texts(".why"), ["The role does not have this right. not_permitted"]);
+    assert_eq!(browser.texts(".why"), ["The role does not have this right."]);
 
     browser.follow("parcels/7").look("lineage");
-    assert_eq!(browser.texts(".node.person .name"), ["Authority", "submitter", "auditor"]);
+    assert_eq!(browser.texts(".node.person .name"), ["Authority", "Submitter", "Auditor"]);
     assert_eq!(browser.texts(".node.agent .name"), ["Agent", "Sub-agent"]);
     assert_eq!(browser.texts(".count"), ["✓1 ", "✓2 ", "✓1 ", "✓1 ", "✕1"]);
     assert_eq!(browser.texts(".steps li").len(), 6);
@@ -225,7 +229,7 @@ fn a_sovereign_suspends_consent_in_spanish_with_no_script() {
     browser.unfold("Suspender el consentimiento…").follow("Suspender ahora");
     browser
         .shows(".banner", "está suspendido")
-        .shows("tbody", "consent:suspend")
+        .shows("tbody", "Suspender el consentimiento")
         .look("consent-suspended");
     assert_eq!([read("awa/1", "eudr"), read("nasa/1", "eudr")], ["consent_blocked", "allow"]);
     assert_eq!(actor_of(&recorded(&coop.authority, "", "consent:suspend")[0]), sovereign.did);

@@ -8,15 +8,9 @@ use super::removed::{assign, sign_finding};
 use super::territory::{Awa, BLOCKED, GRANT, RESUME, SUSPEND};
 use super::*;
 use crate::cooperative::{Cooperative, MAY_READ, READ, SUBMITTER, id_of};
-use crate::world::{World, free_port};
+use crate::world::{World, free_port, lose};
 
 /// Loses the database. Its server must be stopped, or must not be asked again.
-fn lose(authority: &Party) {
-    for file in ["authority.db", "authority.db-wal", "authority.db-shm"] {
-        drop(std::fs::remove_file(authority.path(file)));
-    }
-}
-
 #[test]
 fn what_a_backup_does_not_know_never_reads_as_good() {
     let mut coop = Cooperative::new();

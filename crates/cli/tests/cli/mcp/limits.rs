@@ -195,3 +195,16 @@ fn the_signer_passes_over_a_spent_or_revoked_delegation_and_its_purpose() {
     }
     client.read(path).denied("revoked");
 }
+
+#[test]
+fn a_call_on_two_resources_asks_the_human_about_both_at_once_and_then_goes_through_once() {
+    let Some(office) = Office::with_peers("--allow file:read=files/** --confirm") else { return };
+    let mut client = office.connect(&office.agent);
+    let paths =
+        json!({ "paths": [office.file("reports/q1.txt"), office.file("reports-hr/pay.txt")] });
+    let denied = client.call("read_multiple_files", paths.clone()).denied("approval_required");
+    assert!(denied.contains("/wallet/#/request/"), "{denied}");
+    assert_eq!(crate::asking::approve_all(&office.person), 2);
+    assert!(client.call("read_multiple_files", paths.clone()).text().contains(REPORT));
+    client.call("read_multiple_files", paths).denied("approval_required");
+}

@@ -1,6 +1,7 @@
 //! A real authority on an injected clock, taking the steps of a history.
 
 mod admin;
+mod asking;
 mod voting;
 
 use std::cell::RefCell;
@@ -406,13 +407,12 @@ impl Real {
                 now,
             )?);
         }
-        let reply = self.request(
-            signer,
-            &Operation::Entry { credential: draft.to_json() },
-            Some(&chain),
-            &[],
-        )?;
-        Ok(draft.sign(&StatusEntry::all_in(&reply)?, signer, now)?)
+        let asked = self.ask(to, signer, actions).filter(|_| paper.is_multiple_of(2));
+        let entry = Operation::Entry { credential: draft.to_json() };
+        let reply = self.request(signer, &entry, Some(&chain), &[])?;
+        let link = draft.sign(&StatusEntry::all_in(&reply)?, signer, now)?;
+        asked.into_iter().for_each(|id| self.approve(id, (signer, to), &chain, &link));
+        Ok(link)
     }
 
     fn assert(&self, model: &Model, paper: usize) -> Result<Value, Error> {

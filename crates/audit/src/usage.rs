@@ -81,7 +81,7 @@ impl Usage {
         let limits = |it: &Grant| {
             it.needs_confirmation()
                 || it.purposes().is_some()
-                || it.uses().is_some()
+                || it.is_counted()
                 || !it.arguments().is_empty()
         };
         let kept = self.grants.iter().filter(|(grant, used)| !used.is_empty() && limits(grant));

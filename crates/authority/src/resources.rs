@@ -3,6 +3,8 @@
 mod history;
 mod register;
 pub(crate) mod tables;
+mod tallies;
 
 pub(crate) use history::{History, place_of};
 pub(crate) use register::{Register, Registered};
+pub(crate) use tallies::Tallies;

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use procura_policy::{
-    Action, Allow, Bound, CONTEXT, Chain, Denial, Framework, Grant, Grants, Limits,
+    Action, Allow, Bound, Budget, CONTEXT, Chain, Denial, Framework, Grant, Grants, Limits, Period,
 };
 use procura_vc::{Did, Term, Timestamp, random};
 use serde_json::json;
@@ -24,6 +24,10 @@ pub struct NewDelegation {
     pub arguments: BTreeMap<String, Bound>,
     /// How often each grant can be used. By default, as often as its parent's.
     pub uses: Option<u64>,
+    /// When that count starts afresh. By default, never.
+    pub uses_per: Option<Period>,
+    /// Caps the sums of every grant's arguments. A grant also keeps its parent's.
+    pub budgets: BTreeMap<String, Budget>,
     /// Each use of every grant waits for the principal's yes. A grant also keeps its parent's wait.
     pub confirm: bool,
     /// How long it lasts, cut short to the end of its parent.
@@ -41,6 +45,8 @@ impl NewDelegation {
             purposes: Vec::new(),
             arguments: BTreeMap::new(),
             uses: None,
+            uses_per: None,
+            budgets: BTreeMap::new(),
             confirm: false,
             valid_for: Term::minutes(60),
             depth: 0,
@@ -93,6 +99,11 @@ impl NewDelegation {
             .uses
             .into_iter()
             .try_fold(grant.with_arguments(self.arguments.clone())?, Grant::with_uses)?;
+        grant = self
+            .uses_per
+            .into_iter()
+            .try_fold(grant, Grant::with_uses_per)?
+            .with_budgets(self.budgets.clone())?;
         if !self.purposes.is_empty() {
             grant = grant.with_purposes(&self.purposes)?;
         }

@@ -8,12 +8,13 @@ use procura_vc::text::quoted;
 use serde::{Deserialize, Serialize};
 use serde_json::{Number, Value};
 
-use crate::Denial;
 use crate::denial::listed;
 use crate::values::{check_name, check_text};
+use crate::{Amount, Denial, wildcard};
 
 const MOST_ARGUMENTS: usize = 16;
 const MOST_CHOICES: usize = 64;
+const MOST_STARS: usize = 4;
 
 /// From here on several integers are one double, so a limit on one account would admit others.
 fn is_inexact(number: &Number) -> bool {
@@ -67,9 +68,21 @@ impl fmt::Display for Argument {
     }
 }
 
+impl Argument {
+    pub(crate) fn amount(&self) -> Option<Amount> {
+        match &self.0 {
+            // The shortest digits that name the number, which are the ones that were signed.
+            Value::Number(number) => number.as_f64()?.to_string().parse().ok(),
+            Value::String(text) => text.parse().ok(),
+            _ => None,
+        }
+    }
+}
+
 /// What an argument may be.
 ///
 /// As text, `a,b,c` is a set, and `1..100`, `..100` and `1..` are ranges that include their ends.
+/// A set with a `*` outside quotes is one of patterns, such as `*@coop.example`.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(try_from = "Written", into = "Written")]
 #[non_exhaustive]
@@ -78,9 +91,11 @@ pub enum Bound {
     OneOf(Vec<Argument>),
     /// A number from the first to the second.
     Range(Option<Number>, Option<Number>),
+    /// Text that one of these patterns matches. A `*` stands for one word.
+    Like(Vec<String>),
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Default, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase", deny_unknown_fields)]
 struct Written {
     #[serde(
@@ -101,30 +116,54 @@ struct Written {
         skip_serializing_if = "Option::is_none"
     )]
     max: Option<Number>,
+    #[serde(
+        default,
+        deserialize_with = "crate::values::present",
+        skip_serializing_if = "Option::is_none"
+    )]
+    like: Option<Vec<String>>,
 }
 
 impl TryFrom<Written> for Bound {
     type Error = Denial;
 
-    fn try_from(Written { one_of, min, max }: Written) -> Result<Self, Denial> {
+    fn try_from(Written { one_of, min, max, like }: Written) -> Result<Self, Denial> {
         let ordered = end(&min, f64::MIN) <= end(&max, f64::MAX);
-        match (one_of, min.is_some() || max.is_some()) {
-            (Some(choices), false) if (1..=MOST_CHOICES).contains(&choices.len()) => {
+        match (one_of, like, min.is_some() || max.is_some()) {
+            (Some(choices), None, false) if (1..=MOST_CHOICES).contains(&choices.len()) => {
                 Ok(Self::OneOf(choices))
             }
-            (None, true) if ordered => Ok(Self::Range(min, max)),
+            (None, Some(patterns), false) if (1..=MOST_CHOICES).contains(&patterns.len()) => {
+                patterns.iter().try_for_each(|it| check_pattern(it)).map(|()| Self::Like(patterns))
+            }
+            (None, None, true) if ordered => Ok(Self::Range(min, max)),
             _ => Err(Denial::malformed(format!(
-                "a limit on an argument is `oneOf` 1 to {MOST_CHOICES} values, or a `min` up to a `max`"
+                "a limit on an argument is `oneOf` or `like` 1 to {MOST_CHOICES} values, or a `min` up to a `max`"
             ))),
         }
     }
 }
 
+fn check_pattern(pattern: &str) -> Result<(), Denial> {
+    check_text("pattern", pattern)?;
+    if pattern.contains("**") || pattern.contains('"') || pattern.matches('*').count() > MOST_STARS
+    {
+        let why = format!(
+            "the pattern {} may have {MOST_STARS} single `*` at most, and no quotes",
+            quoted(pattern)
+        );
+        return Err(Denial::malformed(why)
+            .advising("For a plain `*`, put the whole value in double quotes."));
+    }
+    Ok(())
+}
+
 impl From<Bound> for Written {
     fn from(bound: Bound) -> Self {
         match bound {
-            Bound::OneOf(choices) => Self { one_of: Some(choices), min: None, max: None },
-            Bound::Range(min, max) => Self { one_of: None, min, max },
+            Bound::OneOf(choices) => Self { one_of: Some(choices), ..Self::default() },
+            Bound::Range(min, max) => Self { min, max, ..Self::default() },
+            Bound::Like(patterns) => Self { like: Some(patterns), ..Self::default() },
         }
     }
 }
@@ -135,13 +174,21 @@ fn end(number: &Option<Number>, otherwise: f64) -> f64 {
 
 impl Bound {
     pub(crate) fn size(&self) -> usize {
-        if let Self::OneOf(choices) = self { choices.len() } else { 1 }
+        match self {
+            Self::OneOf(choices) => choices.len(),
+            Self::Like(patterns) => patterns.len(),
+            Self::Range(..) => 1,
+        }
     }
 
     /// Whether the value is within this limit. Text that looks like a number is not in a range.
     pub fn allows(&self, value: &Argument) -> bool {
         match self {
             Self::OneOf(choices) => choices.contains(value),
+            Self::Like(patterns) => value
+                .0
+                .as_str()
+                .is_some_and(|text| patterns.iter().any(|it| wildcard::matches(it, text))),
             Self::Range(min, max) => value
                 .0
                 .as_f64()
@@ -153,6 +200,10 @@ impl Bound {
     pub fn contains(&self, other: &Self) -> bool {
         match (self, other) {
             (_, Self::OneOf(choices)) => choices.iter().all(|choice| self.allows(choice)),
+            (Self::Like(outer), Self::Like(inner)) => {
+                inner.iter().all(|inner| outer.iter().any(|it| wildcard::contains(it, inner)))
+            }
+            (_, Self::Like(_)) | (Self::Like(_), Self::Range(..)) => false,
             (Self::Range(min, max), Self::Range(low, high)) => {
                 end(min, f64::MIN) <= end(low, f64::MIN)
                     && end(high, f64::MAX) <= end(max, f64::MAX)
@@ -176,32 +227,43 @@ impl FromStr for Bound {
             Some((min, max)) => match (number(min), number(max)) {
                 (Ok(low), Ok(high)) => {
                     [min, max].into_iter().try_for_each(procura_vc::json::check_rounding)?;
-                    Written { one_of: None, min: low, max: high }
+                    Written { min: low, max: high, ..Written::default() }
                 }
                 _ => {
                     let why = format!("{} is not a range of numbers, like 0..100", quoted(text));
                     return Err(Denial::malformed(why).advising("Put text in double quotes."));
                 }
             },
-            None => Written { one_of: Some(choices(text)?), min: None, max: None },
+            None => {
+                let items = items(text)?;
+                if items.iter().any(|it| it.contains('*') && !it.starts_with('"')) {
+                    Written {
+                        like: Some(items.into_iter().map(Into::into).collect()),
+                        ..Written::default()
+                    }
+                } else {
+                    let choices = items.into_iter().map(str::parse).collect::<Result<_, _>>()?;
+                    Written { one_of: Some(choices), ..Written::default() }
+                }
+            }
         }
         .try_into()
     }
 }
 
 /// Splits at the commas that are outside double quotes.
-fn choices(text: &str) -> Result<Vec<Argument>, Denial> {
+fn items(text: &str) -> Result<Vec<&str>, Denial> {
     let (mut in_quotes, mut escaped) = (false, false);
     let items = text.split(|c| {
         in_quotes ^= c == '"' && !escaped;
         escaped = c == '\\' && !escaped;
         c == ',' && !in_quotes
     });
-    let choices = items.map(|it| it.trim().parse()).collect();
+    let items = items.map(str::trim).collect();
     if in_quotes {
         return Err(Denial::malformed(format!("{} has an unclosed quote", quoted(text))));
     }
-    choices
+    Ok(items)
 }
 
 impl fmt::Display for Bound {
@@ -209,6 +271,7 @@ impl fmt::Display for Bound {
         let show = |end: &Option<Number>| end.as_ref().map(Number::to_string).unwrap_or_default();
         match self {
             Self::OneOf(choices) => write!(f, "one of {}", listed(choices)),
+            Self::Like(patterns) => write!(f, "like {}", listed(patterns)),
             Self::Range(min, max) => write!(f, "in {}..{}", show(min), show(max)),
         }
     }

@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::denial::listed;
 use crate::values::check_text;
-use crate::{Action, Bound, Code, Denial, Pattern, Request, limits};
+use crate::{Action, Bound, Budget, Code, Denial, Pattern, Period, Request, limits};
 
 /// Actions on a set of resources, perhaps only for some purposes.
 ///
@@ -25,6 +25,10 @@ pub struct Grant {
     arguments: BTreeMap<String, Bound>,
     #[serde(skip_serializing_if = "Option::is_none")]
     uses: Option<u64>,
+    #[serde(rename = "usesPer", skip_serializing_if = "Option::is_none")]
+    uses_per: Option<Period>,
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    budgets: BTreeMap<String, Budget>,
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     confirm: bool,
 }
@@ -41,6 +45,10 @@ struct Written {
     arguments: BTreeMap<String, Bound>,
     #[serde(default, deserialize_with = "crate::values::present")]
     uses: Option<u64>,
+    #[serde(rename = "usesPer", default, deserialize_with = "crate::values::present")]
+    uses_per: Option<Period>,
+    #[serde(default)]
+    budgets: BTreeMap<String, Budget>,
     #[serde(default)]
     confirm: bool,
 }
@@ -52,7 +60,8 @@ impl TryFrom<Written> for Grant {
         let grant =
             Self::new(written.actions, written.resource)?.with_arguments(written.arguments)?;
         let grant = written.uses.into_iter().try_fold(grant, Self::with_uses)?;
-        let grant = Self { confirm: written.confirm, ..grant };
+        let grant = written.uses_per.into_iter().try_fold(grant, Self::with_uses_per)?;
+        let grant = Self { confirm: written.confirm, ..grant.with_budgets(written.budgets)? };
         match written.purposes {
             Some(purposes) => grant.with_purposes(purposes),
             None => Ok(grant),
@@ -67,8 +76,16 @@ impl Grant {
         if actions.is_empty() {
             return Err(Denial::malformed("a grant must name at least one action"));
         }
-        let arguments = BTreeMap::new();
-        Ok(Self { actions, resource: on, purposes: None, arguments, uses: None, confirm: false })
+        Ok(Self {
+            actions,
+            resource: on,
+            purposes: None,
+            arguments: BTreeMap::new(),
+            uses: None,
+            uses_per: None,
+            budgets: BTreeMap::new(),
+            confirm: false,
+        })
     }
 
     /// Limits the grant to these purposes.
@@ -95,7 +112,22 @@ impl Grant {
         if !(1..=u64::from(u32::MAX)).contains(&uses) {
             return Err(Denial::malformed(format!("`uses` must be from 1 to {}", u32::MAX)));
         }
-        Ok(Self { uses: Some(uses), ..self })
+        Ok(Self { uses: Some(uses), uses_per: None, ..self })
+    }
+
+    /// Makes the count of [`with_uses`](Self::with_uses) start afresh in each period.
+    pub fn with_uses_per(self, period: Period) -> Result<Self, Denial> {
+        if self.uses.is_none() {
+            return Err(Denial::malformed("`usesPer` needs a number of `uses`"));
+        }
+        Ok(Self { uses_per: Some(period), ..self })
+    }
+
+    /// Caps the sum of each named argument, for its holder and all beneath it together. A request
+    /// that lacks one of them as an [amount](Request::amount) is outside the grant.
+    pub fn with_budgets(mut self, budgets: BTreeMap<String, Budget>) -> Result<Self, Denial> {
+        self.budgets.extend(budgets);
+        crate::argument::check_names(&self.budgets).map(|()| self)
     }
 
     /// Makes each use wait for the principal's yes to that exact request.
@@ -115,7 +147,11 @@ impl Grant {
         parent.arguments.iter().for_each(|(name, bound)| {
             _ = self.arguments.entry(name.clone()).or_insert_with(|| bound.clone())
         });
+        for (name, budget) in &parent.budgets {
+            self.budgets.entry(name.clone()).or_insert(*budget);
+        }
         Self {
+            uses_per: if self.uses.is_some() { self.uses_per } else { parent.uses_per },
             purposes: self.purposes.or(parent.purposes.clone()),
             uses: self.uses.or(parent.uses),
             confirm: self.confirm || parent.confirm,
@@ -133,6 +169,25 @@ impl Grant {
         self.uses
     }
 
+    /// When the count of uses starts afresh. `None` for never.
+    pub fn uses_per(&self) -> Option<Period> {
+        self.uses_per
+    }
+
+    /// The caps on sums of arguments.
+    pub fn budgets(&self) -> &BTreeMap<String, Budget> {
+        &self.budgets
+    }
+
+    /// Whether it has a number of uses or a budget, which only its own authority can count.
+    pub fn is_counted(&self) -> bool {
+        self.uses.is_some() || !self.budgets.is_empty()
+    }
+
+    fn budget_of_uses(&self) -> Option<Budget> {
+        self.uses.map(|uses| Budget::of_uses(uses, self.uses_per))
+    }
+
     /// The actions.
     pub fn actions(&self) -> impl Iterator<Item = &Action> {
         self.actions.iter()
@@ -148,19 +203,27 @@ impl Grant {
         self.purposes.as_ref()
     }
 
-    /// Whether the request is within this grant. Uses are counted elsewhere.
+    /// Whether the request is within this grant. Uses and budgets are counted elsewhere.
     pub fn allows(&self, request: &Request) -> bool {
         let within = |(name, bound): (&String, &Bound)| {
             request.arguments.get(name).is_some_and(|it| bound.allows(it))
         };
-        self.reaches(request) && self.arguments.iter().all(within)
+        self.reaches(request)
+            && self.arguments.iter().all(within)
+            && self.budgets.keys().all(|name| request.amount(name).is_some())
     }
 
     /// Whether `other` has this grant's resources and each of its limits, or tighter ones.
     fn surrounds(&self, other: &Self) -> bool {
         self.resource.contains(&other.resource)
             && (other.confirm || !self.confirm)
-            && self.uses.is_none_or(|most| other.uses.is_some_and(|uses| uses <= most))
+            && self
+                .budget_of_uses()
+                .is_none_or(|mine| other.budget_of_uses().is_some_and(|it| mine.admits(it)))
+            && self
+                .budgets
+                .iter()
+                .all(|(name, mine)| other.budgets.get(name).is_some_and(|it| mine.admits(*it)))
             && self
                 .arguments
                 .iter()
@@ -201,14 +264,18 @@ impl fmt::Display for Grant {
         write!(f, "{} on {}", listed(&self.actions), self.resource)?;
         self.purposes.iter().try_for_each(|purposes| write!(f, " for {}", listed(purposes)))?;
         self.arguments.iter().try_for_each(|(name, bound)| write!(f, ", with {name} {bound}"))?;
+        self.budgets
+            .iter()
+            .try_for_each(|(name, budget)| write!(f, ", with {name} up to {budget}"))?;
         if self.confirm {
             f.write_str(", confirmed each time")?;
         }
         match self.uses {
-            None => Ok(()),
-            Some(1) => f.write_str(", once"),
-            Some(uses) => write!(f, ", {uses} times at most"),
+            None => {}
+            Some(1) => f.write_str(", once")?,
+            Some(uses) => write!(f, ", {uses} times at most")?,
         }
+        self.uses_per.iter().try_for_each(|period| write!(f, " each {period}"))
     }
 }
 
@@ -318,6 +385,7 @@ impl Grants {
         limits::check("link_grants", most, self.0.len())?;
         let rights = |it: &Grant| {
             it.actions.len() * it.purposes.as_ref().map_or(1, BTreeSet::len)
+                + it.budgets.len()
                 + it.arguments.values().map(Bound::size).sum::<usize>()
         };
         let room = most.saturating_mul(Self::RIGHTS_PER_GRANT);

@@ -18,6 +18,7 @@
 mod action;
 mod answer;
 mod argument;
+mod budget;
 mod chain;
 mod change;
 mod consent;
@@ -39,10 +40,12 @@ mod template;
 mod trust;
 mod urls;
 mod values;
+mod wildcard;
 
 pub use action::{Action, ActionSet};
 pub use answer::Answer;
 pub use argument::{Argument, Bound, parse_arguments};
+pub use budget::{Amount, Budget, Period};
 pub use chain::Chain;
 pub use change::{Change, Target};
 pub use consent::ConsentCredential;

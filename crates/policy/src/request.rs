@@ -33,6 +33,12 @@ pub struct Request {
 }
 
 impl Request {
+    /// The argument as a budget counts it: a number, or text such as `"12.50"`. `None` if it is
+    /// absent, negative, or too fine to add exactly.
+    pub fn amount(&self, name: &str) -> Option<crate::Amount> {
+        self.arguments.get(name)?.amount()
+    }
+
     /// A request with no purpose and no body.
     pub fn new(action: Action, resource: Resource) -> Self {
         Self { action, resource, purpose: None, body_digest: None, arguments: BTreeMap::new() }

@@ -22,3 +22,7 @@ CREATE INDEX key_copies_by_lapse ON key_copies (lapses_at);
 
 -- A wallet lists the resources that name its owner.
 CREATE INDEX facts_by_value ON facts (value, name, path);
+
+-- What has been spent of a grant's budget in its latest period, as an exact decimal. `measure` is
+-- the argument's name, or empty for uses that start afresh.
+CREATE TABLE tallies (credential TEXT NOT NULL, place BIGINT NOT NULL, measure TEXT NOT NULL, period TEXT NOT NULL, spent TEXT NOT NULL, PRIMARY KEY (credential, place, measure));

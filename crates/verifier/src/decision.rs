@@ -129,7 +129,13 @@ impl VerifiedChain<'_> {
             .overlay_for(&request.resource)
             .iter()
             .try_for_each(|it| it.check(chain, request))?;
-        uses::draws(chain, request, evidence.state.as_ref().and_then(|it| it.uses.as_ref()))?;
+        let state = evidence.state.as_ref();
+        uses::draws_within(
+            chain,
+            request,
+            state.and_then(|it| it.uses.as_ref()),
+            state.map(|it| &it.spent),
+        )?;
         process::check_separation(&case)?;
         process::check_order(&case)?;
         process::check_approval(&case)?;

@@ -44,6 +44,9 @@ pub struct State {
     pub electorate: Option<Electorate>,
     /// How often the chain's counted grants have been used. `None` when another authority counts.
     pub uses: Option<crate::uses::Uses>,
+    /// What has been spent of the chain's budgets. It counts only where `uses` is known.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub spent: crate::uses::Spent,
     /// Whether the principal has said yes to this request. `None` if it needs no yes, or if another
     /// authority would have to ask for it.
     #[serde(skip_serializing_if = "Option::is_none")]

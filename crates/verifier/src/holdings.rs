@@ -160,7 +160,7 @@ fn holding(
         consent: framework.consent().is_some(),
         needs_decision: excepted
             || waits
-            || grant.uses().is_some()
+            || grant.is_counted()
             || rule.after.is_some()
             || rule.before.is_some()
             || Holding::always_needs_decision(framework, action),

@@ -8,7 +8,7 @@ use procura_policy::{Chain, Code, Denial, Grant, Request};
 use procura_resolver::Transport;
 use procura_vc::Digest;
 use procura_vc::status::Status;
-use procura_verifier::uses::{self, Uses};
+use procura_verifier::uses::{self, Spent, Uses};
 
 use crate::{Client, Error, Wallet};
 
@@ -49,7 +49,7 @@ impl Wallet {
         if ended().contains(&chain.leaf().digest()) {
             return true;
         }
-        let Ok(Standing { statuses, used, is_trusted }) = authorities.ask(chain) else {
+        let Ok(Standing { statuses, used, spent, is_trusted }) = authorities.ask(chain) else {
             return false;
         };
         if statuses.contains(&Status::Revoked) || is_wholly_spent(chain, &used) {
@@ -58,7 +58,7 @@ impl Wallet {
         }
         let is_spent_for = |request: &Request| {
             let is_granted = chain.links().flat_map(|it| &it.grants).all(|it| it.allow(request));
-            let drawn = uses::draws(chain, request, Some(&used));
+            let drawn = uses::draws_within(chain, request, Some(&used), Some(&spent));
             is_granted && drawn.is_err_and(|denial| denial.code() == Code::UsesExhausted)
         };
         !is_trusted
@@ -70,6 +70,7 @@ impl Wallet {
 struct Standing {
     statuses: Vec<Status>,
     used: Uses,
+    spent: Spent,
     is_trusted: bool,
 }
 
@@ -84,8 +85,9 @@ impl Authorities {
         let reply = reply.ok_or_else(|| Error::Unreachable("no thread could ask".into()))??;
         // An authority of the first release gives the statuses alone.
         let used = Denial::read_member(&reply, "uses").unwrap_or_default();
+        let spent = Denial::read_member(&reply, "spent").unwrap_or_default();
         let is_trusted = Denial::read_member(&reply, "trusted").unwrap_or(true);
-        Ok(Standing { statuses: Denial::read_member(&reply, "links")?, used, is_trusted })
+        Ok(Standing { statuses: Denial::read_member(&reply, "links")?, used, spent, is_trusted })
     }
 }
 
@@ -93,7 +95,8 @@ fn is_wholly_spent(chain: &Chain, used: &Uses) -> bool {
     chain.links().any(|link| {
         let count = |place| used.get(&link.digest()).and_then(|it| it.get(&place)).copied();
         let is_spent = |(place, grant): (usize, &Grant)| {
-            grant.uses().is_some_and(|most| count(place).unwrap_or(0) >= most)
+            grant.uses_per().is_none()
+                && grant.uses().is_some_and(|most| count(place).unwrap_or(0) >= most)
         };
         link.grants.as_ref().is_some_and(|grants| grants.iter().enumerate().all(is_spent))
     })

@@ -192,6 +192,7 @@ fn authorize(
     // already.
     if let (Mode::Redeem { .. }, Some(state)) = (mode, &mut evidence.state) {
         state.uses.iter_mut().for_each(Uses::clear);
+        state.spent.clear();
         state.motion_spent = false;
         state.confirmed = state.confirmed.map(|_| true);
     }
@@ -207,7 +208,7 @@ fn authorize(
         ledger.take_step(rules, allowed);
     }
     if let (Ok(allowed), Mode::Act | Mode::Permit) = (&decision, mode) {
-        ledger.history.draw_uses(chain, allowed.request())?;
+        ledger.tallies.draw(chain, allowed.request(), case.now)?;
     }
     (dossier.status, dossier.state) = (evidence.status.links, evidence.state);
     (dossier.register, dossier.stated) = (evidence.register, evidence.stated);

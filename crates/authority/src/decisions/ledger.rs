@@ -16,7 +16,7 @@ use crate::loading::Loading;
 use crate::log::evidence::{Documents, Filing};
 use crate::log::{Allowances, Logs};
 use crate::people::{FormerDids, HeldRoles, Identities, Standing};
-use crate::resources::{History, Register};
+use crate::resources::{History, Register, Tallies};
 use crate::rules::Rules;
 use crate::services::Challenges;
 
@@ -68,6 +68,7 @@ pub(super) struct Ledger {
     pub challenges: Challenges,
     pub confirmations: Confirmations,
     pub history: History,
+    pub tallies: Tallies,
     pub allowances: Allowances,
     pub logs: Logs,
     pub filing: Filing,
@@ -116,6 +117,7 @@ impl Ledger {
         let territories =
             Territories::load(flight, framework, &cases().map(Case::touching).collect::<Vec<_>>());
         let history = History::load(flight, framework, &asked);
+        let tallies = Tallies::load(flight, asked.iter().map(|(chain, _)| *chain));
         let confirmations =
             Confirmations::load(flight, &Vec::from_iter(cases().filter_map(Case::confirmable)));
         let former_dids = FormerDids::load(flight, chains().map(Chain::principal));
@@ -141,6 +143,7 @@ impl Ledger {
                 register: register.finish(replies)?,
                 territories: territories.finish(replies)?,
                 history: history.finish(replies)?,
+                tallies: tallies.finish(replies)?,
                 confirmations: confirmations.finish(replies)?,
                 former_dids: former_dids.finish(replies)?,
                 identities: identities.finish(replies)?,
@@ -197,7 +200,10 @@ impl Ledger {
                 .tenant_of(resource)
                 .is_some_and(|tenant| self.logs.twin_of(tenant).is_some());
         state.progress = self.history.progress_of(framework, resource);
-        state.uses = case.listed.is_none().then(|| self.history.uses_of(chain));
+        if case.listed.is_none() {
+            let (uses, spent) = self.tallies.of(chain, case.now);
+            (state.uses, state.spent) = (Some(uses), spent);
+        }
         state.confirmed = case.confirmable().map(|it| self.confirmations.yes_to(&it).is_some());
         if framework.separations(&request.action).next().is_some() {
             state.same_people =
@@ -271,6 +277,7 @@ impl Ledger {
             self.newly_spent_motions.iter().map(String::as_str),
         );
         self.history.store(&mut flight);
+        self.tallies.store(&mut flight);
         self.confirmations.store(&mut flight);
         self.logs.store(&mut flight);
         self.filing.store(&mut flight);

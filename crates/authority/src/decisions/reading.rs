@@ -55,7 +55,7 @@ pub(crate) fn decide_reading(
     if let (Ok(allowed), Some(_)) = (&decision, query) {
         ledger.note_allowed(tx.rules, case);
         ledger.take_step(tx.rules, allowed);
-        ledger.history.draw_uses(chain, request)?;
+        ledger.tallies.draw(chain, request, case.now)?;
     }
     ledger.logs.append(&record, tx.framework(), &tx.rules.webhooks)?;
     tx.db.fly(&ledger.into_flight())?;

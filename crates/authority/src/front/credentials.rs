@@ -20,7 +20,7 @@ use crate::error::Error;
 use crate::loading::fetch;
 use crate::reports::inspection;
 use crate::reports::registry::{self, Listing};
-use crate::resources::History;
+use crate::resources::Tallies;
 use crate::services::Service;
 
 fn cursor(after: Option<Digest>) -> String {
@@ -167,14 +167,16 @@ impl Authority {
     }
 
     /// How a chain stands: `links` as [`chain_status`](Self::chain_status) gives them, the `uses` of
-    /// its counted grants, and whether its role's issuer is still `trusted`. No proof is checked.
+    /// its counted grants, what is `spent` of its budgets, and whether its role's issuer is still `trusted`. No proof is checked.
     pub fn chain_standing(&self, chain: &Chain) -> Result<Value, Error> {
         self.deployment.read(|tx| {
             tx.check_kept_here(chain)?;
-            let history = fetch(tx.db, |flight| History::load_uses(flight, [chain].into_iter()))?;
+            let tallies = fetch(tx.db, |flight| Tallies::load(flight, [chain].into_iter()))?;
+            let (uses, spent) = tallies.of(chain, tx.now);
             Ok(json!({
                 "links": tx.status_of(chain, None)?.links,
-                "uses": history.uses_of(chain),
+                "uses": uses,
+                "spent": spent,
                 "trusted": tx.rules.verifier.trust().check(chain.root(), tx.framework()).is_ok(),
             }))
         })

@@ -12,7 +12,9 @@ use super::{held, requests};
 use crate::credentials::{self, Issued, ROLE};
 use crate::error::Error;
 use crate::governance::seats;
+use crate::loading::fetch;
 use crate::people::{key_copies, labels};
+use crate::resources::Tallies;
 use crate::transaction::Transaction;
 
 /// Those in force come first, and then the newest.
@@ -52,18 +54,23 @@ fn delegations(tx: &Transaction<'_>, did: &Did, papers: &[Issued]) -> Result<Vec
         papers.iter().map(|it| it.tenant.as_deref().unwrap_or_default()).collect();
     let mut items = Vec::new();
     for tenant in tenants {
-        for it in
-            credentials::tables::page_of_agents(tx.db, tenant, did, tx.now, (0, MOST_DELEGATIONS))?
-        {
+        let page =
+            credentials::tables::page_of_agents(tx.db, tenant, did, tx.now, (0, MOST_DELEGATIONS))?;
+        let grants: Vec<_> = page.iter().map(Issued::grants).collect();
+        let links =
+            page.iter().zip(&grants).filter_map(|(it, grants)| Some((it.digest, grants.as_ref()?)));
+        let tallies = fetch(tx.db, |flight| Tallies::load_links(flight, links))?;
+        for (it, grants) in page.iter().zip(&grants) {
             items.push(json!({
                 "id": it.id,
                 "agent": it.subject,
                 "delegator": it.issuer,
                 "role": it.role,
                 "tenant": it.tenant,
-                "grants": it.grants(),
+                "grants": grants,
+                "left": grants.as_ref().map(|grants| tallies.left(it.digest, grants, tx.now)),
                 "validUntil": it.valid_until,
-                "standing": in_one_word(tx.fault_of(&it)?),
+                "standing": in_one_word(tx.fault_of(it)?),
                 "status": it.status,
             }));
         }

@@ -1,14 +1,13 @@
-//! What has been done so far: steps in sequences, separated duties, and uses of counted grants.
+//! What has been done so far: steps in sequences, and separated duties.
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use procura_policy::{Action, Chain, Denial, Facts, Framework, Link, Request, Resource};
+use procura_policy::{Action, Chain, Facts, Framework, Request, Resource};
 use procura_store::Flight;
 use procura_vc::Did;
 use procura_verifier::Progress;
-use procura_verifier::uses::{self, Uses};
 
-use super::tables::{self, Duty, Grant, Instance};
+use super::tables::{self, Duty, Instance};
 use crate::loading::Loading;
 use crate::paths::are_in_line;
 
@@ -17,10 +16,8 @@ use crate::paths::are_in_line;
 pub(crate) struct History {
     progress: BTreeMap<Instance, Progress>,
     duties: Vec<Duty>,
-    uses: BTreeMap<Grant, u64>,
     moved: BTreeSet<Instance>,
     new_duties: Vec<(Did, Resource, Action)>,
-    drawn: BTreeMap<Grant, u64>,
 }
 
 /// A duty done on any part of something that moves through a sequence counts for all of it.
@@ -40,10 +37,6 @@ fn instances<'a>(
         .map(|(path, name)| (name.clone(), path))
 }
 
-fn is_counted(link: &&Link) -> bool {
-    link.grants.iter().flat_map(|grants| grants.iter()).any(|grant| grant.uses().is_some())
-}
-
 impl History {
     pub(crate) fn load(
         flight: &mut Flight,
@@ -60,10 +53,9 @@ impl History {
         let duties = tables::duties(flight, &people);
         let steps =
             Self::load_steps(flight, framework, asked.iter().map(|(_, request)| &request.resource));
-        let uses = Self::load_uses(flight, asked.iter().map(|(chain, _)| *chain));
         Loading::new(|replies| {
-            let (progress, uses) = (steps.finish(replies)?.progress, uses.finish(replies)?.uses);
-            Ok(Self { progress, duties: replies.take(duties)?, uses, ..Self::default() })
+            let progress = steps.finish(replies)?.progress;
+            Ok(Self { progress, duties: replies.take(duties)?, ..Self::default() })
         })
     }
 
@@ -76,18 +68,6 @@ impl History {
         let paths = resources.flat_map(|resource| instances(framework, resource));
         let rows = tables::progress(flight, paths.map(|(_, path)| path.folded()));
         Loading::new(|replies| Ok(Self { progress: replies.take(rows)?, ..Self::default() }))
-    }
-
-    /// Only what [`uses_of`](Self::uses_of) needs.
-    pub(crate) fn load_uses<'a>(
-        flight: &mut Flight,
-        chains: impl Iterator<Item = &'a Chain>,
-    ) -> Loading<Self> {
-        let rows = tables::uses(
-            flight,
-            chains.flat_map(Chain::links).filter(is_counted).map(Link::digest),
-        );
-        Loading::new(|replies| Ok(Self { uses: replies.take(rows)?, ..Self::default() }))
     }
 
     /// By sequence name, how far the resource has come.
@@ -123,16 +103,6 @@ impl History {
         let place = place_of(framework, resource).folded();
         let counts = |duty: &&Duty| people.contains(&duty.did) && are_in_line(&duty.folded, &place);
         self.duties.iter().filter(counts).map(|duty| duty.action.clone()).collect()
-    }
-
-    pub(crate) fn uses_of(&self, chain: &Chain) -> Uses {
-        let mut uses = Uses::new();
-        for link in chain.links().filter(is_counted).map(Link::digest) {
-            for ((_, place), used) in self.uses.range((link, 0)..=(link, usize::MAX)) {
-                uses.entry(link).or_default().insert(*place, *used);
-            }
-        }
-        uses
     }
 
     /// Notes that these people have done the action, if it is a separated duty.
@@ -180,21 +150,11 @@ impl History {
         }
     }
 
-    /// Counts one use of each counted grant that an allowed request rests on.
-    pub(crate) fn draw_uses(&mut self, chain: &Chain, request: &Request) -> Result<(), Denial> {
-        for grant in uses::draws(chain, request, Some(&self.uses_of(chain)))? {
-            *self.uses.entry(grant).or_default() += 1;
-            *self.drawn.entry(grant).or_default() += 1;
-        }
-        Ok(())
-    }
-
     pub(crate) fn store(self, flight: &mut Flight) {
         tables::add_duties(flight, &self.new_duties);
         tables::set_progress(
             flight,
             self.progress.iter().filter(|(instance, _)| self.moved.contains(instance)),
         );
-        tables::add_uses(flight, self.drawn.iter());
     }
 }

@@ -1,7 +1,7 @@
-//! The SQL of `facts`, `duties`, `progress` and `uses`.
+//! The SQL of `facts`, `duties`, `progress`, `uses` and `tallies`.
 
 use procura_policy::framework::NO_TERRITORY;
-use procura_policy::{Action, Facts, Resource};
+use procura_policy::{Action, Amount, Facts, Resource};
 use procura_store::{Error, Flight, Pending, Row, Tx, fields, params};
 use procura_vc::{Did, Digest};
 use procura_verifier::Progress;
@@ -198,12 +198,12 @@ pub(super) fn set_progress<'a>(
 }
 
 /// A link's digest, and the place of a grant in it.
-pub(super) type Grant = (Digest, usize);
+pub(super) type Place = (Digest, usize);
 
 pub(super) fn uses(
     flight: &mut Flight,
     links: impl Iterator<Item = Digest>,
-) -> Pending<(Grant, u64)> {
+) -> Pending<(Place, u64)> {
     let sql = "SELECT credential, place, used FROM uses WHERE credential = ?1";
     flight.ask(sql, links.map(|digest| fields![&digest]), |row| {
         let grant = (row.parse()?, usize::try_from(row.take::<i64>()?).map_err(Error::damaged)?);
@@ -211,11 +211,47 @@ pub(super) fn uses(
     })
 }
 
-pub(super) fn add_uses<'a>(flight: &mut Flight, drawn: impl Iterator<Item = (&'a Grant, &'a u64)>) {
+pub(super) fn add_uses<'a>(flight: &mut Flight, drawn: impl Iterator<Item = (&'a Place, &'a u64)>) {
     let sql = "INSERT INTO uses (credential, place, used) VALUES (?1, ?2, ?3) \
                ON CONFLICT (credential, place) DO UPDATE SET used = uses.used + excluded.used";
     flight.insert(
         sql,
         drawn.map(|((link, place), count)| fields![link, *place as i64, count.cast_signed()]),
+    );
+}
+
+/// A grant, and what is summed for it.
+pub(super) type Measure = (Place, String);
+
+/// A sum, and the latest period in which anything was added to it.
+#[derive(Default)]
+pub(super) struct Tally {
+    pub period: String,
+    pub sum: Amount,
+}
+
+pub(super) fn tallies(
+    flight: &mut Flight,
+    links: impl Iterator<Item = Digest>,
+) -> Pending<(Measure, Tally)> {
+    let sql = "SELECT credential, place, measure, period, spent FROM tallies WHERE credential = ?1";
+    flight.ask(sql, links.map(|digest| fields![&digest]), |row| {
+        let place = (row.parse()?, usize::try_from(row.take::<i64>()?).map_err(Error::damaged)?);
+        Ok(((place, row.take()?), Tally { period: row.take()?, sum: row.parse()? }))
+    })
+}
+
+/// The lock of the chain's tenant is held from the reading to this, so no sum is lost.
+pub(super) fn set_tallies<'a>(
+    flight: &mut Flight,
+    tallies: impl Iterator<Item = (&'a Measure, &'a Tally)>,
+) {
+    let sql = "INSERT INTO tallies (credential, place, measure, period, spent) VALUES (?1, ?2, ?3, ?4, ?5) \
+               ON CONFLICT (credential, place, measure) DO UPDATE SET period = excluded.period, spent = excluded.spent";
+    flight.insert(
+        sql,
+        tallies.map(|(((link, place), name), it)| {
+            fields![link, *place as i64, name, &it.period, it.sum.to_string()]
+        }),
     );
 }

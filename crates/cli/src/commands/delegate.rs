@@ -2,7 +2,7 @@
 
 use clap::Args;
 use procura_issuer::NewDelegation;
-use procura_policy::{Allow, Grant, Label, Limits, OFFLINE_LIFETIME, Operation};
+use procura_policy::{Allow, Grant, Label, Limits, OFFLINE_LIFETIME, Operation, Period};
 use procura_vc::Term;
 
 use crate::desk::About;
@@ -44,20 +44,36 @@ pub(super) struct GrantLimits {
     /// Only for this purpose. Commas separate several
     #[arg(long)]
     purpose: Vec<String>,
-    /// Only with this argument: one of a set (currency=COP,USD) or in a range (amount=0..500)
+    /// Only with this argument: one of a set (currency=COP,USD), in a range (amount=0..500), or like a pattern (to=*@coop.example)
     #[arg(long, value_name = "NAME=LIMIT")]
     arg: Vec<String>,
-    /// How often each --allow can be used, by the agent and its sub-agents together
-    #[arg(long, value_name = "N")]
-    uses: Option<u64>,
+    /// How often each --allow can be used, by the agent and its sub-agents together: 10, or 10/hour
+    #[arg(long, value_name = "N[/PERIOD]", value_parser = count)]
+    uses: Option<(u64, Option<Period>)>,
+    /// The most that this argument may add up to under each --allow, sub-agents included: amount=500, or amount=500/day
+    #[arg(long, value_name = "NAME=SUM[/PERIOD]")]
+    budget: Vec<String>,
     /// Each use waits for the human's yes to that exact request
     #[arg(long)]
     confirm: bool,
 }
 
+fn count(text: &str) -> Result<(u64, Option<Period>), String> {
+    let (uses, per) = text.split_once('/').map_or((text, None), |(uses, per)| (uses, Some(per)));
+    let uses = uses.parse().map_err(|_| "write a whole number, like 10 or 10/hour")?;
+    Ok((
+        uses,
+        per.map(str::parse).transpose().map_err(|it: procura_policy::Denial| it.to_string())?,
+    ))
+}
+
 impl GrantLimits {
     pub(super) fn is_empty(&self) -> bool {
-        self.purpose.is_empty() && self.arg.is_empty() && self.uses.is_none() && !self.confirm
+        self.purpose.is_empty()
+            && self.arg.is_empty()
+            && self.uses.is_none()
+            && self.budget.is_empty()
+            && !self.confirm
     }
 
     pub(super) fn put_on(&self, grant: Grant) -> Outcome<Grant> {
@@ -65,9 +81,10 @@ impl GrantLimits {
         if !self.purpose.is_empty() {
             grant = grant.with_purposes(input::purposes(&self.purpose)?)?;
         }
-        if let Some(uses) = self.uses {
-            grant = grant.with_uses(uses)?;
+        if let Some((uses, per)) = self.uses {
+            grant = per.into_iter().try_fold(grant.with_uses(uses)?, Grant::with_uses_per)?;
         }
+        grant = grant.with_budgets(procura_policy::parse_arguments(&self.budget)?)?;
         Ok(if self.confirm { grant.with_confirmation() } else { grant })
     }
 }
@@ -78,7 +95,9 @@ impl Delegate {
         let mut new = NewDelegation::new(self.to.did(session, About::default())?, self.allow);
         (new.purposes, new.depth) = (input::purposes(&self.limits.purpose)?, self.depth);
         new.arguments = procura_policy::parse_arguments(&self.limits.arg)?;
-        (new.uses, new.confirm) = (self.limits.uses, self.limits.confirm);
+        new.budgets = procura_policy::parse_arguments(&self.limits.budget)?;
+        (new.uses, new.confirm) = (self.limits.uses.map(|it| it.0), self.limits.confirm);
+        new.uses_per = self.limits.uses.and_then(|it| it.1);
         new.valid_for =
             self.valid_for.or(offline.then_some(Term::minutes(15))).unwrap_or(new.valid_for);
         let parent = self.using.map_or_else(

@@ -1,5 +1,6 @@
 //! The MCP signer and gate, and grants limited by argument or number of uses.
 
+mod budgets;
 mod client;
 mod forwarding;
 mod guide;

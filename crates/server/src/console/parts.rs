@@ -1,7 +1,7 @@
 //! The small pieces that pages are made of.
 
 use maud::{Markup, Render, html};
-use procura_policy::{Code, Denial, Facts, Grant, Verdict};
+use procura_policy::{Code, Denial, Facts, Grant, Period, Verdict};
 use procura_vc::text::printable;
 use procura_vc::{Did, Timestamp};
 
@@ -136,6 +136,16 @@ pub(super) fn facts(words: &Words, facts: &Facts) -> Markup {
     }
 }
 
+fn each(t: Language, period: Option<Period>) -> &'static str {
+    match period {
+        Some(Period::Minute) => t.say(" each minute", " por minuto"),
+        Some(Period::Hour) => t.say(" each hour", " por hora"),
+        Some(Period::Day) => t.say(" each day", " por día"),
+        Some(Period::Month) => t.say(" each month", " por mes"),
+        _ => t.say(" in all", " en total"),
+    }
+}
+
 pub(super) fn grant(t: Language, words: &Words, grant: &Grant) -> Markup {
     html! {
         p.grant {
@@ -148,7 +158,10 @@ pub(super) fn grant(t: Language, words: &Words, grant: &Grant) -> Markup {
             @for (name, bound) in grant.arguments() {
                 (t.say(", with ", ", con ")) code { (text(&format!("{name} {bound}"))) }
             }
-            @if let Some(uses) = grant.uses() { (t.say(", uses: at most ", ", usos: máximo ")) b { (uses) } }
+            @if let Some(uses) = grant.uses() { (t.say(", uses: at most ", ", usos: máximo ")) b { (uses) } (each(t, grant.uses_per())) }
+            @for (name, budget) in grant.budgets() {
+                ", " code { (text(name)) } (t.say(" up to ", " hasta ")) b { (budget.most) } (each(t, budget.per))
+            }
             @if grant.needs_confirmation() { (t.say(", with a yes each time", ", con un sí cada vez")) }
         }
     }

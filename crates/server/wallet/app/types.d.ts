@@ -34,7 +34,7 @@ export interface Delegable {
 }
 
 export interface Administration {
-  roles: {role: string; attributes: string[]; owns: boolean}[];
+  roles: {role: string; attributes: string[]; lists?: string[]; owns: boolean}[];
   setsOwner: boolean;
   territoryFact: string | null;
 }
@@ -55,6 +55,12 @@ export interface Role {
   };
 }
 
+/** What a grant has left in the present period. */
+export interface Left {
+  uses: number | null;
+  budgets: Record<string, string>;
+}
+
 export interface Delegation {
   id: string;
   agent: string;
@@ -62,12 +68,15 @@ export interface Delegation {
   role: string;
   tenant: string | null;
   grants: Grant[];
+  left?: Left[];
   validUntil: string;
   standing: string;
   status: string;
 }
 
 export interface AgentRequest {
+  /** For a sub-agent's use, the person's own agent above it. */
+  through?: {agent: string} | null;
   id: string;
   code: string;
   agent: string;
@@ -119,6 +128,8 @@ export interface Stored {
   /** An admin has moved its owner to another key. */
   isReplaced?: boolean;
   /** Copies of the key that the authority has not taken yet. */
+  /** When the newest recovery code that this device has heard of was made. */
+  newestRecovery?: number;
   unsent?: {locator: string; copy: KeyCopy}[];
   /** By motion, the change that it is for. */
   proposed?: Record<string, {operation: Json; role?: string}>;

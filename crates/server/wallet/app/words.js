@@ -4,6 +4,7 @@ import {h, plain, theirs} from './dom.js';
 import {language, t} from './language.js';
 import {stored} from './store.js';
 
+/** @typedef {import('./types.js').Left} Left */
 /** @typedef {import('./types.js').Child} Child */
 /** @typedef {import('../signing/grants.js').Grant} Grant */
 
@@ -51,25 +52,35 @@ export function placeText(pattern) {
 }
 
 /** @param {import('../signing/grants.js').Bound} bound @returns {string} */
-function boundText({oneOf, min, max}) {
+function boundText({oneOf, like, min, max}) {
+  if (like) return t(`${like.join(' or ')}, where * is any word`, `${like.join(' o ')}, donde * es cualquier palabra`);
   if (oneOf) return oneOf.map(it => JSON.stringify(it)).join(t(' or ', ' o '));
   return [min !== undefined && t(`at least ${min}`, `mínimo ${min}`), max !== undefined && t(`at most ${max}`, `máximo ${max}`)]
     .filter(Boolean).join(', ');
 }
 
-/** Each limit but the resource. @param {Grant} grant @returns {Child} */
-export const limitsInWords = ({purposes, arguments: bounds, uses, confirm}) => [
+/** @param {import('../signing/grants.js').Period} [period] @returns {string} */
+const each = period => t({minute: ' each minute', hour: ' each hour', day: ' each day', month: ' each month', none: ''},
+  {minute: ' por minuto', hour: ' por hora', day: ' por día', month: ' por mes', none: ''})[period ?? 'none'];
+
+/** @param {string | number | null | undefined} left @returns {string} */
+const rest = left => left === undefined || left === null ? '' : t(` · ${left} left`, ` · Saldo: ${left}`);
+
+/** Each limit but the resource. @param {Grant} grant @param {Left} [left] @returns {Child} */
+export const limitsInWords = ({purposes, arguments: bounds, uses, usesPer, budgets, confirm}, left) => [
   purposes && [t('Only for: ', 'Solo para: '), theirs(purposes.join(', '))],
   ...Object.entries(bounds ?? {}).map(([name, bound]) => theirs(`${name}: ${boundText(bound)}`)),
-  uses && (uses === 1 ? t('Once', 'Una vez') : t(`${uses} times at most`, `${uses} veces como máximo`)),
+  ...Object.entries(budgets ?? {}).map(([name, {most, per}]) =>
+    [theirs(name), t(`: up to ${most}`, `: hasta ${most}`), each(per) || t(' in all', ' en total'), rest(left?.budgets[name])]),
+  uses && (uses === 1 ? t('Once', 'Una vez') : t(`${uses} times at most`, `${uses} veces como máximo`)) + each(usesPer) + rest(left?.uses),
   confirm && t('It asks you each time', 'Le pregunta cada vez'),
 ].map(line => line && h('span', 'muted', line));
 
-/** @param {Grant[]} grants @returns {HTMLElement} */
-export const grantsInWords = grants => h('ul', 'grants', grants.map(grant => h('li', '',
+/** @param {Grant[]} grants @param {Left[]} [left] @returns {HTMLElement} */
+export const grantsInWords = (grants, left) => h('ul', 'grants', grants.map((grant, place) => h('li', '',
   grant.actions.map(action => h('b', {title: action}, actionTitle(action))),
   h('span', '', t('On ', 'Sobre '), theirs(placeText(grant.resource))),
-  limitsInWords(grant))));
+  limitsInWords(grant, left?.[place]))));
 
 /** Text that must keep its lines. @param {string} text @returns {HTMLElement} */
 export const quotation = text => h('blockquote', {dir: 'auto'}, plain(text));

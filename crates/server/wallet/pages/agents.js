@@ -41,7 +41,8 @@ export function agents() {
 
 /** @param {Record<string, any>} record @returns {HTMLElement} */
 function recordInWords(record) {
-  const outcome = record.outcome === 'DENIED' ? pill('bad', t('Denied', 'Denegada'))
+  const isWaiting = record.code === 'approval_required';
+  const outcome = isWaiting ? pill('doubt', t('Waited for a yes', 'Esperó un sí')) : record.outcome === 'DENIED' ? pill('bad', t('Denied', 'Denegada'))
     : record.mode === 'dryRun' ? pill('neutral', t('Only asked', 'Solo consultó')) : pill('good', t('Allowed', 'Permitida'));
   const own = t({'procura:token': 'Get an access token', 'procura:survey': 'List what it may do', 'procura:unmapped': 'A call that has no rule'},
     {'procura:token': 'Obtener un token de acceso', 'procura:survey': 'Consultar lo que puede hacer', 'procura:unmapped': 'Una llamada sin regla'});
@@ -49,7 +50,7 @@ function recordInWords(record) {
   return h('li', '',
     h('div', 'row', outcome, h('span', 'muted', moment(record['prov:endedAtTime']['@value']))),
     h('p', '', h('b', '', engines ?? actionTitle(record.action)), !engines && [' · ', theirs(record.resource)]),
-    record.code && muted(reason(record.code)?.[1]));
+    record.code && !isWaiting && muted(reason(record.code)?.[1]));
 }
 
 /** Each tenant has a log of its own. @param {string} agent @returns {Promise<Child>} */
@@ -82,7 +83,7 @@ function controls(agent) {
   const pause = async (change, words) => done(here, words, await send({operation: 'status:change', change, target: {subject: agent}}));
   const end = {operation: 'status:change', change: 'revoke', target: {agent}};
   return h('div', 'stack',
-    links.some(it => it.status === 'good') && button(t('Pause it', 'Pausarlo'),
+    links.some(it => standingOf(it) === 'good') && button(t('Pause it', 'Pausarlo'),
       () => pause('suspend', t('The agent is paused. Its next request is denied.', 'El agente está en pausa. Su próxima solicitud se denegará.'))),
     links.some(it => it.status === 'suspended') && button(t('Let it go on', 'Reanudarlo'), () => pause('resume', t('The pause is over.', 'Terminó la pausa.'))),
     links.length > 0 && button(t('End it', 'Terminarlo'), async () => {
@@ -108,13 +109,13 @@ export function agent(did) {
     heading(agentName(did)),
     card(
       h('div', 'row', h('h2', '', t('What it may do', 'Lo que puede hacer')), state(did)),
-      running(did).map(it => h('div', '', grantsInWords(it.grants), muted([t('Until ', 'Hasta el '), moment(it.validUntil),
+      running(did).map(it => h('div', '', grantsInWords(it.grants, it.left), muted([t('Until ', 'Hasta el '), moment(it.validUntil),
         it.delegator !== stored().did && t(` · Given by ${agentName(it.delegator)}`, ` · Se lo dio ${agentName(it.delegator)}`)]))),
       !running(did).length && muted(t('Nothing now.', 'Nada por ahora.')),
       controls(did)),
     activity(did),
     card(h('code', 'whole', did),
-      link(`delegate/${encodeURIComponent(did)}`, t('Give it more', 'Darle más')),
+      rolesInForce().length > 0 && link(`delegate/${encodeURIComponent(did)}`, t('Give it more', 'Darle más')),
       role && folded(t('Change its name', 'Cambiar su nombre'), form([nameField(did)], t('Save', 'Guardar'), async answers => {
         await send({operation: 'agent:name', agent: did, name: answers.text('name')}, {chain: chainOf(role)});
         await done(`agent/${encodeURIComponent(did)}`, t('Its name is changed.', 'Se cambió su nombre.'));

@@ -1,13 +1,17 @@
 // Fitting a grant inside the ones above it. The verifier judges the result.
 
 /**
- * @typedef {{oneOf?: (string | number | boolean)[], min?: number, max?: number}} Bound
+ * @typedef {{oneOf?: (string | number | boolean)[], min?: number, max?: number, like?: string[]}} Bound
+ * @typedef {'minute' | 'hour' | 'day' | 'month'} Period
+ * @typedef {{most: string, per?: Period}} Budget
  * @typedef {object} Grant
  * @property {string[]} actions
  * @property {string} resource
  * @property {string[]} [purposes]
  * @property {Record<string, Bound>} [arguments]
  * @property {number} [uses]
+ * @property {Period} [usesPer]
+ * @property {Record<string, Budget>} [budgets]
  * @property {boolean} [confirm]
  */
 
@@ -41,13 +45,15 @@ export function within(grant, held) {
     const resource = intersect(grant.resource, parent.resource);
     const purposes = grant.purposes?.filter(it => parent.purposes?.includes(it) ?? true) ?? parent.purposes;
     if (!actions.length || !resource || purposes?.length === 0) return [];
-    const uses = Math.min(grant.uses ?? Infinity, parent.uses ?? Infinity);
+    const counted = (grant.uses ?? Infinity) <= (parent.uses ?? Infinity) ? grant : parent;
     return [{
       actions,
       resource,
       purposes,
       arguments: (grant.arguments || parent.arguments) && {...parent.arguments, ...grant.arguments},
-      uses: uses === Infinity ? undefined : uses,
+      uses: counted.uses,
+      usesPer: counted.usesPer,
+      budgets: (grant.budgets || parent.budgets) && {...parent.budgets, ...grant.budgets},
       confirm: grant.confirm || parent.confirm || undefined,
     }];
   }) ?? [grant];

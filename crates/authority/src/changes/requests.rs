@@ -12,7 +12,7 @@ use serde_json::{Value, json};
 use crate::error::Error;
 use crate::inbox::chains;
 use crate::inbox::requests::{self, AgentRequest, Asked, State, tables};
-use crate::reports::requests::{Acquaintance, acquaintance};
+use crate::reports::requests::{Acquaintance, acquaintance, has_ended};
 use crate::transaction::Transaction;
 use crate::{credentials, people};
 
@@ -181,7 +181,11 @@ fn find(tx: &Transaction<'_>, id: &str) -> Result<Option<AgentRequest>, Error> {
 pub(crate) fn state(tx: &Transaction<'_>, id: &str) -> Result<Value, Error> {
     let request = find(tx, id)?
         .ok_or_else(|| Error::NotFound(format!("there is no request {}; ask again", quoted(id))))?;
-    Ok(json!({ "id": id, "state": request.state_at(tx.now).as_str(), "lapses": request.lapses }))
+    let state = match request.state_at(tx.now) {
+        State::Open if has_ended(tx, &request)? => State::Lapsed,
+        state => state,
+    };
+    Ok(json!({ "id": id, "state": state.as_str(), "lapses": request.lapses }))
 }
 
 pub(super) fn approve(

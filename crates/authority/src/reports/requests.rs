@@ -50,7 +50,10 @@ pub(crate) fn waiting_for(tx: &Transaction<'_>, person: &Did) -> Result<Vec<Valu
             continue;
         }
         let AgentRequest { id, agent, created, lapses, asked, delegation, .. } = &request;
-        let name = names.iter().find(|(named, _)| named == agent).map(|(_, name)| name);
+        let name_of =
+            |did: &Did| names.iter().find(|(named, _)| named == did).map(|(_, name)| name);
+        let link = delegation.map(|it| credentials::tables::by_digest(tx.db, it)).transpose()?;
+        let through = link.flatten().map(|it| it.subject).filter(|it| it != agent);
         let known = match delegation {
             Some(_) => Acquaintance::Known,
             None => acquaintance(tx, person, agent)?,
@@ -59,7 +62,8 @@ pub(crate) fn waiting_for(tx: &Transaction<'_>, person: &Did) -> Result<Vec<Valu
             "id": id,
             "code": requests::code_of(id),
             "agent": agent,
-            "name": name,
+            "name": name_of(agent),
+            "through": through.map(|it| json!({ "name": name_of(&it), "agent": it })),
             "acquaintance": known,
             "created": created,
             "lapses": lapses,
@@ -69,8 +73,14 @@ pub(crate) fn waiting_for(tx: &Transaction<'_>, person: &Did) -> Result<Vec<Valu
     Ok(items)
 }
 
-fn has_ended(tx: &Transaction<'_>, request: &AgentRequest) -> Result<bool, Error> {
-    let Some(digest) = request.delegation else { return Ok(false) };
+/// Whether no yes could help any more. A suspension of the person leaves a request for a delegation open.
+pub(crate) fn has_ended(tx: &Transaction<'_>, request: &AgentRequest) -> Result<bool, Error> {
+    let Some(digest) = request.delegation else {
+        let held = credentials::tables::by_subject(tx.db, &request.person)?;
+        return Ok(held
+            .iter()
+            .all(|it| it.status == Status::Revoked || it.valid_until < Some(tx.now)));
+    };
     match credentials::tables::by_digest(tx.db, digest)? {
         Some(link) => Ok(tx.fault_of(&link)?.is_some()),
         None => people::is_barred(tx.db, &request.agent, &[&request.person]),

@@ -2,7 +2,10 @@
 
 use clap::Args;
 use procura_issuer::NewDelegation;
-use procura_policy::{Audience, Denial, Grant, Grants, Label, Limits, Operation, Request};
+use procura_policy::framework::Tenancy;
+use procura_policy::{
+    Audience, Chain, Denial, Framework, Grant, Grants, Label, Limits, Operation, Pattern, Request,
+};
 use procura_vc::text::quoted;
 use procura_vc::{Did, Term, json};
 use serde_json::{Value, json};
@@ -52,12 +55,14 @@ fn asked_in(item: &Value) -> &Value {
     item.get("asked").unwrap_or(&Value::Null)
 }
 
-/// What would be allowed comes from the request's grants. The agent's own words stand apart.
+/// What is asked for comes from the request's grants. The agent's own words stand apart.
 fn in_words(item: &Value) -> Outcome<Vec<String>> {
     let (asked, row) = (asked_in(item), |name: &str, value: &str| format!("  {name:<10}{value}"));
     let known = match (text_in(item, "acquaintance"), text_in(item, "name")) {
         ("new", _) => " (NEW: you have never given it anything)".into(),
-        ("stopped", name) => format!(" (you STOPPED it earlier) {name}"),
+        ("stopped", name) => {
+            format!(" (STOPPED: its last delegation from you was revoked or suspended) {name}")
+        }
         (_, "") => String::new(),
         (_, name) => format!(" ({name})"),
     };
@@ -65,12 +70,16 @@ fn in_words(item: &Value) -> Outcome<Vec<String>> {
         format!("{}  code {}", text_in(item, "id"), text_in(item, "code")),
         row("agent", &format!("{}{}", text_in(item, "agent"), known.trim_end())),
     ];
+    if let Some(above) = item.get("through").filter(|it| it.is_object()) {
+        let above = format!("your agent {} {}", text_in(above, "agent"), text_in(above, "name"));
+        lines.push(row("through", above.trim_end()));
+    }
     if text_in(asked, "kind") == "use" {
         lines.push(row("once", &Denial::read_member::<Request>(asked, "request")?.to_string()));
         lines.push(row("at", text_in(asked, "audience")));
     } else {
         let grants: Grants = Denial::read_member(asked, "grants")?;
-        lines.extend(grants.iter().map(|grant| row("allows", &grant.to_string())));
+        lines.extend(grants.iter().map(|grant| row("asks for", &grant.to_string())));
         lines.push(row("for", text_in(asked, "validFor")));
         lines.push(row(
             "it says",
@@ -172,7 +181,7 @@ impl Approve {
     fn delegate(self, session: &Session, item: &Value, url: Audience) -> Outcome {
         let (asked, agent): (_, Did) = (asked_in(item), Denial::read_member(item, "agent")?);
         let grants = self.narrowed(&Denial::read_member(asked, "grants")?)?;
-        let mut new = NewDelegation::new(agent, grants.into_iter().map(Into::into).collect());
+        let mut new = NewDelegation::new(agent, grants.iter().cloned().map(Into::into).collect());
         let (longest, now): (Term, _) = (Denial::read_member(asked, "validFor")?, session.now());
         new.valid_for = self.valid_for.unwrap_or(longest);
         if now + new.valid_for > now + longest {
@@ -183,7 +192,10 @@ impl Approve {
             Some(id) => wallet.using(id)?,
             None => wallet.choose(now, |chain, framework| {
                 chain.root().status_service.endpoint == url
-                    && framework.is_none_or(|it| new.draft(chain, it, now).is_ok())
+                    && framework.is_none_or(|it| {
+                        new.draft(chain, it, now).is_ok()
+                            && grants.iter().all(|grant| is_in_reach(grant, chain, it))
+                    })
             })?,
         };
         let (draft, client) =
@@ -206,6 +218,14 @@ impl Approve {
             format!("Delegated {} until {}: {given}.", leaf.id, leaf.valid_until),
         )
     }
+}
+
+/// A role that is held in one tenant gives nothing in another.
+fn is_in_reach(grant: &Grant, chain: &Chain, framework: &Framework) -> bool {
+    let is_confined = framework.role(&chain.root().role).is_ok_and(|it| it.tenancy == Tenancy::Own);
+    let tenant = chain.root().tenant.as_deref().filter(|_| is_confined);
+    let home = tenant.and_then(|it| format!("{}/**", framework.root_of(it).ok()?).parse().ok());
+    home.is_none_or(|it: Pattern| it.intersect(grant.resource()).is_some())
 }
 
 fn more_than_asked(given: &dyn std::fmt::Display, asked: &dyn std::fmt::Display) -> Failure {

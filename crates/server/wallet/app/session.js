@@ -71,6 +71,15 @@ async function sendCopies() {
   }
 }
 
+/** When the recovery code that the authority keeps was made, or 0. @param {Shown} said @returns {number} */
+const recoveryTime = said => Date.parse(said.keyCopies.find(it => it.openedBy === 'recovery')?.created ?? '') || 0;
+
+/** A restored authority may have lost the code that the person has on paper. @returns {import('./types.js').Child} */
+export const lostRecovery = () => recoveryTime(shown()) < (stored().newestRecovery ?? 0) && shown().roles.length > 0 && notice('bad',
+  t('The authority has lost your latest recovery code, and an earlier one may work again. ',
+    'La autoridad perdió su último código de recuperación, y puede que uno anterior sirva otra vez. '),
+  h('a', {href: '#/recovery-code'}, t('Make a new one now.', 'Cree uno nuevo ahora.')));
+
 export async function update() {
   if (!navigator.onLine) throw new Unanswered();
   await unlocked();
@@ -93,6 +102,7 @@ export async function update() {
     shownAt: client.now().toISOString(),
     proposed: Object.fromEntries(proposed),
     isReplaced: false,
+    newestRecovery: Math.max(stored().newestRecovery ?? 0, recoveryTime(now)),
   });
 }
 

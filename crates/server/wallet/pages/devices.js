@@ -6,7 +6,7 @@ import {day, t} from '../app/language.js';
 import {close, keep, secretKey} from '../app/lock.js';
 import {button, card, copyButton, folded, form, go, heading, link, muted, notice, showInstead, tick} from '../app/parts.js';
 import {qrCode} from '../app/qr.js';
-import {client, done, send, shown} from '../app/session.js';
+import {client, done, lostRecovery, send, shown} from '../app/session.js';
 import {forget, stored} from '../app/store.js';
 import {Explained} from '../app/trouble.js';
 import {frameworkTitle} from '../app/words.js';
@@ -122,7 +122,7 @@ export function devices() {
   return [
     heading(t('Devices and recovery', 'Dispositivos y recuperación')),
     card(h('h2', '', t('Recovery code', 'Código de recuperación')),
-      recovery ? muted([t('You made one on ', 'Creó uno el '), day(recovery.created), '.']) : notice('doubt', t('You have none.', 'No tiene ninguno.')),
+      lostRecovery() || (recovery ? muted([t('You made one on ', 'Creó uno el '), day(recovery.created), '.']) : notice('doubt', t('You have none.', 'No tiene ninguno.'))),
       link('recovery-code', t('Make a new recovery code', 'Crear un código de recuperación nuevo'))),
     card(h('h2', '', t('Another device', 'Otro dispositivo')),
       muted(t('A second phone, a computer or the command line gets the same key.', 'Un segundo teléfono, un computador o la línea de comandos recibe la misma clave.')),

@@ -5,7 +5,7 @@ import {day, language, t} from '../app/language.js';
 import {isOpen, unlocked} from '../app/lock.js';
 import {motionTitle} from '../app/motion-words.js';
 import {button, card, entry, field, form, go, heading, menu, muted, notice, pill, standing} from '../app/parts.js';
-import {chainOf, client, done, isPast, rolesInForce, send, shown, standingOf, update} from '../app/session.js';
+import {chainOf, client, done, isPast, lostRecovery, rolesInForce, send, shown, standingOf, update} from '../app/session.js';
 import {stored} from '../app/store.js';
 import {Explained, detail} from '../app/trouble.js';
 import {agentName, roleTitle} from '../app/words.js';
@@ -36,6 +36,8 @@ function roleCard(role) {
     h('div', 'row', h('h3', '', roleTitle(role.role, role.tenant)), standing(state)),
     state === 'not_yet_valid' && muted([t('Begins on ', 'Empieza el '), day(role.validFrom)]),
     state !== 'revoked' && muted([state === 'expired' ? t('Ended on ', 'Terminó el ') : t('Ends on ', 'Termina el '), day(role.validUntil)]),
+    state === 'bad_proof' && notice('doubt', t('The key that signed it has been withdrawn. Ask whoever gave it to give it again.',
+      'La clave que lo firmó fue retirada. Pida a quien lo otorgó que lo otorgue de nuevo.')),
     endsSoon && notice('doubt', t('It ends soon. Ask whoever gave it to renew it.', 'Termina pronto. Pida a quien lo otorgó que lo renueve.')),
     state === 'good' && (isHeld
       ? button(t('Open the console', 'Abrir la consola'), () => openConsole(role), 'button reads')
@@ -99,7 +101,7 @@ export function home() {
       await update();
       go('');
     }, `${isOpen() ? 'button' : 'primary'} reads`)),
-    isKnown && !keyCopies.some(it => it.openedBy === 'recovery') && notice('doubt',
+    lostRecovery() || isKnown && !keyCopies.some(it => it.openedBy === 'recovery') && notice('doubt',
       t('If you lose this device, you may lose your wallet. ', 'Si pierde este dispositivo, puede perder su billetera. '),
       h('a', {href: '#/recovery-code'}, t('Get a recovery code.', 'Obtenga un código de recuperación.'))),
     waiting(),

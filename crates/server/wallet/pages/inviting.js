@@ -46,7 +46,9 @@ export function cards() {
       heading(fresh.length === 1 ? t('The invitation', 'La invitación') : t(`${fresh.length} invitations`, `${fresh.length} invitaciones`),
         fresh.length > 0 && t('A link works once, for whoever has it. It is shown only now.', 'Un enlace sirve una vez, para quien lo tenga. Solo se muestra ahora.')),
       left.length > 0 && notice('doubt', t('No new link, since they were invited or admitted before: ', 'Sin enlace nuevo, porque ya fueron invitados o admitidos: '), theirs(left.map(it => it.name).join(', '))),
-      [reply.warnings ?? []].flat().map(it => notice('doubt', detail(it))),
+      [reply.warnings ?? []].flat().map(it => notice('doubt', /takes a motion/.test(it)
+        ? t('This role takes a motion. You propose it when you enter their code.', 'Este rol requiere una moción. Usted la propone al ingresar el código de la persona.')
+        : detail(it))),
       fresh.some(it => it.confirm) && notice('doubt', t('When they join, they get a code. Ask them for it, and enter it under “Invitations”.',
         'Al unirse recibirá un código. Pídaselo e ingréselo en «Invitaciones».')),
       fresh.length > 0 && button(t('Print', 'Imprimir'), () => print()),
@@ -73,13 +75,15 @@ export function inviteOne(roleId) {
   const {roles, setsOwner, territoryFact} = desk.rights;
   const [choice, more] = [roleField(desk), h('div', 'stack')];
   const chosen = () => roles.find(it => it.role === choice.querySelector('select')?.value) ?? roles[0];
+  const isList = (/** @type {string} */ name) => chosen().lists?.includes(name);
   const draw = () => more.replaceChildren(...nodes([
-    chosen().attributes.map(name => field(fieldTitle(name), `attribute ${name}`, {required: true, autocomplete: 'off'})),
+    chosen().attributes.map(name => field(fieldTitle(name), `attribute ${name}`, {required: true, autocomplete: 'off'},
+      isList(name) ? t('Put commas between several.', 'Si son varios, sepárelos con comas.') : undefined)),
     setsOwner && chosen().owns && [
       field(t('Their land or folder (optional)', 'Su tierra o carpeta (opcional)'), 'path', VERBATIM,
         t('Its path in your records, such as farms/7. They become its owner.', 'Su ruta en sus registros, como farms/7. Quedará a su nombre.')),
       territoryFact && field(fieldTitle(territoryFact), 'territory', VERBATIM,
-        t('The community’s territory in which it lies, or “none”.', 'El territorio de la comunidad donde está, o «none» si no está en ninguno.')),
+        t('The community’s territory in which it lies, or “none”.', 'El territorio de la comunidad donde está, o «ninguno» si no está en un territorio.')),
     ],
   ]));
   choice.addEventListener('change', draw);
@@ -88,11 +92,12 @@ export function inviteOne(roleId) {
     heading(t('Invite someone', 'Invitar a alguien')),
     card(form([field(t('Name', 'Nombre'), 'name', {required: true, maxlength: 200, autocomplete: 'off'}), choice, more, confirmTick()],
       t('Make the invitation', 'Crear la invitación'), async answers => {
-        const [path, territory] = [answers.text('path'), answers.text('territory')];
+        const [path, territory] = [answers.text('path'), answers.text('territory').replace(/^(none|ningun[oa])$/i, 'none')];
+        const values = (/** @type {string} */ text) => text.includes(',') ? text.split(',').map(it => it.trim()).filter(Boolean) : text;
         const offers = [{
           name: answers.text('name'),
           role: chosen().role,
-          attributes: Object.fromEntries(chosen().attributes.map(name => [name, answers.text(`attribute ${name}`)])),
+          attributes: Object.fromEntries(chosen().attributes.map(name => [name, (isList(name) ? values : String)(answers.text(`attribute ${name}`))])),
           paths: path ? [path] : [],
           facts: path && territory && territoryFact ? {[territoryFact]: territory} : {},
         }];

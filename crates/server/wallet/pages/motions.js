@@ -97,6 +97,8 @@ export async function motion(id) {
         signers.length > 0 && [t('Signed by', 'La firmaron'), signers.map(it => h('div', '', party(it)))],
       ]),
       maySign && !hasSigned && [
+        proposer === stored().did && notice('doubt', t('Proposing it did not sign it. Your own signature is still missing.',
+          'Proponerla no es firmarla. Todavía falta su propia firma.')),
         button(t('Sign it', 'Firmarla'), async () => {
           await send({operation: 'motion:send'}, {motion: await signed({...waiting.motion, proof: undefined})});
           await done(`motion/${encodeURIComponent(id)}`, t('Your signature is on the motion.', 'Su firma está en la moción.'));

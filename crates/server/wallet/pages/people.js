@@ -115,7 +115,7 @@ export async function person(roleId, did) {
         ['Renew', `They hold the role ${roleTitle(paper.role)} for a whole new term, from today.`, 'The role is renewed. They get it when they update their wallet.'],
         ['Renovar', `Tendrá el rol ${roleTitle(paper.role)} por un periodo completo, desde hoy.`, 'El rol está renovado. Lo recibirá al actualizar su billetera.'])))),
     member.agents.length > 0 && card(h('h2', '', t('Their agents', 'Sus agentes')),
-      facts(member.agents.map(it => [party(it.subject, it.name), [standing(it.standing), t(' until ', ' hasta el '), day(it.validUntil)]]))),
+      facts(member.agents.map(it => [party(it.subject, it.name), [standing(it.standing), t(' · Its permission ends on ', ' · Su permiso termina el '), day(it.validUntil)]]))),
     !isOwn && given.some(it => it.standing !== 'revoked') && card(
       has('good') && act(status('suspend'), t(
         ['Suspend', 'They and their agents can do nothing until you resume them.', 'They are suspended.'],

@@ -140,7 +140,15 @@ fn administration(tx: &Transaction<'_>, root: &RoleCredential) -> Value {
         .filter(|it| rights.iter().any(|right| right.roles.contains(&it.name)))
     {
         let owns = role.rules.iter().flat_map(|it| &it.conditions).any(|it| it.fact == "owner");
-        roles.push(json!({ "role": role.name, "attributes": role.attributes, "owns": owns }));
+        // A rule compares these with a fact, and any one of several values fits.
+        let is_list = |name: &&String| {
+            role.rules
+                .iter()
+                .flat_map(|it| &it.conditions)
+                .any(|it| it.is == Operand::Attribute((*name).clone()))
+        };
+        let lists = Vec::from_iter(role.attributes.iter().filter(is_list));
+        roles.push(json!({ "role": role.name, "attributes": role.attributes, "lists": lists, "owns": owns }));
     }
     facts.extend(rights.iter().flat_map(|it| &it.facts).filter(|it| !framework.is_fact_a_did(it)));
     let territory = framework.consent().map(|it| &it.fact).filter(|it| facts.contains(it));

@@ -40,8 +40,8 @@ fn the_secret_is_stored_nowhere_and_a_preview_neither_sees_nor_spends_it() {
     let (address, secret) = link.split_once('#').unwrap();
     assert_eq!(address, format!("{}/join", it.authority.url));
     let preview = http_client().get(&link).send().unwrap();
-    assert_eq!(preview.headers()["location"], "/console/join");
-    assert!(it.authority.get("/console/join").1.as_str().unwrap().contains("procura join"));
+    assert_eq!(preview.headers()["location"], "/wallet/");
+    assert_eq!(it.authority.get("/wallet/").0, 200);
     assert_eq!(
         it.authority.post("/invitations/show", None, &json!({ "secret": secret })).1["role"],
         "farmer"

@@ -22,7 +22,7 @@ fn an_agent_with_only_a_key_asks_waits_and_gets_an_ordinary_delegation() {
         ana.run("requests")
             .ok()
             .says("NEW")
-            .says("allows    farm:read on farms/7/**")
+            .says("asks for  farm:read on farms/7/**")
             .says("its own words");
         ana.run(&format!("approve {} --name Helper", code.to_lowercase())).ok();
 
@@ -120,9 +120,9 @@ fn a_request_that_nobody_could_grant_is_refused_at_once_and_a_reason_stays_text(
     for reason in ["  ", &"long ".repeat(200), "\u{1b}[2J", "\u{202e}daer"] {
         with_reason(reason).exits(2).says("plain text");
     }
-    with_reason("Please\n  allows    nothing at all\"").ok();
+    with_reason("Please\n  asks for  nothing at all\"").ok();
     let listed = ana.run("requests").ok().stdout;
-    assert_eq!(listed.lines().filter(|it| it.starts_with("  allows")).count(), 1, "{listed}");
+    assert_eq!(listed.lines().filter(|it| it.starts_with("  asks for")).count(), 1, "{listed}");
     assert!(!hub.run("audit export").ok().stdout.contains("Please"));
 }
 

@@ -151,3 +151,28 @@ fn a_restore_brings_back_no_yes_and_no_link_that_was_used_after_the_backup() {
     assert_eq!(agent.evaluate(READ), WAITS);
     farm.world.home("thief").run(&recover).exits(2).says("no key is kept");
 }
+
+#[test]
+fn a_request_outlasts_a_suspension_of_its_person_and_lapses_with_their_removal() {
+    for farm in Farm::on_each() {
+        let Farm { hub, ana, agent, .. } = &farm;
+        let asked = json!({ "id": farm.ask(agent, MAY_READ) });
+        hub.run(&format!("suspend --subject {}", ana.did)).ok();
+        assert_eq!(hub.post("/requests/state", None, &asked).1["state"], "open");
+        hub.run(&format!("revoke --subject {}", ana.did)).ok();
+        assert_eq!(hub.post("/requests/state", None, &asked).1["state"], "lapsed");
+        ana.run("requests").ok().says("No request waits");
+    }
+}
+
+#[test]
+fn a_sub_agents_use_names_the_agent_that_it_came_through() {
+    for farm in Farm::on_each() {
+        let Farm { world, ana, agent, .. } = &farm;
+        ana.delegate(agent, &format!("{MAY_READ} --confirm --depth 1 --name Two"));
+        let sub = world.wallet("sub");
+        agent.delegate(&sub, MAY_READ);
+        assert_eq!(sub.evaluate(READ), WAITS);
+        ana.run("requests").ok().says(&format!("through   your agent {} Two", agent.did));
+    }
+}

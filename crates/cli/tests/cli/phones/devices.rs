@@ -130,3 +130,23 @@ fn with_no_code_an_admin_moves_the_roles_to_a_new_phone_and_the_old_one_is_told(
         .feed(&format!("key recover - --authority {}", authority.url), code)
         .exits(2);
 }
+
+#[test]
+fn after_a_restore_the_phone_says_that_its_latest_recovery_code_is_lost() {
+    let Some(chromium) = Chromium::start() else { return };
+    let (_world, authority, server) = serving("hub");
+    let (phone, _) = joined(&chromium, &authority, ANA);
+    authority.run("db backup saved.db").ok();
+    phone.tap("Devices and recovery").tap("Make a new recovery code");
+    phone
+        .tap("I have written it down")
+        .tap("Save this code")
+        .shows("Your recovery code works now.");
+    drop(server);
+    crate::world::lose(&authority);
+    authority.run("db restore saved.db").ok();
+    let _server = authority.serve();
+    phone.update().shows("The authority has lost your latest recovery code");
+    phone.tap("Make a new one now.").tap("I have written it down").tap("Save this code");
+    assert!(!phone.shows("Your recovery code works now.").text("main").contains("has lost"));
+}

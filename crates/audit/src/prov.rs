@@ -79,6 +79,10 @@ impl Record {
             ("action", Some(text(&self.action))),
             ("resource", self.resource.as_ref().map(|resource| text(resource.as_str()))),
             ("prov:endedAtTime", Some(format!(r#"{{"@type":"{DATE_TIME}","@value":"{at}"}}"#))),
+            (
+                "prov:wasInformedBy",
+                self.details.get("decision").map(|id| format!(r#"{{"@id":{}}}"#, Text(id))),
+            ),
             ("prov:used", entities(self.used.iter().chain(&resource))),
             ("prov:generated", entities(self.generated.iter())),
         ];

@@ -23,6 +23,8 @@ pub enum Event {
     Configuration,
     /// A principal read their own records.
     Reading,
+    /// A service said what came of a request that it was allowed.
+    Completion,
 }
 
 impl Event {
@@ -36,6 +38,7 @@ impl Event {
             Self::ConsentChange => "ConsentChange",
             Self::Configuration => "Configuration",
             Self::Reading => "Reading",
+            Self::Completion => "Completion",
         }
     }
 }

@@ -14,6 +14,7 @@ mod question;
 mod reading;
 mod record;
 mod redemption;
+mod sequel;
 mod settle;
 
 pub use checked::Checked;
@@ -22,4 +23,5 @@ pub use question::Question;
 pub(crate) use question::{Body, read_body, take_documents};
 pub(crate) use reading::decide_reading;
 pub use redemption::Redemption;
+pub(crate) use sequel::record_completion;
 pub(crate) use settle::{decide, decide_then, settle};

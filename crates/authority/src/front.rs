@@ -6,6 +6,7 @@ mod audit;
 pub(crate) mod authority;
 pub mod batch;
 pub mod columns;
+mod connections;
 pub mod console;
 mod credentials;
 mod database;

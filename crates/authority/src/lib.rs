@@ -68,4 +68,4 @@ pub use log::alerts::{Alert, Webhook};
 pub use plan::{Effect, Plan};
 pub use reports::parties::Party;
 pub use reports::registry::Listing;
-pub use services::{Right, Service};
+pub use services::{Right, Service, TokenAlgorithm};

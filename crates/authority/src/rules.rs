@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use procura_audit::{Entity, Event, Record};
 use procura_policy::framework::Overlay;
-use procura_policy::{ActionSet, Chain, Code, Denial, Framework, Motion, Routes, Trust};
+use procura_policy::{ActionSet, Audience, Chain, Code, Denial, Framework, Motion, Routes, Trust};
 use procura_store::Tx;
 use procura_vc::text::quoted;
 use procura_vc::{Did, DidDocument, Digest, Signer, Timestamp};
@@ -20,12 +20,14 @@ use crate::log::alerts::Webhook;
 use crate::people::Line;
 use crate::services::tables::Registration;
 use crate::services::{self, Service};
+use crate::services::{TokenAlgorithm, TokenKeys};
 
 pub(crate) struct Rules {
     pub version: String,
     pub document: Arc<DidDocument>,
     /// A key that the document lists.
     pub signer: Signer,
+    pub token_keys: TokenKeys,
     pub verifier: Verifier,
     pub services: Vec<Registration>,
     /// By service, its routes for forward-auth.
@@ -62,6 +64,9 @@ impl Rules {
             .map_err(Error::damaged)?;
         let signer = signer_for(&document)?;
 
+        let token_keys = governance::tables::setting(db, Setting::TokenKeys)?;
+        let token_keys = token_keys.as_deref().map(stored).transpose()?.unwrap_or_default();
+        let token_keys = TokenKeys::open(token_keys, &document, &signer)?;
         let source = log::evidence::tables::document(
             db,
             required(Setting::Framework)?.parse().map_err(Error::damaged)?,
@@ -97,6 +102,7 @@ impl Rules {
             version,
             document: Arc::new(document),
             signer,
+            token_keys,
             verifier,
             services,
             routes,
@@ -153,6 +159,12 @@ impl Rules {
     pub(crate) fn service_with(&self, token: &str) -> Option<&Service> {
         let digest = Digest::of(token);
         self.services.iter().find(|it| it.token == digest).map(|it| &it.service)
+    }
+
+    /// How a service has asked that tokens for this audience be signed.
+    pub(crate) fn token_algorithm(&self, audience: &Audience) -> Option<TokenAlgorithm> {
+        let services = self.services.iter().map(|it| &it.service);
+        services.filter(|it| it.audience == *audience).find_map(|it| it.token_algorithm)
     }
 
     pub(crate) fn registration(&self, name: &str) -> Result<&Registration, Error> {

@@ -5,7 +5,10 @@ mod challenges;
 mod service;
 mod sightings;
 pub(crate) mod tables;
+mod token_keys;
 
 pub(crate) use challenges::{Challenges, prune_challenges};
 pub use service::{Right, Service};
 pub(crate) use sightings::Sightings;
+pub use token_keys::TokenAlgorithm;
+pub(crate) use token_keys::{StoredKey, TokenKeys};

@@ -35,6 +35,9 @@ pub struct Answer {
     /// The `id` under which the request waits for its principal's yes.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub confirmation: Option<String>,
+    /// For row security, if a service asked for them: claims that grant just the allowed request.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub claims: Option<serde_json::Value>,
     /// Nothing was permitted and no step was taken.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub dry_run: bool,
@@ -55,6 +58,7 @@ impl Answer {
             position: None,
             permit: None,
             confirmation: None,
+            claims: None,
             dry_run: false,
         }
     }

@@ -64,6 +64,8 @@ impl Door {
         values
             .filter_map(|value| value.to_str().ok()?.rsplit(' ').next())
             .any(|token| self.authority.knows_token(token))
+            || crate::call::basic_credentials(headers)
+                .is_some_and(|(_, it)| self.authority.knows_token(&it))
     }
 
     fn within_rate(&self, caller: IpAddr) -> bool {

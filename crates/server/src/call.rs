@@ -4,9 +4,11 @@ use std::sync::Arc;
 
 use axum::body::{Body, Bytes};
 use axum::extract::{FromRequest, Query, Request};
+use axum::http::HeaderMap;
 use axum::http::StatusCode;
 use axum::http::header::{AUTHORIZATION, CONTENT_LENGTH};
 use axum::http::request::Parts;
+use base64::prelude::{BASE64_STANDARD, Engine};
 use futures_util::StreamExt;
 use procura_authority::{Authority, Error, Service};
 use procura_policy::{Code, Denial};
@@ -63,6 +65,17 @@ async fn read(body: Body, most: usize) -> Option<Bytes> {
         }
     }
     (length <= most).then(|| kept.into())
+}
+
+/// The user name and password of Basic authentication. OAuth clients percent-encode both.
+pub(crate) fn basic_credentials(headers: &HeaderMap) -> Option<(String, String)> {
+    let (scheme, encoded) = headers.get(AUTHORIZATION)?.to_str().ok()?.split_once(' ')?;
+    let pair =
+        scheme.eq_ignore_ascii_case("basic").then(|| BASE64_STANDARD.decode(encoded.trim()))?;
+    let pair = String::from_utf8(pair.ok()?).ok()?;
+    let decoded =
+        |text| percent_encoding::percent_decode_str(text).decode_utf8_lossy().into_owned();
+    pair.split_once(':').map(|(name, password)| (decoded(name), decoded(password)))
 }
 
 impl Call {

@@ -41,6 +41,14 @@ pub(crate) async fn redeem(
     })
 }
 
+pub(crate) async fn complete(call: Call) -> Result<Json<Value>, Problem> {
+    call.run(|call| {
+        let service = call.required_service()?;
+        Ok(Json(call.authority.complete(call.json()?, &service)?))
+    })
+    .await
+}
+
 /// Only an allow is a 200, and everything else says `deny`, so that neither the status nor the
 /// body can be misread alone.
 fn answer(outcome: Result<Answer, Problem>) -> Result<Json<Value>, Problem> {

@@ -22,7 +22,9 @@ pub(crate) async fn jwks(call: Call) -> Result<Json<Value>, Problem> {
                 .for_each(|it| it.extend(usage.map(|(k, v)| (k.into(), v.into()))));
             jwk
         };
-        Ok(Json(json!({ "keys": call.authority.document()?.keys().map(jwk).collect::<Vec<_>>() })))
+        let mut keys: Vec<_> = call.authority.document()?.keys().map(jwk).collect();
+        keys.extend(call.authority.token_keys()?);
+        Ok(Json(json!({ "keys": keys })))
     })
     .await
 }

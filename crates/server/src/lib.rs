@@ -19,6 +19,7 @@ mod console;
 mod decisions;
 mod discovery;
 mod forward_auth;
+mod hosted;
 mod in_process;
 mod lanes;
 mod listen;

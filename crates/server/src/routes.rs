@@ -7,8 +7,8 @@ use serde_json::Value;
 
 use crate::route::{Route, Shared, Token, route};
 use crate::{
-    administration, audit, console, decisions, discovery, forward_auth, metrics, openapi, status,
-    tokens, vc_api, wallet,
+    administration, audit, console, decisions, discovery, forward_auth, hosted, metrics, openapi,
+    status, tokens, vc_api, wallet,
 };
 
 async fn describe(State(authority): State<Shared>) -> Json<Value> {
@@ -31,6 +31,30 @@ pub(crate) fn all() -> Vec<Route> {
             .token(Required)
             .takes("Redemption")
             .gives("Answer"),
+        route(
+            "post",
+            "/policy/completions",
+            decisions::complete,
+            "Record what came of an allowed request",
+        )
+        .token(Required)
+        .takes("Completion"),
+        route(
+            "post",
+            "/services/own",
+            hosted::own_service,
+            "The registration of the token's service",
+        )
+        .token(Required),
+        route(
+            "post",
+            "/connections",
+            hosted::link,
+            "Get the link at which a person connects a hosted client",
+        )
+        .token(Required)
+        .takes("Object"),
+        route("post", "/connections/show", hosted::show, "What such a link says").takes("Object"),
         route("post", "/assertions", decisions::assert, "Allow a finding, and get its receipt")
             .takes("AssertionRequest"),
         route("put", "/resources/{*path}", decisions::set_facts, "Set facts about a resource")

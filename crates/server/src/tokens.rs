@@ -3,11 +3,12 @@
 use std::sync::Arc;
 
 use axum::{Extension, Json};
+use procura_authority::Error;
 use procura_authority::batch;
 use procura_policy::Denial;
 use serde_json::{Value, json};
 
-use crate::call::Call;
+use crate::call::{Call, basic_credentials};
 use crate::problem::Problem;
 use crate::queue::Queue;
 
@@ -25,7 +26,14 @@ pub(crate) async fn issue(
 /// RFC 7662 sends a form. JSON is taken too.
 pub(crate) async fn introspect(call: Call) -> Result<Json<Value>, Problem> {
     call.run(|call| {
-        let service = call.required_service()?;
+        let service = match basic_credentials(&call.head.headers) {
+            None => call.required_service()?,
+            Some((name, token)) => {
+                Some(call.authority.authenticate(&token)?).filter(|it| it.name == name).ok_or(
+                    Error::Unauthenticated("the user name must be the name of the token's service"),
+                )?
+            }
+        };
         let in_json = || Denial::read_member::<String>(&call.json().ok()?, "token").ok();
         let token = call.form_field("token").or_else(in_json).ok_or_else(|| {
             Denial::malformed("`token` is missing").advising("Send the form `token=…`.")

@@ -7,9 +7,11 @@ use procura_vc::{Digest, random};
 use serde_json::json;
 
 use crate::error::Error;
+use crate::governance::{self, tables::Setting};
 use crate::log;
 use crate::log::alerts::Webhook;
 use crate::services::{Service, tables};
+use crate::services::{StoredKey, TokenAlgorithm};
 use crate::transaction::Transaction;
 
 /// Returns its bearer token.
@@ -30,8 +32,32 @@ pub(crate) fn add(tx: &Transaction<'_>, service: &Service) -> Result<String, Err
             "Use `procura service rotate` for a new token, or remove it first.",
         ));
     }
+    if let Some(algorithm) = service.token_algorithm {
+        if tx.rules.token_algorithm(&service.audience).is_some_and(|it| it != algorithm) {
+            return Err(Error::forbidden(
+                "another service with this audience has its tokens signed another way",
+                "Give both the same `--token-alg`, or this one an audience of its own.",
+            ));
+        }
+        provide_token_key(tx, algorithm)?;
+    }
     tx.will("add", format!("the service {name}, for {}", service.resources));
     give_token(tx, service, "service:add")
+}
+
+/// Makes a key for such tokens, unless the authority's present key has one.
+pub(crate) fn provide_token_key(
+    tx: &Transaction<'_>,
+    algorithm: TokenAlgorithm,
+) -> Result<(), Error> {
+    if tx.rules.token_keys.can_sign(algorithm) {
+        return Ok(());
+    }
+    let new = StoredKey::generate(algorithm, &tx.rules.signer)?;
+    let all = Vec::from_iter(tx.rules.token_keys.stored().chain([&new]));
+    governance::tables::set(tx.db, Setting::TokenKeys, &json!(all))?;
+    tx.will("make", format!("a key for {algorithm} access tokens"));
+    tx.change_rules("token-key:add", None, new.jwk())
 }
 
 pub(crate) fn rotate(tx: &Transaction<'_>, name: &str) -> Result<String, Error> {

@@ -10,10 +10,12 @@ use procura_policy::framework::Tenancy;
 use procura_policy::{Audience, Chain, Denial, Framework, Request, RoleCredential, Trust};
 use procura_store::{Flight, Lock};
 use procura_vc::{Did, DidDocument, Resolve, Timestamp};
-use procura_verifier::{Authenticated, ChainStatus, Dossier, Holding, SignedMotion, VerifiedChain};
+use procura_verifier::{
+    Authenticated, ChainStatus, Dossier, Holding, SignedMotion, State, VerifiedChain,
+};
 
 use super::question::{Mode, Question};
-use super::record;
+use super::{record, sequel};
 use crate::deployment::Deployment;
 use crate::error::Error;
 use crate::governance::seats;
@@ -52,8 +54,11 @@ pub(super) struct Genuine {
     pub listed: Option<ChainStatus>,
     pub motion: Result<Option<SignedMotion>, Denial>,
     pub sightings: Sightings,
-    /// A refusal of the motion's age, or of the `party` that another authority's role states.
+    /// A refusal of the motion's age, of a continuation, or of the `party` that another authority's
+    /// role states.
     pub obstacle: Result<(), Denial>,
+    /// For a continuation, the state on which its call was first allowed.
+    pub state_before: Option<State>,
 }
 
 pub(super) enum Product {
@@ -156,6 +161,13 @@ fn verify<'a>(
     let party = if listed.is_some() { learn_party(deployment, chain.root())? } else { Ok(()) };
 
     let obstacle = party.and(motion.map_or(Ok(()), |it| rules.check_not_restored_since(it)));
+    let before = match (&question.mode, &question.service, &verification) {
+        (Mode::Continue(record), Some(service), Ok(_)) => {
+            sequel::state_before(deployment, (record, service), &question.presentation)?
+        }
+        _ => Ok(None),
+    };
+    let (obstacle, state_before) = (obstacle.and(before.clone().map(drop)), before.ok().flatten());
     let sightings = Sightings::of(chain, rules.keeps_status_of(chain), dids);
 
     let entries =
@@ -173,7 +185,10 @@ fn verify<'a>(
     }
     dossier.did_documents =
         dids.noted.borrow().values().map(|it| documents.add(&it.to_json())).collect();
-    Ok((verification, Genuine { dossier, documents, listed, motion, sightings, obstacle }))
+    Ok((
+        verification,
+        Genuine { dossier, documents, listed, motion, sightings, obstacle, state_before },
+    ))
 }
 
 /// Who is one person binds every tenant, so news of it is a change of its own, made beforehand.

@@ -1,5 +1,6 @@
 //! A decision that has been committed, and the answers that routes make of it.
 
+use procura_audit::Record;
 use procura_policy::{Answer, Chain, Code, Denial};
 use procura_verifier::{Allowance, Holding};
 use serde_json::{Value, json};
@@ -34,6 +35,22 @@ pub(super) fn allowed<'a>(
     })
 }
 
+/// Claims in the shape of an access token's, whose one grant is the request that was allowed.
+fn claims_for_one(allowance: &Allowance, chain: &Chain, record: &Record) -> Value {
+    let request = allowance.request();
+    json!({
+        "iss": record.authority,
+        "sub": chain.principal(),
+        "exp": (record.at + procura_issuer::PERMIT_LIFETIME).seconds(),
+        "jti": record.id,
+        "role": chain.root().role,
+        "tenant": chain.root().tenant,
+        "purpose": request.purpose,
+        "scopes": [],
+        "grants": [{ "actions": [request.action], "resource": request.resource }],
+    })
+}
+
 fn asked_for_another_thing() -> Denial {
     Denial::new(Code::RequestMismatch, "this is not what the question asked for")
 }
@@ -58,6 +75,9 @@ impl Decided {
                     signer, allowance, chain, audience, &record.id, record.at,
                 ));
             }
+            if let (Ok(allowance), true) = (&decision, question.wants_claims) {
+                answer.claims = Some(claims_for_one(allowance, chain, record));
+            }
             answer.principal = Some(chain.principal().clone());
             answer.actor = Some(chain.holder().clone());
             answer.role = Some(chain.root().role.clone());
@@ -77,8 +97,21 @@ impl Decided {
             return Err(asked_for_another_thing());
         };
         let token = token.clone().with_former_dids(&self.judgement.former_dids);
+        let question = self.checked.question();
+        let signed = match question.token_algorithm() {
+            None => token.sign(&question.rules.signer),
+            Some(algorithm) => {
+                question.rules.token_keys.sign(algorithm, token.claims()).ok_or_else(|| {
+                    Denial::new(
+                        Code::StateUnavailable,
+                        "the key for this service's tokens is being changed",
+                    )
+                    .advising("Ask again.")
+                })?
+            }
+        };
         Ok(json!({
-            "access_token": token.sign(&self.checked.question().rules.signer),
+            "access_token": signed,
             "token_type": "Bearer",
             "expires_in": token.lifetime().as_secs(),
             "scope": token.claims().get("scope"),

@@ -68,7 +68,8 @@ pub(super) fn judge(ledger: &mut Ledger, checked: &Checked) -> Result<Judgement,
             match dossier.obstacle.as_ref().or(genuine.motion.as_ref().err()) {
                 Some(denial) => Err(denial.clone()),
                 None => {
-                    let decision = authorize(ledger, question, case, dossier, &mut record)?;
+                    let decision =
+                        authorize(ledger, (question, genuine), case, dossier, &mut record)?;
                     let asked = case.confirmable().filter(|_| {
                         decision.as_ref().is_err_and(|it| it.code() == Code::ApprovalRequired)
                     });
@@ -175,7 +176,7 @@ fn admit(
 
 fn authorize(
     ledger: &mut Ledger,
-    Question { rules, mode, .. }: &Question,
+    (Question { rules, mode, .. }, genuine): (&Question, &Genuine),
     case: Case<'_>,
     dossier: &mut Dossier,
     record: &mut Record,
@@ -189,8 +190,11 @@ fn authorize(
     }
     let mut evidence = ledger.evidence_for(rules, case)?;
     // A permit can be honoured without being redeemed, so its use, its motion and its yes are spent
-    // already.
-    if let (Mode::Redeem { .. }, Some(state)) = (mode, &mut evidence.state) {
+    // already. So are those of a call that goes on, which has also taken its step.
+    if let (Mode::Redeem { .. } | Mode::Continue(_), Some(state)) = (mode, &mut evidence.state) {
+        if let Some(before) = &genuine.state_before {
+            state.progress.clone_from(&before.progress);
+        }
         state.uses.iter_mut().for_each(Uses::clear);
         state.spent.clear();
         state.motion_spent = false;
@@ -201,7 +205,7 @@ fn authorize(
     if matches!(mode, Mode::Act | Mode::Permit) {
         ledger.settle_confirmation(case, &evidence, (&mut decision, record));
     }
-    if decision.is_ok() && *mode != Mode::DryRun {
+    if decision.is_ok() && !matches!(mode, Mode::DryRun | Mode::Continue(_)) {
         ledger.note_allowed(rules, case);
     }
     if let (Ok(allowed), Mode::Act | Mode::Redeem { .. }) = (&decision, mode) {

@@ -11,7 +11,7 @@ use serde_json::Value;
 
 use crate::error::Error;
 use crate::rules::{Rules, no_routes};
-use crate::services::Service;
+use crate::services::{Service, TokenAlgorithm};
 
 #[derive(Clone, PartialEq)]
 pub(super) enum Mode {
@@ -25,6 +25,8 @@ pub(super) enum Mode {
         permit: String,
         presented: Timestamp,
     },
+    /// A later message of the call that this record allowed. It is decided again, and spends nothing.
+    Continue(String),
     /// It asks for an access token for this audience, and acts on nothing.
     Token(Audience),
     /// It asks what the chain holds, and acts on nothing.
@@ -50,6 +52,8 @@ pub struct Question {
     pub(super) motion: Option<Motion>,
     /// Why a proxied request fits none of its service's routes.
     pub(super) unmapped: Option<Denial>,
+    /// An allow is to come with claims for row security.
+    pub(super) wants_claims: bool,
 }
 
 #[derive(Deserialize)]
@@ -58,6 +62,9 @@ struct Evaluation {
     request: Option<Request>,
     facts: Option<Facts>,
     dry_run: Option<bool>,
+    continues: Option<String>,
+    #[serde(default)]
+    claims: bool,
 }
 
 /// A request's body, taken apart.
@@ -65,6 +72,8 @@ pub(crate) struct Body {
     pub presentation: Presentation,
     pub motion: Option<Motion>,
     pub rest: Value,
+    /// The presentation came as a header's value, in which its sender cannot read the purpose.
+    is_packed: bool,
 }
 
 impl Body {
@@ -81,6 +90,7 @@ impl Body {
                 presentation: rules.verifier.read(text.as_bytes(), &inner).ok()?,
                 motion: None,
                 rest,
+                is_packed: false,
             })
         };
         // Whatever is unusual or wrong goes the plain way, which alone words refusals.
@@ -98,8 +108,17 @@ pub(crate) fn take_documents(mut body: Value, limits: &Limits) -> Result<Body, D
         Denial::malformed("`presentation` is missing")
             .advising("Send {\"presentation\": …} with what `procura present` prints.")
     })?;
-    let presentation = Presentation::from_json(presentation, limits)?;
-    Ok(Body { presentation, motion: take("motion").map(Motion::read).transpose()?, rest: body })
+    // A JWT has dots, and a `data:` URL a colon.
+    let packed = presentation.as_str().filter(|it| !it.contains(['.', ':']));
+    let unpacked = packed.map(|it| header::decode(it.as_bytes(), limits)).transpose()?;
+    let is_packed = unpacked.is_some();
+    let presentation = Presentation::from_json(unpacked.unwrap_or(presentation), limits)?;
+    Ok(Body {
+        presentation,
+        motion: take("motion").map(Motion::read).transpose()?,
+        rest: body,
+        is_packed,
+    })
 }
 
 /// Reads a request's body into its type.
@@ -136,6 +155,7 @@ impl Question {
             stated: Facts::default(),
             motion: None,
             unmapped: None,
+            wants_claims: false,
         }
     }
 
@@ -150,7 +170,14 @@ impl Question {
         body: Body,
         service: Option<Service>,
     ) -> Result<Self, Error> {
-        let Evaluation { request, facts, dry_run } = read_body(body.rest)?;
+        let Evaluation { mut request, facts, dry_run, continues, claims } = read_body(body.rest)?;
+        if let Some(seen) = request.as_mut().filter(|it| body.is_packed && it.purpose.is_none()) {
+            seen.purpose.clone_from(&body.presentation.claimed_request().purpose);
+        }
+        if (continues.is_some() || claims) && (service.is_none() || dry_run == Some(true)) {
+            let why = "`continues` and `claims` take a service's bearer token, and no `dryRun`";
+            return Err(Denial::malformed(why).into());
+        }
         if service.is_some() && request.is_none() {
             let denial = Denial::malformed("a service must send `request`, as it really saw it");
             return Err(denial
@@ -159,13 +186,14 @@ impl Question {
         }
         let mode = match (dry_run, &service) {
             (Some(true), _) => Mode::DryRun,
-            (_, Some(_)) => Mode::Act,
+            (_, Some(_)) => continues.map_or(Mode::Act, Mode::Continue),
             (_, None) => Mode::Permit,
         };
         let stated = stated_facts(&rules, facts, service.as_ref())?;
         Ok(Self {
             service,
             stated,
+            wants_claims: claims,
             motion: body.motion,
             ..Self::new(rules, body.presentation, mode, request)
         })
@@ -219,11 +247,23 @@ impl Question {
         })
     }
 
+    /// For a token, how its audience has asked that it be signed.
+    pub(super) fn token_algorithm(&self) -> Option<TokenAlgorithm> {
+        let Mode::Token(audience) = &self.mode else { return None };
+        self.rules.token_algorithm(audience)
+    }
+
+    /// The kind of key that must be made before its token can be signed, as after a rotation.
+    pub(crate) fn lacking_key(&self) -> Option<TokenAlgorithm> {
+        self.token_algorithm().filter(|it| !self.rules.token_keys.can_sign(*it))
+    }
+
     /// Whether checking it may have to wait for another server, or for the store.
     pub fn may_block(&self) -> bool {
         let chain = self.presentation.claimed_chain();
         let mut parties = chain.links().flat_map(|link| [&link.issuer, &link.subject]);
         self.motion.is_some()
+            || matches!(self.mode, Mode::Continue(_))
             || !self.rules.keeps_status_of(chain)
             || parties.any(|did| !["key", "jwk"].contains(&did.method()) && did != self.rules.did())
     }

@@ -25,6 +25,7 @@ pub(super) fn begin(
         Mode::Permit => (Event::Decision, "permit", None),
         Mode::DryRun => (Event::Decision, "dryRun", None),
         Mode::Redeem { permit, .. } => (Event::Redemption, "act", Some(permit)),
+        Mode::Continue(_) => (Event::Decision, "continuation", None),
         Mode::Token(_) | Mode::Holdings => (Event::Decision, "survey", None),
     };
     let mut record = rules.record(event, request.action.as_str(), now)?;
@@ -32,6 +33,14 @@ pub(super) fn begin(
     record.agents = chain.map(Agents::of);
     record.note("mode", Some(mode));
     record.note("permit", permit);
+    if let Mode::Continue(earlier) = &question.mode {
+        // Only what has the shape of a record's id, since the service's text is not checked yet.
+        let is_id = |it: &&String| {
+            it.len() == record.id.len()
+                && it.bytes().all(|it| it.is_ascii_alphanumeric() || b":-".contains(&it))
+        };
+        record.note("decision", Some(earlier).filter(is_id));
+    }
     record.note("purpose", request.purpose.as_ref());
     record.note("bodyDigest", request.body_digest);
     record.note("service", question.service.as_ref().map(|service| &service.name));

@@ -51,7 +51,9 @@ pub fn to_forward(
 /// As for [`Authority::token`].
 pub fn for_token(authority: &Authority, body: &[u8]) -> Option<Question> {
     let (rules, body) = body_of(authority, body)?;
-    Question::for_token(rules, body.presentation, authority.url()).ok()
+    Question::for_token(rules, body.presentation, authority.url())
+        .ok()
+        .filter(|it| it.lacking_key().is_none())
 }
 
 /// As for [`Authority::holdings`].

@@ -7,13 +7,16 @@ use serde_json::{Value, json};
 
 use super::authority::Authority;
 use crate::changes::assertions;
-use crate::decisions::{Body, Question, Redemption, decide, decide_then, take_documents};
+use crate::changes::services;
+use crate::decisions::{
+    Body, Question, Redemption, decide, decide_then, read_body, record_completion, take_documents,
+};
 use crate::error::Error;
 use crate::reports::introspection;
 use crate::services::Service;
 
 impl Authority {
-    /// Decides `{presentation, request?, facts?, motion?, dryRun?}`, and records the decision.
+    /// Decides `{presentation, request?, facts?, motion?, dryRun?, continues?, claims?}`, and records the decision.
     ///
     /// A service's question counts as the act. Anyone else gets a permit. A denial is an answer;
     /// an error means that nothing was decided.
@@ -67,9 +70,24 @@ impl Authority {
     /// The presentation's request is [`Request::for_token`](procura_policy::Request::for_token).
     pub fn token(&self, question: Value) -> Result<Value, Error> {
         let body = take_documents(question, &self.config().limits)?;
-        let question =
-            Question::for_token(self.deployment.rules()?, body.presentation, self.url())?;
+        let read =
+            |presentation| Question::for_token(self.deployment.rules()?, presentation, self.url());
+        let mut question = read(body.presentation.clone())?;
+        if let Some(algorithm) = question.lacking_key() {
+            self.deployment.change(&[], |tx| services::provide_token_key(tx, algorithm))?;
+            question = read(body.presentation)?;
+        }
         Ok(decide(&self.deployment, question)?.token()?)
+    }
+
+    /// The public keys, as JWKs, that sign only access tokens.
+    pub fn token_keys(&self) -> Result<Vec<Value>, Error> {
+        Ok(self.deployment.rules()?.token_keys.jwks())
+    }
+
+    /// Records `{record, ending, resultDigest?}`: what came of a request that the service was allowed.
+    pub fn complete(&self, report: Value, service: &Service) -> Result<Value, Error> {
+        record_completion(&self.deployment, &read_body(report)?, service)
     }
 
     /// What the chain in `{presentation}` holds, for a service that lists what it offers.

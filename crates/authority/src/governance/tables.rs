@@ -26,6 +26,8 @@ pub(crate) enum Setting {
     Moved,
     /// Changes whenever anything that the rules are read from does.
     RulesVersion,
+    /// The keys that sign only access tokens.
+    TokenKeys,
     /// When the last readiness probe wrote.
     Probe,
 }
@@ -41,6 +43,7 @@ impl Setting {
             Self::Restored => "restored",
             Self::Moved => "moved",
             Self::RulesVersion => "rules_version",
+            Self::TokenKeys => "token_keys",
             Self::Probe => "probe",
         }
     }

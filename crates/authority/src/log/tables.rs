@@ -238,6 +238,11 @@ pub(crate) fn line_with_id(db: &Tx<'_>, log: &str, id: &str) -> Result<Option<St
     row.map(|mut row| text(&mut row)).transpose()
 }
 
+pub(crate) fn line_in_any_log(db: &Tx<'_>, id: &str) -> Result<Option<String>, Error> {
+    let row = db.row("SELECT body, packed FROM records WHERE id = ?1", params![id])?;
+    row.map(|mut row| text(&mut row)).transpose()
+}
+
 /// Whether a log has a record of something that was done on this DID's own signature.
 pub(crate) fn has_acted(db: &Tx<'_>, log: &str, did: &Did) -> Result<bool, Error> {
     let sql = "SELECT position FROM records WHERE log = ?1 AND principal = ?2 LIMIT 1";

@@ -21,7 +21,9 @@ pub(crate) fn active_claims(
 ) -> Result<Option<Value>, Error> {
     let (jws, rules, now): (Jws, _, _) = (token.parse()?, deployment.rules()?, deployment.now());
     let keys = Arc::clone(&rules.document).as_of(now);
-    jws.verify(keys.key(jws.key_id().unwrap_or_default(), Purpose::Assertion)?)?;
+    if !rules.token_keys.have_signed(&jws) {
+        jws.verify(keys.key(jws.key_id().unwrap_or_default(), Purpose::Assertion)?)?;
+    }
     let (claims, url) = (jws.payload(), &deployment.config.url);
     let (audience, record): (Audience, String) =
         (Denial::read_member(claims, "aud")?, Denial::read_member(claims, "jti")?);
@@ -29,7 +31,7 @@ pub(crate) fn active_claims(
         Timestamp::from_millis(Denial::read_member::<i64>(claims, "exp")?.saturating_mul(1000));
     if jws.kind() != Some(ACCESS_TOKEN_TYPE)
         || now >= expires
-        || ![&service.audience, url].contains(&&audience)
+        || !(audience == service.audience || audience == *url && !service.requires_audience)
     {
         return Ok(None);
     }

@@ -22,6 +22,12 @@ pub struct Service {
     pub facts: BTreeSet<String>,
     /// What else it may do.
     pub may: BTreeSet<Right>,
+    /// How access tokens for its audience are signed. By default, with the authority's own key.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub token_algorithm: Option<super::token_keys::TokenAlgorithm>,
+    /// An access token that was made for no audience is not active for it.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub requires_audience: bool,
 }
 
 /// A service's right to a route that is not open to all services.
@@ -56,6 +62,8 @@ impl Service {
             resources: Pattern::everything(),
             facts: BTreeSet::new(),
             may: BTreeSet::new(),
+            token_algorithm: None,
+            requires_audience: false,
         }
     }
 

@@ -52,11 +52,20 @@ impl Rls {
         let (service, framework) = session.client(None)?.describe()?;
         for action in [&self.read].into_iter().chain(&self.write).chain(&self.bypass) {
             framework.check_action(action)?;
-            if Holding::always_needs_decision(&framework, action) {
+            if !Holding::always_needs_decision(&framework, action) {
+                continue;
+            }
+            let why = format!(
+                "{action} is under a separation, order or approval rule, so no token carries it"
+            );
+            if self.resource_column.is_none() || self.bypass.as_ref() == Some(action) {
                 return Err(Failure::usage(format!(
-                    "{action} is under a separation, order or approval rule, so no token carries it; name another action"
+                    "{why}; as `--read` or `--write` it needs `--resource-column`"
                 )));
             }
+            note(format!(
+                "{why}. Ask for a decision with `\"claims\": true`, and set the claims in its answer."
+            ));
         }
         self.check_columns(&framework)?;
         let sql = self.into_security(service.id, &framework)?.sql()?;

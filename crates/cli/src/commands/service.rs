@@ -30,6 +30,12 @@ pub(crate) enum Command {
         /// Its further rights: issue and status on the VC-API routes, and metrics
         #[arg(long, value_name = "RIGHT,...", value_delimiter = ',')]
         may: Vec<Right>,
+        /// Sign access tokens for its audience with ES256 or RS256 [default: the authority's own key]
+        #[arg(long, value_name = "ALG")]
+        token_alg: Option<procura_authority::TokenAlgorithm>,
+        /// Introspection calls a token inactive unless it was made for this audience
+        #[arg(long)]
+        require_audience: bool,
     },
     /// Map a service's HTTP routes to actions, for a reverse proxy's /auth
     #[command(after_help = "Example:\n  procura service routes parcels routes.toml")]
@@ -64,10 +70,12 @@ impl Command {
             session.show(json!({ "name": name, "token": token }), || output::line(&token))
         };
         match self {
-            Self::Add { name, audience, resources, facts, may } => {
+            Self::Add { name, audience, resources, facts, may, token_alg, require_audience } => {
                 let mut service = Service::new(name, audience);
                 (service.resources, service.facts, service.may) =
                     (resources, facts.into_iter().collect(), may.into_iter().collect());
+                (service.token_algorithm, service.requires_audience) =
+                    (token_alg, require_audience);
                 hand_over(&service.name, session.change(|it| it.add_service(&service))?)
             }
             Self::Routes { name, file: None } => {

@@ -40,6 +40,9 @@ pub(super) fn outcome(t: Language, entry: &Entry) -> (Tone, &'static str) {
         ("ELEVATED", _) => (Tone::Doubt, t.say("Allowed from outside", "Permitida desde fuera")),
         _ if decided => (Tone::Good, t.say("Allowed", "Permitida")),
         _ if entry.event == Event::Reading.as_str() => (Tone::Plain, t.say("Read", "Consulta")),
+        _ if entry.event == Event::Completion.as_str() => {
+            (Tone::Plain, t.say("Call ended", "Fin de llamada"))
+        }
         _ => (Tone::Plain, t.say("Change", "Cambio")),
     }
 }

@@ -162,6 +162,15 @@ impl Session {
         Ok(Client::new(&**transport, url).with_motion(self.motions()?.into_iter().next()))
     }
 
+    /// For addresses that anyone may name. It reaches public ones and `--allow-origin`, and not
+    /// the authority.
+    pub(crate) fn transport_for_strangers(&self) -> Outcome<Arc<dyn Transport>> {
+        let mut listed = self.options.allow_origin.iter().map(String::as_str);
+        let guard = listed.try_fold(Guard::default(), Guard::allowing)?;
+        let guard = if self.options.use_proxy { guard.using_proxy()? } else { guard };
+        Ok(Arc::new(Http::new(guard, Limits::default())))
+    }
+
     fn transport_within(&self, limits: Limits) -> Outcome<Arc<dyn Transport>> {
         let config = self.config()?;
         let chains = self.wallet_if_any()?.map(Wallet::chains).transpose()?.unwrap_or_default();

@@ -24,6 +24,18 @@ pub struct Identity {
     pub record: String,
 }
 
+/// A denial, and the `id` under which its request waits for a yes, if it does.
+pub(crate) struct Stop {
+    pub denial: Denial,
+    pub confirmation: Option<String>,
+}
+
+impl From<Denial> for Stop {
+    fn from(denial: Denial) -> Self {
+        Self { denial, confirmation: None }
+    }
+}
+
 /// A relying service's client of its authority. Whatever goes wrong on the way is a denial.
 #[derive(Debug, Clone)]
 pub struct Gatekeeper {
@@ -62,11 +74,24 @@ impl Gatekeeper {
     /// Asks whether the request that the service saw may go ahead. An allow counts as the act.
     ///
     /// The purpose is the signer's own statement, so it is taken from the presentation.
-    pub async fn check(&self, presentation: &Value, mut seen: Request) -> Result<Identity, Denial> {
+    pub async fn check(&self, presentation: &Value, seen: Request) -> Result<Identity, Denial> {
+        self.decide(presentation, seen, None).await.map_err(|stop| stop.denial)
+    }
+
+    /// Like [`check`](Self::check). With the record that it `continues`, it spends nothing.
+    pub(crate) async fn decide(
+        &self,
+        presentation: &Value,
+        mut seen: Request,
+        continues: Option<&str>,
+    ) -> Result<Identity, Stop> {
         seen.purpose = claimed(presentation).and_then(|it| it.purpose);
-        let reply = self
-            .post("policy/evaluate", &json!({ "presentation": presentation, "request": seen }))
-            .await?;
+        let mut question = json!({ "presentation": presentation, "request": seen });
+        // An authority of an earlier release refuses a member that it does not know.
+        if let Some((members, record)) = question.as_object_mut().zip(continues) {
+            members.insert("continues".into(), record.into());
+        }
+        let reply = self.post("policy/evaluate", &question).await?;
         let answer = Answer::deserialize(reply).ok().filter(Answer::is_allowed);
         let identity = answer.and_then(|it| {
             Some(Identity {
@@ -76,18 +101,17 @@ impl Gatekeeper {
                 record: it.record?,
             })
         });
-        identity.ok_or_else(|| unavailable("its answer could not be read"))
+        identity.ok_or_else(|| unavailable("its answer could not be read").into())
     }
 
     /// What the presenter's chain holds.
     pub async fn holdings(&self, presentation: &Value) -> Result<Vec<Holding>, Denial> {
-        Denial::read_member(
-            &self.post("policy/holdings", &json!({ "presentation": presentation })).await?,
-            "holdings",
-        )
+        let question = json!({ "presentation": presentation });
+        let reply = self.post("policy/holdings", &question).await.map_err(|stop| stop.denial)?;
+        Denial::read_member(&reply, "holdings")
     }
 
-    async fn post(&self, path: &str, body: &Value) -> Result<Value, Denial> {
+    pub(crate) async fn post(&self, path: &str, body: &Value) -> Result<Value, Stop> {
         let request =
             self.http.post(format!("{}/{path}", self.authority)).timeout(Duration::from_secs(30));
         let request = request
@@ -113,9 +137,10 @@ impl Gatekeeper {
         if status == reqwest::StatusCode::OK {
             return Ok(reply);
         }
-        Err(Denial::deserialize(&reply).unwrap_or_else(|_| {
+        let denial = Denial::deserialize(&reply).unwrap_or_else(|_| {
             unavailable(reply.get("detail").and_then(Value::as_str).unwrap_or(status.as_str()))
-        }))
+        });
+        Err(Stop { denial, confirmation: Denial::read_member(&reply, "confirmation").ok() })
     }
 }
 

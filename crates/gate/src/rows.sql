@@ -49,6 +49,15 @@ LANGUAGE sql STABLE SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
   )
 $$;
 
+-- Whether the territory is `none`, or consents to anything at all.
+CREATE OR REPLACE FUNCTION procura.is_open(issuer text, place text) RETURNS boolean
+LANGUAGE sql STABLE SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+  SELECT place = 'none' OR EXISTS (
+    SELECT FROM procura.consents
+    WHERE authority = issuer AND territory = place AND fresh_until > statement_timestamp()
+  )
+$$;
+
 -- A resource pattern as a regular expression, which also refuses empty, `.` and `..` segments.
 CREATE OR REPLACE FUNCTION procura.regex(pattern text) RETURNS text
 LANGUAGE sql IMMUTABLE STRICT SET search_path = pg_catalog, pg_temp AS $$
@@ -98,6 +107,13 @@ BEGIN
     RAISE insufficient_privilege USING MESSAGE = 'TRUNCATE would pass over row security; use DELETE';
   ELSIF TG_OP = 'UPDATE' AND before <> 'none' AND before IS DISTINCT FROM after THEN
     RAISE insufficient_privilege USING MESSAGE = 'a row cannot leave its territory';
+  -- An administrator has no token, and so no purpose. A cascade runs as the table's owner, so the
+  -- session's own role is what counts.
+  ELSIF procura.claims() IS NULL AND procura.is_open(TG_ARGV[0], coalesce(after, before)) AND EXISTS (
+    SELECT FROM pg_roles
+    WHERE rolname = coalesce(nullif(current_setting('role'), 'none'), session_user) AND (rolsuper OR rolbypassrls)
+  ) THEN
+    RETURN NULL;
   ELSIF (coalesce(after, before) = ANY (procura.territories(TG_ARGV[0]))) IS NOT TRUE THEN
     RAISE insufficient_privilege USING MESSAGE = 'no community consent in force covers this use';
   END IF;

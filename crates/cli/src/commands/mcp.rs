@@ -47,6 +47,15 @@ pub(crate) enum Command {
         /// Serve streamable HTTP on this address, and not stdio. It needs --upstream
         #[arg(long, value_name = "ADDR")]
         listen: Option<String>,
+        /// Let hosted clients connect with OAuth. URL is the gate's endpoint, as people will paste it
+        #[arg(long, value_name = "URL", requires_all = ["listen", "oauth_folder"])]
+        oauth: Option<String>,
+        /// The folder in which OAuth connections are kept
+        #[arg(long, value_name = "DIR", requires = "oauth")]
+        oauth_folder: Option<PathBuf>,
+        /// The purpose of every call that comes with OAuth
+        #[arg(long, requires = "oauth")]
+        purpose: Option<String>,
         #[command(flatten)]
         onward: Onward,
     },
@@ -64,6 +73,9 @@ pub(crate) struct Onward {
     /// Pass calls on to this streamable HTTP endpoint
     #[arg(long, group = "next", value_name = "URL", value_parser = endpoint)]
     upstream: Option<url::Url>,
+    /// The file with a bearer token that the endpoint wants
+    #[arg(long, value_name = "FILE", conflicts_with = "program")]
+    upstream_token_file: Option<PathBuf>,
     /// Or launch this program, and pass calls on to it
     #[arg(last = true, group = "next", value_name = "PROGRAM")]
     program: Vec<OsString>,
@@ -91,7 +103,7 @@ impl Command {
                     name.starts_with("PROCURA_") && name != TOKEN
                 })
             }
-            Self::Gate { token_file, listen, onward } => {
+            Self::Gate { token_file, listen, oauth, oauth_folder, purpose, onward } => {
                 if listen.is_some() && onward.upstream.is_none() {
                     return Err(Failure::usage(
                         "`--listen` stands before an HTTP server, named with `--upstream URL`; a program is gated over stdio",
@@ -112,16 +124,24 @@ impl Command {
                 let (Some(address), Some(upstream)) = (listen, &onward.upstream) else {
                     return onward.relay(Relay::Check(gate), |name| name.starts_with("PROCURA_"));
                 };
+                let mut proxy = mcp::Proxy::new(gate.clone(), upstream.as_str())?;
+                if let Some(token) = onward.token()? {
+                    proxy = proxy.with_token(&token).map_err(Failure::usage)?;
+                }
+                if let Some((url, folder)) = oauth.zip(oauth_folder) {
+                    let mut oauth = mcp::OAuth::new(url, folder);
+                    (oauth.purpose, oauth.transport) =
+                        (purpose, session.transport_for_strangers()?);
+                    proxy = proxy.with_oauth(oauth).map_err(Failure::usage)?;
+                }
                 let listener = TcpListener::bind(&address).map_err(|cause| {
                     Failure::usage(format!("cannot listen on {address}: {cause}"))
                 })?;
                 note(format!("Serving MCP on {}", listener.local_addr().map_err(Failure::usage)?));
-                serve::until_stopped(
-                    listener,
-                    mcp::proxy(gate, upstream.as_str())?,
-                    None,
-                    serve::interrupted(),
-                )
+                serve::until_stopped(listener, proxy.into_router(), None, async move {
+                    serve::interrupted().await;
+                    gate.finish().await;
+                })
                 .map(|()| Exit::Yes)
             }
         }
@@ -136,10 +156,20 @@ impl Onward {
         rooted.map_err(Failure::usage)
     }
 
+    fn token(&self) -> Outcome<Option<String>> {
+        self.upstream_token_file.as_deref().map(input::text).transpose()
+    }
+
     /// The program does not inherit the variables for which `secret` holds.
     fn relay(self, relay: Relay, secret: fn(&str) -> bool) -> Outcome {
         let upstream = match self.program.split_first() {
-            None => Upstream::Url(self.upstream.map(String::from).unwrap_or_default()),
+            None => {
+                let url = self.upstream.as_ref().map(url::Url::to_string).unwrap_or_default();
+                match self.token()? {
+                    Some(token) => Upstream::UrlWithToken(url, token),
+                    None => Upstream::Url(url),
+                }
+            }
             Some((program, arguments)) => {
                 let mut command = std::process::Command::new(program);
                 command.args(arguments);
@@ -149,12 +179,17 @@ impl Onward {
                 Upstream::Program(command)
             }
         };
+        let gate = if let Relay::Check(gate) = &relay { Some(gate.clone()) } else { None };
         let relayed = tokio::runtime::Runtime::new().and_then(|runtime| {
             let relayed = runtime.block_on(async {
                 tokio::select! {
-                    relayed = mcp::relay_stdio(relay, upstream) => relayed,
-                    () = serve::interrupted() => Ok(()),
+                    relayed = mcp::relay_stdio(relay, upstream) => return relayed,
+                    () = serve::interrupted() => {}
                 }
+                if let Some(gate) = gate {
+                    gate.finish().await;
+                }
+                Ok(())
             });
             // A read of standard input may still be waiting, and would hold up the exit.
             runtime.shutdown_background();

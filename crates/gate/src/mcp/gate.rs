@@ -1,23 +1,38 @@
 //! The server's side of MCP: having each call decided before it is passed on.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use procura_policy::{Chain, Code, Denial, Limits, Request};
-use procura_vc::Secured;
+use procura_vc::{Digest, Secured};
 use procura_verifier::Holding;
 use serde_json::Value;
 
+use super::completions::Completions;
 use super::mapping::{Call, Need, ROOTS};
-use super::message::{Passage, refusal};
+use super::message::Message;
+use super::sequels::{Key, Sequels};
+use super::watch::{End, Watch};
 use super::{META_KEY, MOST_CHAINS, Mapping};
-use crate::Gatekeeper;
-use crate::keeper::claimed;
+use crate::keeper::{Stop, claimed};
+use crate::{Gatekeeper, Identity};
 
 /// Stands before an MCP server, and forwards only what the authority allows.
 #[derive(Debug, Clone)]
 pub struct Gate {
     mapping: Arc<Mapping>,
     keeper: Gatekeeper,
+    sequels: Arc<Sequels<Vec<Allowed>>>,
+    completions: Completions,
+}
+
+/// One request of a call that was allowed.
+#[derive(Debug, Clone)]
+struct Allowed {
+    request: Request,
+    /// The last link of its chain.
+    leaf: Option<Digest>,
+    record: String,
 }
 
 impl Gate {
@@ -28,29 +43,71 @@ impl Gate {
         {
             tracing::warn!(?folder, "the root is not a folder here, so links in it cannot be seen");
         }
-        Self { mapping: Arc::new(mapping), keeper }
+        Self {
+            mapping: Arc::new(mapping),
+            keeper,
+            sequels: Arc::default(),
+            completions: Completions::default(),
+        }
+    }
+
+    /// Waits up to three seconds until the ends of calls are on record. Call it before the process ends.
+    pub async fn finish(&self) {
+        self.completions.finish().await;
+    }
+
+    pub(super) fn mapping(&self) -> &Arc<Mapping> {
+        &self.mapping
+    }
+
+    pub(super) fn keeper(&self) -> &Gatekeeper {
+        &self.keeper
     }
 
     /// What goes on is the very value that was checked, less its presentations.
-    pub(super) async fn pass(&self, mut message: Value) -> Passage {
-        let taken = take_presentations(&mut message);
+    pub(super) async fn pass(&self, message: &Message) -> Result<(Message, Watch), Stop> {
+        let (mut value, mut watch, mut numbers) =
+            (message.value.clone(), Watch::default(), Vec::new());
+        let taken = take_presentations(&mut value);
         let presentations = procura_vc::json::one_or_many(taken.as_ref());
         if !self.mapping.passes(ROOTS) {
-            withhold_roots(&mut message);
+            withhold_roots(&mut value);
         }
-        let verdict = match self.mapping.need(&message) {
-            Need::Nothing => Ok(()),
-            Need::Listing => {
-                let shown = self.mapping.tools_within(&self.survey(presentations).await);
-                return Passage::Onward(message, Some(shown));
-            }
-            Need::Decisions(call) => self.check(presentations, call).await,
-            Need::Refusal(denial, request) => self.refuse(presentations, request, denial).await,
+        let is_own = |earlier: &Vec<Allowed>| {
+            earlier.iter().map(|it| it.leaf).eq(presentations.iter().map(leaf_of))
         };
-        match verdict {
-            Ok(()) => Passage::Onward(message, None),
-            Err(denial) => refusal(&message, &denial),
+        match self.mapping.need(&value) {
+            Need::Nothing => {}
+            Need::Listing => {
+                watch.shown = self.mapping.tools_within(&self.survey(presentations).await)
+            }
+            Need::Decisions(call) => {
+                let key = Key::of_call(&value);
+                let earlier = self.sequels.take(&key, is_own);
+                let checked =
+                    self.check(presentations, &call, earlier.as_deref(), &mut watch).await;
+                if let (Err(_), Some(earlier)) = (&checked, earlier) {
+                    self.sequels.put(key, earlier);
+                }
+                self.sequels.expect(&mut watch, &value, checked?);
+                numbers = call.numbers;
+            }
+            Need::Task(id, digest) => {
+                let Some(earlier) = self.sequels.take(&Key::Task(id), is_own) else {
+                    return Err(self
+                        .refuse(presentations, Request::unmapped("task").ok(), unknown_task())
+                        .await);
+                };
+                let mut call = Call::default();
+                call.requests.extend(earlier.iter().map(|it| it.request.clone()));
+                call.requests.iter_mut().for_each(|it| it.body_digest = Some(digest));
+                self.check(presentations, &call, Some(&earlier), &mut watch).await?;
+            }
+            Need::Refusal(denial, request) => {
+                return Err(self.refuse(presentations, request, denial).await);
+            }
         }
+        Ok((message.changed_to(value, &numbers), watch))
     }
 
     /// An error here would end the session, where a shorter list lets it go on.
@@ -68,38 +125,73 @@ impl Gate {
         holdings
     }
 
-    async fn check(&self, presentations: &[Value], call: Call) -> Result<(), Denial> {
+    /// Has each request decided, and has `watch` report the end of those that were allowed.
+    async fn check(
+        &self,
+        presentations: &[Value],
+        call: &Call,
+        earlier: Option<&[Allowed]>,
+        watch: &mut Watch,
+    ) -> Result<Vec<Allowed>, Stop> {
+        let mut allowed = BTreeMap::new();
+        let verdict = self.decide_each(presentations, call, earlier, &mut allowed).await;
+        let records: Vec<_> = allowed.values().map(|it| it.record.clone()).collect();
+        let (completions, keeper) = (self.completions.clone(), self.keeper.clone());
+        watch.on_end(move |end| completions.report(&keeper, records, end));
+        verdict.inspect_err(|_| watch.end(End::Failed)).map(|()| allowed.into_values().collect())
+    }
+
+    /// `allowed` gets each request that is, under its place in the call.
+    async fn decide_each(
+        &self,
+        presentations: &[Value],
+        call: &Call,
+        earlier: Option<&[Allowed]>,
+        allowed: &mut BTreeMap<usize, Allowed>,
+    ) -> Result<(), Stop> {
         let unheld = Request::unmapped("call")?;
         if presentations.len() != call.requests.len() {
-            return self.refuse(presentations, Some(unheld), unsigned()).await;
+            return Err(self.refuse(presentations, Some(unheld), unsigned()).await);
         }
         // An allow counts as the act, so what is bound to be denied is asked about first.
-        let mut checks: Vec<_> = presentations.iter().zip(&call.requests).collect();
-        checks.sort_by_cached_key(|(presentation, request)| {
+        let mut checks: Vec<_> = presentations.iter().zip(&call.requests).enumerate().collect();
+        checks.sort_by_cached_key(|(_, (presentation, request))| {
             (seems_granted(presentation, request), !seems_to_wait(presentation))
         });
-        let real = self.mapping.check_paths(&call);
+        let real = self.mapping.check_paths(call).map_err(Stop::from);
         let mut waiting = Ok(());
-        for (presentation, request) in checks {
+        for (place, (presentation, request)) in checks {
             if waiting.is_err() && !seems_to_wait(presentation) {
                 break;
             }
             if real.is_ok() || !seems_granted(presentation, request) {
-                match self.keeper.check(presentation, request.clone()).await {
-                    Ok(_) => {}
+                let continues = earlier.and_then(|it| it.get(place)).map(|it| it.record.as_str());
+                match self.keeper.decide(presentation, request.clone(), continues).await {
+                    Ok(Identity { record, .. }) => {
+                        allowed.insert(
+                            place,
+                            Allowed {
+                                request: request.clone(),
+                                leaf: leaf_of(presentation),
+                                record,
+                            },
+                        );
+                    }
                     // The human is asked about every resource at once. Asked one at a time, each
                     // retry would spend the yes before.
-                    Err(denial) if is_waiting(presentation, &denial) => {
-                        waiting = waiting.and(Err(denial));
+                    Err(stop) if is_waiting(presentation, &stop.denial) => {
+                        waiting = waiting.and(Err(stop))
                     }
-                    Err(denial) => return Err(suspect_mapping(denial)),
+                    Err(stop) => return Err(suspect_mapping(stop.denial).into()),
                 }
                 continue;
             }
             // The record shows the signed request, denied because the gate saw another. Any other
             // denial comes first, so that a stranger learns nothing of the files.
             let denial = self.keeper.check(presentation, unheld).await.err();
-            return denial.filter(|it| it.code() != Code::RequestMismatch).map_or(real, Err);
+            return denial
+                .filter(|it| it.code() != Code::RequestMismatch)
+                .map_or(real, |it| Err(it.into()));
         }
         waiting.and(real)
     }
@@ -110,11 +202,11 @@ impl Gate {
         presentations: &[Value],
         unheld: Option<Request>,
         denial: Denial,
-    ) -> Result<(), Denial> {
+    ) -> Stop {
         if let Some((presentation, request)) = presentations.first().zip(unheld) {
             drop(self.keeper.check(presentation, request).await);
         }
-        Err(denial)
+        denial.into()
     }
 }
 
@@ -146,6 +238,10 @@ fn claimed_chain(presentation: &Value) -> Option<Chain> {
     Chain::from_document(document, &Limits::default()).ok()
 }
 
+fn leaf_of(presentation: &Value) -> Option<Digest> {
+    claimed_chain(presentation).map(|chain| chain.leaf().digest())
+}
+
 /// Whether the grants that a presentation claims cover the request. Nothing is allowed by this.
 fn seems_granted(presentation: &Value, request: &Request) -> bool {
     let granted = || {
@@ -174,6 +270,14 @@ fn suspect_mapping(denial: Denial) -> Denial {
         }
         _ => denial,
     }
+}
+
+fn unknown_task() -> Denial {
+    Denial::new(
+        Code::NotPermitted,
+        "no call under this chain made that task since the gate started",
+    )
+    .advising("Call the tool again.")
 }
 
 fn unsigned() -> Denial {

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use procura_policy::framework::{FrameworkError, read_toml};
-use procura_policy::{Action, Argument, Code, Denial, Request, Template, parse_arguments};
+use procura_policy::{Action, Argument, Code, Denial, Grant, Request, Template, parse_arguments};
 use procura_vc::text::quoted;
 use procura_vc::{Digest, json};
 use procura_verifier::Holding;
@@ -22,6 +22,9 @@ const HARMLESS: [&str; 7] = [
     "notifications/cancelled",
     "notifications/progress",
 ];
+
+/// Methods that ask about one task. The call that made it governs them.
+const ABOUT_A_TASK: [&str; 4] = ["tasks/get", "tasks/result", "tasks/update", "tasks/cancel"];
 
 /// The method by which a server asks for the client's folders.
 pub(super) const ROOTS: &str = "roots/list";
@@ -95,6 +98,8 @@ pub(super) enum Need {
     /// A survey of the agent's chains, to cut the listing down to.
     Listing,
     Decisions(Call),
+    /// The decisions of the call that made this task, again, for a body with this digest.
+    Task(String, Digest),
     /// It cannot pass. The request is one that nobody holds, so that the attempt is on record.
     Refusal(Denial, Option<Request>),
 }
@@ -104,6 +109,8 @@ pub(super) struct Call {
     pub requests: Vec<Request>,
     /// Each path that it names, less the root.
     paths: Vec<String>,
+    /// The arguments that name a resource by a number.
+    pub numbers: Vec<String>,
 }
 
 impl Mapping {
@@ -136,6 +143,12 @@ impl Mapping {
             Ok(digest) => digest,
             Err(fault) => return Need::Refusal(fault.into(), None),
         };
+        if ABOUT_A_TASK.contains(&method) && self.rule_of(method).is_none() {
+            return match (check_unambiguous(&params, ["taskId"]), params.get("taskId")) {
+                (Ok(()), Some(Value::String(id))) => Need::Task(id.clone(), digest),
+                _ => Need::Refusal(Denial::malformed("give one `taskId`, as text"), None),
+            };
+        }
         let bind = |request: &mut Request| request.body_digest = Some(digest);
         match self.call(method, &params) {
             Ok(mut call) => {
@@ -154,7 +167,31 @@ impl Mapping {
 
     pub(super) fn passes(&self, method: &str) -> bool {
         let method = if method == "notifications/roots/list_changed" { ROOTS } else { method };
-        self.pass.iter().any(|it| it.0 == method)
+        // A task holds the result of a call that was decided, so it is never for anyone.
+        !method.starts_with("tasks/") && self.pass.iter().any(|it| it.0 == method)
+    }
+
+    /// Whether some message with this method could pass.
+    pub(super) fn admits(&self, method: &str) -> bool {
+        self.passes(method) || self.rule_of(method).is_some()
+    }
+
+    /// Whether a method of this family, such as `prompts`, has a rule.
+    pub(super) fn has_rule_beneath(&self, family: &str) -> bool {
+        self.methods.keys().any(|it| it.0.split('/').next() == Some(family))
+    }
+
+    /// Grants that cover every call that has a rule, one for each pattern.
+    pub(super) fn widest_grants(&self) -> Vec<Grant> {
+        let mut actions: BTreeMap<String, Vec<Action>> = BTreeMap::new();
+        for rule in self.tools.values().chain(self.methods.values()) {
+            for pattern in rule.templates().filter_map(|it| it.pattern().ok()) {
+                actions.entry(pattern.to_string()).or_default().push(rule.action.clone());
+            }
+        }
+        let grant =
+            |(pattern, actions): (String, _)| Grant::new(actions, pattern.parse().ok()?).ok();
+        actions.into_iter().filter_map(grant).collect()
     }
 
     fn rule_of(&self, method: &str) -> Option<&Rule> {
@@ -188,7 +225,11 @@ impl Mapping {
         let arguments: BTreeMap<String, Argument> =
             rule.arguments.iter().filter_map(stated).collect();
 
-        let mut call = Call::default();
+        let is_number =
+            |name: &&str| json::one_or_many(values.get(*name)).iter().any(Value::is_number);
+        let numbers =
+            rule.templates().flat_map(Template::holes).map(|hole| hole.0).filter(is_number);
+        let mut call = Call { numbers: numbers.map(String::from).collect(), ..Call::default() };
         for template in rule.templates() {
             for filling in self.fillings(template, values)? {
                 let resource = template.fill(|name| filling.get(name).map(String::as_str))?;

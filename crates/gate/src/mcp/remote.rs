@@ -1,155 +1,196 @@
 //! A client of a streamable HTTP server, for a relay whose own client speaks stdio.
 
+use std::collections::HashMap;
 use std::io;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
 
 use reqwest::header::{HeaderMap, HeaderValue};
 use reqwest::{Method, Response};
 use serde_json::{Value, json};
-use tokio::sync::Notify;
 use tokio::sync::mpsc::Sender;
 
 use super::events::{Events, is_stream};
+use super::headers::{self, SESSION, VERSION};
+use super::message::{Message, answer_in};
 
-const SESSION: &str = "mcp-session-id";
-const VERSION: &str = "mcp-protocol-version";
-
-#[derive(Clone)]
 pub(super) struct Remote {
     http: reqwest::Client,
     url: String,
-    /// The session and revision, once `initialize` has settled them.
-    settled: Arc<Mutex<HeaderMap>>,
+    known: Mutex<Known>,
+    /// Held while a lost session is replaced, so that many failed calls open one.
+    renewing: tokio::sync::Mutex<()>,
     inbound: Sender<Vec<u8>>,
-    closed: Arc<Notify>,
 }
 
-/// What `Mcp-Name` must say of a message, if anything.
-pub(super) fn name_of(message: &Value) -> Option<&str> {
-    ["/params/name", "/params/uri"].iter().find_map(|pointer| message.pointer(pointer)?.as_str())
+#[derive(Default)]
+struct Known {
+    /// Those that go with each request: any token, and the session and revision once `initialize`
+    /// has settled them.
+    headers: HeaderMap,
+    /// The client's `initialize`, with which a session can be opened again.
+    greeting: Option<Message>,
+    /// By tool, the schema of its input.
+    schemas: HashMap<String, Value>,
+}
+
+/// What came of posting a message.
+pub(super) enum Sent {
+    /// The answer, not yet passed on. A notification gets none.
+    Done(Option<Vec<u8>>),
+    /// The server no longer knows this session, and did nothing.
+    SessionLost(HeaderValue),
 }
 
 impl Remote {
-    pub(super) fn new(url: String, inbound: Sender<Vec<u8>>) -> io::Result<Self> {
+    pub(super) fn new(
+        url: String,
+        headers: HeaderMap,
+        inbound: Sender<Vec<u8>>,
+    ) -> io::Result<Self> {
         Ok(Self {
             http: crate::keeper::http_client(&url).map_err(io::Error::other)?,
             url,
-            settled: Arc::default(),
+            known: Mutex::new(Known { headers, ..Known::default() }),
+            renewing: tokio::sync::Mutex::default(),
             inbound,
-            closed: Arc::default(),
         })
     }
 
-    /// Posts a message, and passes on whatever comes back for it.
-    pub(super) async fn send(self, message: Value) {
-        let (method, id) = (message.get("method").and_then(Value::as_str), message.get("id"));
-        let stated = message
-            .pointer("/params/_meta/io.modelcontextprotocol~1protocolVersion")
-            .and_then(Value::as_str);
-        let mut headers = HeaderMap::new();
-        for (name, value) in
-            [("mcp-method", method), ("mcp-name", name_of(&message)), (VERSION, stated)]
-        {
-            headers.extend(
-                value
-                    .and_then(|it| HeaderValue::from_str(it).ok())
-                    .map(|it| (reqwest::header::HeaderName::from_static(name), it)),
-            );
-        }
+    fn known(&self) -> MutexGuard<'_, Known> {
+        self.known.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Whether the client began with `initialize`.
+    pub(super) fn was_greeted(&self) -> bool {
+        self.known().greeting.is_some()
+    }
+
+    /// Whether this calls a tool whose arguments may belong in headers, and which was never listed.
+    pub(super) fn lacks_schema_for(&self, message: &Message) -> bool {
+        let is_call = message.method() == Some("tools/call") && message.revision().is_some();
+        is_call
+            && headers::name_of(message).is_some_and(|it| !self.known().schemas.contains_key(it))
+    }
+
+    /// Posts a message. What the server says before its answer goes straight to the client.
+    pub(super) async fn send(&self, message: &Message) -> io::Result<Sent> {
+        let (headers, session) = {
+            let mut known = self.known();
+            if message.method() == Some("initialize") {
+                known.greeting = Some(message.clone());
+                known.headers.remove(SESSION);
+            }
+            let tool = headers::name_of(message).filter(|_| message.method() == Some("tools/call"));
+            let mut headers = known.headers.clone();
+            headers.extend(headers::repeating(message, tool.and_then(|it| known.schemas.get(it))));
+            (headers, known.headers.get(SESSION).cloned())
+        };
         let request =
-            self.request(Method::POST).headers(headers).header("content-type", "application/json");
-        let answered = async {
-            // The model reads this, and the URL may hold a secret.
-            let sent = request.body(message.to_string()).send().await;
-            self.pass_on(sent.map_err(|_| io::Error::other("it cannot be reached"))?, id).await
+            self.request(Method::POST, headers).header("content-type", "application/json");
+        // The model reads this, and the URL may hold a secret.
+        let response = request.body(message.text.clone()).send().await;
+        let response = response.map_err(|_| io::Error::other("it cannot be reached"))?;
+        let status = response.status();
+        if let Some(session) =
+            response.headers().get(SESSION).filter(|_| message.method() == Some("initialize"))
+        {
+            self.known().headers.insert(SESSION, session.clone());
         }
-        .await;
-        if let (Some(id), Some(_), false) = (id, method, matches!(answered, Ok(true))) {
-            let why = answered.map_or_else(|cause| cause.to_string(), |_| "no answer came".into());
-            let error = json!({ "jsonrpc": "2.0", "id": id, "error": { "code": -32603, "message": format!("the MCP server failed: {why}") } });
-            drop(self.inbound.send(error.to_string().into()).await);
+        if is_stream(&response) {
+            return self.pass_on(response, message.id()).await.map(Sent::Done);
         }
-        if method == Some("notifications/initialized") {
-            tokio::spawn(async move {
-                tokio::select! {
-                    () = self.listen() => {}
-                    () = self.closed.notified() => {}
-                }
-            });
+        let body = response.bytes().await.map_err(io::Error::other)?;
+        match session.filter(|_| headers::is_session_lost(status.as_u16(), &body)) {
+            Some(session) => Ok(Sent::SessionLost(session)),
+            None => match self.sort(&body, message.id()).await {
+                None if !status.is_success() => Err(io::Error::other(format!("HTTP {status}"))),
+                answer => Ok(Sent::Done(answer)),
+            },
         }
     }
 
+    /// Opens a session in place of `lost`, unless that has been done. Returns whether it did.
+    pub(super) async fn renew(&self, lost: &HeaderValue) -> io::Result<bool> {
+        let _alone = self.renewing.lock().await;
+        let greeting = {
+            let known = self.known();
+            known.greeting.clone().filter(|_| known.headers.get(SESSION) == Some(lost))
+        };
+        let Some(greeting) = greeting else { return Ok(false) };
+        if let Err(fault) = self.send(&greeting).await {
+            // So that the next call tries again.
+            self.known().headers.insert(SESSION, lost.clone());
+            return Err(fault);
+        }
+        let value = json!({ "jsonrpc": "2.0", "method": "notifications/initialized" });
+        self.send(&Message { text: value.to_string(), value }).await.map(|_| true)
+    }
+
     /// Passes on the stream on which a server speaks first. One that has none refuses it.
-    async fn listen(&self) {
-        if let Some(stream) = self.request(Method::GET).send().await.ok().filter(is_stream) {
+    pub(super) async fn listen(&self) {
+        let headers = self.known().headers.clone();
+        if let Some(stream) = self.request(Method::GET, headers).send().await.ok().filter(is_stream)
+        {
             drop(self.pass_on(stream, None).await);
         }
     }
 
     /// Ends the session, if there is one.
     pub(super) async fn close(&self) {
-        self.closed.notify_one();
-        if self.settled.lock().is_ok_and(|it| it.contains_key(SESSION)) {
+        let headers = self.known().headers.clone();
+        if headers.contains_key(SESSION) {
             drop(
-                self.request(Method::DELETE)
-                    .timeout(std::time::Duration::from_secs(2))
-                    .send()
-                    .await,
+                self.request(Method::DELETE, headers).timeout(Duration::from_secs(2)).send().await,
             );
         }
     }
 
-    fn request(&self, method: Method) -> reqwest::RequestBuilder {
-        let settled = self.settled.lock().unwrap_or_else(PoisonError::into_inner).clone();
+    fn request(&self, method: Method, headers: HeaderMap) -> reqwest::RequestBuilder {
         self.http
             .request(method, &self.url)
             .header("accept", "application/json, text/event-stream")
-            .headers(settled)
+            .headers(headers)
     }
 
-    fn settle(&self, name: &'static str, value: Option<HeaderValue>) {
-        value.into_iter().for_each(|value| {
-            _ = self.settled.lock().unwrap_or_else(PoisonError::into_inner).insert(name, value)
-        });
-    }
-
-    /// Returns whether the answer to `id` was among the messages.
-    async fn pass_on(&self, response: Response, id: Option<&Value>) -> io::Result<bool> {
-        self.settle(SESSION, response.headers().get(SESSION).cloned());
-        if !is_stream(&response) {
-            let (status, body) =
-                (response.status(), response.bytes().await.map_err(io::Error::other)?);
-            let answered = self.deliver(&body, id).await;
-            return if answered || status.is_success() {
-                Ok(answered)
-            } else {
-                Err(io::Error::other(format!("HTTP {status}")))
-            };
-        }
-        let mut events = Events::new(response);
+    async fn pass_on(&self, stream: Response, id: Option<&Value>) -> io::Result<Option<Vec<u8>>> {
+        let mut events = Events::new(stream);
         while let Some(event) = events.next().await? {
-            if self.deliver(event.data.unwrap_or_default().as_bytes(), id).await {
-                return Ok(true);
+            if let Some(answer) = self.sort(event.data.unwrap_or_default().as_bytes(), id).await {
+                return Ok(Some(answer));
             }
         }
-        Ok(false)
+        Ok(None)
     }
 
-    async fn deliver(&self, body: &[u8], id: Option<&Value>) -> bool {
-        let Some(message) =
-            serde_json::from_slice::<Value>(body).ok().filter(|it| it.get("jsonrpc").is_some())
-        else {
-            return false;
-        };
-        self.settle(
-            VERSION,
-            message.pointer("/result/protocolVersion").and_then(|it| it.as_str()?.parse().ok()),
-        );
+    /// Returns the answer to `id`, and passes any other message on.
+    async fn sort(&self, body: &[u8], id: Option<&Value>) -> Option<Vec<u8>> {
+        serde_json::from_slice::<Value>(body).ok()?.get("jsonrpc")?;
         // Its own bytes, on one line, so that no number in a result is rounded.
         let line = body.iter().copied().filter(|byte| !b"\r\n".contains(byte)).collect();
-        self.inbound.send(line).await.is_ok()
-            && id.is_some()
-            && message.get("id") == id
-            && message.get("method").is_none()
+        match answer_in(body).filter(|it| id.is_some() && it.get("id") == id) {
+            Some(answer) => {
+                self.learn_from(&answer);
+                Some(line)
+            }
+            None => {
+                drop(self.inbound.send(line).await);
+                None
+            }
+        }
+    }
+
+    fn learn_from(&self, answer: &Value) {
+        let mut known = self.known();
+        if let Some(revision) =
+            answer.pointer("/result/protocolVersion").and_then(|it| it.as_str()?.parse().ok())
+        {
+            known.headers.insert(VERSION, revision);
+        }
+        for tool in answer.pointer("/result/tools").and_then(Value::as_array).into_iter().flatten()
+        {
+            let name = tool.get("name").and_then(Value::as_str).map(String::from);
+            known.schemas.extend(name.zip(tool.get("inputSchema").cloned()));
+        }
     }
 }

@@ -1,6 +1,7 @@
 //! The agent's side of MCP: signing each call under a held chain.
 
 use std::collections::BTreeSet;
+use std::sync::Arc;
 use std::time::SystemTime;
 
 use procura_policy::{Audience, Chain, Denial, Grant, Request};
@@ -9,7 +10,9 @@ use procura_wallet::Wallet;
 use serde_json::{Value, json};
 
 use super::mapping::Need;
-use super::message::{Passage, refusal};
+use super::message::Message;
+use super::sequels::{Key, Sequels};
+use super::watch::Watch;
 use super::{META_KEY, MOST_CHAINS, Mapping};
 
 /// Runs beside an agent and adds a presentation to each call. The key stays in this process.
@@ -21,11 +24,22 @@ pub struct Signer {
     /// The held chain to act under. By default the newest that fits each call, and that
     /// still stands if the wallet is [asking](Wallet::asking).
     pub using: Option<String>,
-    mapping: Mapping,
-    wallet: Wallet,
+    mapping: Arc<Mapping>,
+    held: Held,
     key: procura_vc::Signer,
     audience: Audience,
+    sequels: Arc<Sequels<Signed>>,
 }
+
+#[derive(Debug)]
+enum Held {
+    Wallet(Box<Wallet>),
+    /// The first that fits is used.
+    Listed(Vec<Chain>),
+}
+
+/// Each request of a call, with the chain that it was made under.
+pub(super) type Signed = Vec<(Request, Chain)>;
 
 impl Signer {
     /// A signer of calls for the gate whose service has this audience.
@@ -35,40 +49,81 @@ impl Signer {
         key: procura_vc::Signer,
         audience: Audience,
     ) -> Self {
-        Self { purpose: None, using: None, mapping, wallet, key, audience }
+        let (mapping, held) = (Arc::new(mapping), Held::Wallet(wallet.into()));
+        Self { purpose: None, using: None, mapping, held, key, audience, sequels: Arc::default() }
+    }
+
+    /// A signer with no wallet. Several may share their `sequels`.
+    pub(super) fn holding(
+        mapping: &Arc<Mapping>,
+        chains: Vec<Chain>,
+        key: procura_vc::Signer,
+        audience: Audience,
+        sequels: Arc<Sequels<Signed>>,
+    ) -> Self {
+        let (mapping, held) = (Arc::clone(mapping), Held::Listed(chains));
+        Self { purpose: None, using: None, mapping, held, key, audience, sequels }
     }
 
     /// A call that is bound to be denied is signed too, so that the gate can have it recorded.
-    pub(super) fn pass(&self, mut message: Value) -> Passage {
-        let now = SystemTime::now().into();
-        let sign_each = |requests: Vec<Request>| {
-            requests.into_iter().map(|request| self.present(request, now)).collect()
+    pub(super) fn pass(&self, message: &Message) -> Result<(Message, Watch), Denial> {
+        let (now, mut watch) = (SystemTime::now().into(), Watch::default());
+        let is_own = |earlier: &Signed| earlier.iter().all(|(_, it)| it.holder() == self.key.did());
+        let choose = |requests: Vec<Request>| {
+            requests.into_iter().map(|it| self.choose(it, now)).collect::<Result<Signed, _>>()
         };
-        let presentations = match self.mapping.need(&message) {
-            Need::Nothing => return Passage::Onward(message, None),
-            Need::Listing => self.survey(now),
-            Need::Decisions(call) => sign_each(call.requests),
-            Need::Refusal(_, request) => sign_each(request.into_iter().collect()),
+        let again = |mut earlier: Signed, digest| {
+            earlier.iter_mut().for_each(|(request, _)| request.body_digest = digest);
+            earlier
         };
-        match presentations.and_then(|presentations| attach(&mut message, presentations)) {
-            Ok(()) => Passage::Onward(message, None),
-            Err(denial) => refusal(&message, &denial),
-        }
+        let signed = match self.mapping.need(&message.value) {
+            Need::Nothing => return Ok((message.clone(), watch)),
+            Need::Listing => self.survey(now)?,
+            Need::Decisions(call) => {
+                let signed = match self.sequels.take(&Key::of_call(&message.value), is_own) {
+                    Some(earlier) => {
+                        again(earlier, call.requests.first().and_then(|it| it.body_digest))
+                    }
+                    None => choose(call.requests)?,
+                };
+                self.sequels.expect(&mut watch, &message.value, signed.clone());
+                signed
+            }
+            Need::Task(id, digest) => match self.sequels.take(&Key::Task(id), is_own) {
+                Some(earlier) => again(earlier, Some(digest)),
+                None => choose(vec![Request::unmapped("task")?])?,
+            },
+            Need::Refusal(_, request) => choose(request.into_iter().collect())?,
+        };
+        let present = |(request, chain): &(Request, Chain)| {
+            procura_issuer::present(&self.key, chain, request, &self.audience, now)
+        };
+        let mut value = message.value.clone();
+        attach(&mut value, signed.iter().map(present).collect::<Result<_, _>>()?)?;
+        Ok((message.changed_to(value, &[]), watch))
+    }
+
+    fn is_dead(&self, chain: &Chain, request: Option<&Request>) -> bool {
+        matches!(&self.held, Held::Wallet(wallet) if wallet.is_dead(chain, request))
     }
 
     /// The chains that a call might be made under, newest first. The wallet is read each time, so
     /// a new delegation is used without a restart.
     fn chains(&self, now: Timestamp) -> Result<Vec<Chain>, Denial> {
+        let wallet = match &self.held {
+            Held::Wallet(wallet) => wallet,
+            Held::Listed(chains) => return Ok(chains.clone()),
+        };
         if let Some(id) = &self.using {
-            return Ok(vec![self.wallet.using(id).map_err(unusable)?]);
+            return Ok(vec![wallet.using(id).map_err(unusable)?]);
         }
-        let mut held = self.wallet.held().map_err(unusable)?;
+        let mut held = wallet.held().map_err(unusable)?;
         held.retain(|chain| chain.links().all(|link| link.check_dates(now).is_ok()));
         Ok(held)
     }
 
     /// Chains that name none of this server's actions are none of its business.
-    fn survey(&self, now: Timestamp) -> Result<Value, Denial> {
+    fn survey(&self, now: Timestamp) -> Result<Signed, Denial> {
         let (request, chains) = (Request::for_survey()?, self.chains(now)?);
         let relevant = chains.iter().filter(|chain| {
             let grants = chain.leaf().grants.as_ref();
@@ -77,13 +132,13 @@ impl Signer {
         if relevant.clone().next().is_none() {
             tracing::warn!("no delegation in date names a mapped action; see `procura list`");
         }
-        let sign = |chain| procura_issuer::present(&self.key, chain, &request, &self.audience, now);
         let crowded = relevant.clone().count() > MOST_CHAINS;
-        let living = relevant.filter(|chain| !(crowded && self.wallet.is_dead(chain, None)));
-        living.take(MOST_CHAINS).map(sign).collect()
+        let living = relevant.filter(|chain| !(crowded && self.is_dead(chain, None)));
+        Ok(living.take(MOST_CHAINS).map(|chain| (request.clone(), chain.clone())).collect())
     }
 
-    fn present(&self, request: Request, now: Timestamp) -> Result<Value, Denial> {
+    /// The request with its purpose, and the chain to make it under.
+    fn choose(&self, request: Request, now: Timestamp) -> Result<(Request, Chain), Denial> {
         let chains = self.chains(now)?;
         let request = match &self.purpose {
             Some(purpose) => request.with_purpose(purpose)?,
@@ -92,9 +147,8 @@ impl Signer {
                 let fitting: Vec<_> = each().filter(|(chain, it)| grants(chain, it)).collect();
                 // The purpose must be that of a chain which still stands.
                 let differ = fitting.iter().zip(fitting.iter().skip(1)).any(|(a, b)| a.1 != b.1);
-                let living = fitting
-                    .iter()
-                    .find(|(chain, it)| !(differ && self.wallet.is_dead(chain, Some(it))));
+                let living =
+                    fitting.iter().find(|(chain, it)| !(differ && self.is_dead(chain, Some(it))));
                 living
                     .or(fitting.first())
                     .cloned()
@@ -102,11 +156,14 @@ impl Signer {
                     .map_or_else(|| request.clone(), |it| it.1)
             }
         };
-        let chain = match chains.into_iter().next().filter(|_| self.using.is_some()) {
-            Some(named) => named,
-            None => self.wallet.chain_for(&request, now).map_err(unusable)?,
+        let chain = match (&self.held, &self.using) {
+            (Held::Wallet(wallet), None) => wallet.chain_for(&request, now).map_err(unusable)?,
+            _ => {
+                let chain = chains.iter().find(|it| grants(it, &request)).or(chains.first());
+                chain.cloned().ok_or_else(|| Denial::malformed("no chain is held"))?
+            }
         };
-        procura_issuer::present(&self.key, &chain, &request, &self.audience, now)
+        Ok((request, chain))
     }
 }
 

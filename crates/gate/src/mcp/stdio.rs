@@ -1,62 +1,62 @@
 //! Relaying for a client that launched this process.
 
-use std::collections::{BTreeSet, HashMap};
 use std::io;
-use std::process::Stdio;
-use std::sync::{Mutex, PoisonError};
+use std::sync::Arc;
 use std::time::Duration;
 
+use reqwest::header::{AUTHORIZATION, HeaderMap, HeaderValue};
 use serde_json::Value;
 use tokio::io::{AsyncBufRead, AsyncBufReadExt, AsyncReadExt, AsyncWriteExt, BufReader};
 use tokio::process::ChildStdin;
-use tokio::sync::mpsc::{self, Sender};
-use tokio::task::JoinSet;
+use tokio::sync::mpsc::{self, Receiver};
 use tokio::time::timeout;
 
-use super::message::{LARGEST_MESSAGE, Passage, filter_tools, read_message, refusal};
-use super::remote::Remote;
-use super::{Gate, Signer};
+use super::exchanges::Exchanges;
+use super::message::{LARGEST_MESSAGE, Message, answer_in, refusal};
+use super::program::Program;
+use super::relay::{Relay, Shared};
+use super::watch::End;
+use super::{headers, offers};
 
 /// How long calls under way may take once the client has gone.
 const PATIENCE: Duration = Duration::from_secs(10);
 
-/// What is done to each message on its way to the server.
-#[derive(Debug)]
-#[non_exhaustive]
-pub enum Relay {
-    /// It is signed.
-    Sign(Box<Signer>),
-    /// It is checked.
-    Check(Gate),
-}
-
 /// Where messages go.
-#[derive(Debug)]
 #[non_exhaustive]
 pub enum Upstream {
     /// A program to launch, which speaks on its standard input and output.
     Program(std::process::Command),
     /// The URL of a streamable HTTP endpoint.
     Url(String),
+    /// Such a URL, and the bearer token that it wants.
+    UrlWithToken(String, String),
+}
+
+impl std::fmt::Debug for Upstream {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self {
+            Self::Program(command) => f.debug_tuple("Program").field(command).finish(),
+            Self::Url(url) | Self::UrlWithToken(url, _) => f.debug_tuple("Url").field(url).finish(),
+        }
+    }
 }
 
 enum Link {
     Program(ChildStdin),
-    Url(Remote, JoinSet<()>),
+    Url(Exchanges),
 }
-
-/// By request `id`, the tools that its answer may show.
-type Listings = Mutex<HashMap<String, BTreeSet<String>>>;
 
 /// Relays between standard input and output and `upstream`, until either side ends.
 pub async fn relay_stdio(relay: Relay, upstream: Upstream) -> io::Result<()> {
-    let ((inbound, mut arrived), listings) = (mpsc::channel::<Vec<u8>>(64), Listings::default());
-    let (link, ended) = Link::open(upstream, inbound.clone())?;
+    let ((inbound, arrived), shared) = (mpsc::channel(64), Arc::new(Shared::new(relay)));
+    let (link, ended) = Link::open(upstream, &shared, inbound.clone())?;
     let launched = matches!(link, Link::Program(_));
+    let (refusals, refused) = mpsc::channel(64);
+    drop(inbound);
     let towards_server = async {
         tokio::pin!(ended);
         let forwarded = tokio::select! {
-            done = forward(&relay, link, inbound, &listings) => done,
+            done = forward(&shared, link, refusals) => done,
             done = &mut ended => return done,
         };
         // The program's input is closed by now. It may still answer, and how it ends says more
@@ -66,38 +66,48 @@ pub async fn relay_stdio(relay: Relay, upstream: Upstream) -> io::Result<()> {
             false => forwarded,
         }
     };
-    let towards_client = async {
-        let mut stdout = tokio::io::stdout();
-        while let Some(mut line) = arrived.recv().await {
-            if let Some(filtered) =
-                matches!(relay, Relay::Check(_)).then(|| filtered(&line, &listings)).flatten()
-            {
-                line = filtered;
-            }
-            line.push(b'\n');
-            stdout.write_all(&line).await?;
-            stdout.flush().await?;
-        }
-        Ok(())
-    };
     // Once the server's side is done, what it has already said still reaches the client.
+    let towards_client = tell_client(&shared, arrived, refused);
     tokio::pin!(towards_client);
-    tokio::select! {
-        done = towards_server => {
-            done.and(timeout(PATIENCE, towards_client).await.unwrap_or(Ok(())))
-        }
+    let done = tokio::select! {
+        done = towards_server => done.and(timeout(PATIENCE, towards_client).await.unwrap_or(Ok(()))),
         done = &mut towards_client => done,
+    };
+    shared.under_way.end_all(if done.is_ok() { End::Cancelled } else { End::Failed });
+    if let Relay::Check(gate) = &shared.relay {
+        gate.finish().await;
+    }
+    done
+}
+
+/// A refusal ends no call that is under way, whatever `id` it has.
+async fn tell_client(
+    shared: &Shared,
+    mut arrived: Receiver<Vec<u8>>,
+    mut refused: Receiver<Value>,
+) -> io::Result<()> {
+    let mut stdout = tokio::io::stdout();
+    loop {
+        let mut line = tokio::select! {
+            biased;
+            Some(answer) = refused.recv() => answer.to_string().into(),
+            Some(line) = arrived.recv() => note_answer(shared, &line).map_or(line, String::into_bytes),
+            else => return Ok(()),
+        };
+        line.push(b'\n');
+        stdout.write_all(&line).await?;
+        stdout.flush().await?;
     }
 }
 
-fn filtered(line: &[u8], listings: &Listings) -> Option<Vec<u8>> {
-    let mut message: Value =
-        serde_json::from_slice(line).ok().filter(|it: &Value| it.get("method").is_none())?;
-    let shown = listings
-        .lock()
-        .unwrap_or_else(PoisonError::into_inner)
-        .remove(&message.get("id")?.to_string());
-    filter_tools(&mut message, &shown.unwrap_or_default()).then(|| message.to_string().into())
+/// Ends the call that a line answers. Returns the line as the client may see it, if that differs.
+fn note_answer(shared: &Shared, line: &[u8]) -> Option<String> {
+    let answer = answer_in(line)?;
+    let shown = shared.under_way.end(answer.get("id")?, End::Answered(&answer));
+    match &shared.relay {
+        Relay::Check(gate) => offers::trimmed(gate.mapping(), (&answer, line), &shown),
+        Relay::Sign(_) => None,
+    }
 }
 
 async fn next_line(
@@ -112,35 +122,32 @@ async fn next_line(
     }
 }
 
-async fn forward(
-    relay: &Relay,
-    mut link: Link,
-    inbound: Sender<Vec<u8>>,
-    listings: &Listings,
-) -> io::Result<()> {
+async fn forward(shared: &Shared, mut link: Link, refusals: mpsc::Sender<Value>) -> io::Result<()> {
     let mut stdin = BufReader::new(tokio::io::stdin());
     while let Some(line) = next_line(&mut stdin, LARGEST_MESSAGE).await? {
-        let passage = match (read_message(&line), relay) {
-            _ if line.is_empty() => Passage::Dropped,
-            (Err(denial), _) => {
-                refusal(&serde_json::from_slice(&line).unwrap_or_default(), &denial)
+        let denial = match Message::read(&line) {
+            _ if line.is_empty() => continue,
+            Err(denial) => denial,
+            Ok(message) => {
+                if let Link::Url(exchanges) = &link {
+                    exchanges.learn_schema_for(&message).await;
+                }
+                match shared.pass(&message).await {
+                    Ok(onward) => {
+                        link.send(message, onward).await?;
+                        continue;
+                    }
+                    Err(denial) => denial,
+                }
             }
-            (Ok(message), Relay::Sign(signer)) => signer.pass(message),
-            (Ok(message), Relay::Check(gate)) => gate.pass(message).await,
         };
-        match passage {
-            Passage::Onward(message, shown) => {
-                let listing = message.get("id").map(Value::to_string).zip(shown);
-                listings.lock().unwrap_or_else(PoisonError::into_inner).extend(listing);
-                link.send(message).await?;
-            }
-            Passage::Answered(answer) => {
-                inbound.send(answer.to_string().into()).await.map_err(io::Error::other)?
-            }
-            Passage::Dropped => {}
+        if let Some(answer) = refusal(&serde_json::from_slice(&line).unwrap_or_default(), &denial) {
+            refusals.send(answer).await.map_err(io::Error::other)?;
         }
     }
-    link.close().await;
+    if let Link::Url(exchanges) = link {
+        exchanges.close(PATIENCE).await;
+    }
     Ok(())
 }
 
@@ -148,66 +155,50 @@ impl Link {
     /// Also returns a future that passes the server's messages on, and completes when it ends.
     fn open(
         upstream: Upstream,
-        inbound: Sender<Vec<u8>>,
-    ) -> io::Result<(Self, impl Future<Output = io::Result<()>>)> {
+        shared: &Arc<Shared>,
+        inbound: mpsc::Sender<Vec<u8>>,
+    ) -> io::Result<(Self, impl Future<Output = io::Result<()>> + use<>)> {
+        let (is_signer, mut sent) = (matches!(shared.relay, Relay::Sign(_)), HeaderMap::new());
+        if is_signer {
+            sent.insert(headers::SIGNER, HeaderValue::from_static("1"));
+        }
+        if let Upstream::UrlWithToken(_, token) = &upstream {
+            sent.insert(AUTHORIZATION, headers::bearer(token).map_err(io::Error::other)?);
+        }
         let (link, program) = match upstream {
-            Upstream::Url(url) => {
-                (Self::Url(Remote::new(url, inbound.clone())?, JoinSet::new()), None)
+            Upstream::Url(url) | Upstream::UrlWithToken(url, _) => {
+                (Self::Url(Exchanges::new(url, sent, Arc::clone(shared), inbound.clone())?), None)
             }
             Upstream::Program(command) => {
-                let name = command.get_program().to_string_lossy().into_owned();
-                let spawned = tokio::process::Command::from(command)
-                    .stdin(Stdio::piped())
-                    .stdout(Stdio::piped())
-                    .kill_on_drop(true)
-                    .spawn();
-                let mut child = spawned
-                    .map_err(|cause| io::Error::other(format!("cannot run {name}: {cause}")))?;
-                let pipes = child.stdin.take().zip(child.stdout.take());
-                let (stdin, stdout) = pipes.ok_or(io::ErrorKind::BrokenPipe)?;
-                (Self::Program(stdin), Some((name, child, BufReader::new(stdout))))
+                // Clients kill after two seconds, and a signer must outwait its gate.
+                let grace = Duration::from_millis(if is_signer { 1500 } else { 700 });
+                let (program, stdin, stdout) = Program::launch(command, grace)?;
+                (Self::Program(stdin), Some((program, BufReader::new(stdout))))
             }
         };
         Ok((link, async move {
-            let Some((name, mut child, mut stdout)) = program else {
+            let Some((mut program, mut stdout)) = program else {
                 return std::future::pending().await;
             };
             while let Some(line) = next_line(&mut stdout, LARGEST_MESSAGE * 16).await? {
                 inbound.send(line).await.map_err(io::Error::other)?;
             }
-            match timeout(PATIENCE, child.wait()).await {
+            match timeout(PATIENCE, program.child.wait()).await {
                 Ok(Ok(status)) if !status.success() => {
-                    Err(io::Error::other(format!("{name} ended with {status}")))
+                    Err(io::Error::other(format!("{} ended with {status}", program.name)))
                 }
                 _ => Ok(()),
             }
         }))
     }
 
-    async fn send(&mut self, message: Value) -> io::Result<()> {
+    async fn send(&mut self, original: Message, onward: Message) -> io::Result<()> {
         match self {
-            Self::Program(stdin) => {
-                return stdin.write_all(format!("{message}\n").as_bytes()).await;
+            Self::Program(stdin) => stdin.write_all((onward.text + "\n").as_bytes()).await,
+            Self::Url(exchanges) => {
+                exchanges.begin(original, onward).await;
+                Ok(())
             }
-            // What follows a notification must arrive after it, and `initialize` names the session.
-            Self::Url(remote, _)
-                if message.get("id").is_none()
-                    || message.get("method").is_some_and(|it| it == "initialize") =>
-            {
-                remote.clone().send(message).await
-            }
-            Self::Url(remote, running) => {
-                while running.try_join_next().is_some() {}
-                running.spawn(remote.clone().send(message));
-            }
-        }
-        Ok(())
-    }
-
-    async fn close(self) {
-        if let Self::Url(remote, running) = self {
-            drop(timeout(PATIENCE, running.join_all()).await);
-            remote.close().await;
         }
     }
 }

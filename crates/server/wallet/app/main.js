@@ -1,6 +1,7 @@
 // Starts the wallet, and shows the page that the address names.
 
 import {agent, agents} from '../pages/agents.js';
+import {connect} from '../pages/connecting.js';
 import {consent} from '../pages/consent.js';
 import {delegate} from '../pages/delegating.js';
 import {devices, identity, recoveryCode} from '../pages/devices.js';
@@ -26,7 +27,7 @@ import {frameworkTitle} from './words.js';
 /** @typedef {(...parts: string[]) => Child | Promise<Child>} Page */
 
 /** @type {Map<string, Page>} */
-const WITHOUT_A_KEY = new Map(Object.entries({join, device, recover}));
+const WITHOUT_A_KEY = new Map(Object.entries({connect, join, device, recover}));
 /** @type {Map<string, Page>} */
 const WITH_A_KEY = new Map(Object.entries({
   agent, agents, cards, consent, delegate, devices, findings, identity, invitations, motion, motions, people, person, request,

@@ -30,6 +30,7 @@ export const confirmTick = () => tick('confirm', 'yes', t('Ask me each time befo
  * @param {{to: string, grants: Grant[], validFor: string}} terms
  * @param {import('../app/parts.js').Answers} answers With the agent's `name`, and `confirm`.
  * @param {string} [request] The request that it answers.
+ * @returns {Promise<string>} The delegation's id.
  */
 export async function give(role, terms, answers, request) {
   const parent = chainOf(role);
@@ -57,6 +58,7 @@ export async function give(role, terms, answers, request) {
     !request && [t(' It fetches it with ', ' Lo obtiene con '), h('code', '', `procura sync --authority ${client.url}`), '. ',
       button(t('Or save it as a file', 'O guárdelo como archivo'), () => saveFile('delegation.json', JSON.stringify(bundleOf(chain), null, 2)), 'plain')],
   ]);
+  return draft.id;
 }
 
 /** @param {Role} role @param {import('../app/types.js').Delegable} delegable @param {string} agent @returns {HTMLElement} */

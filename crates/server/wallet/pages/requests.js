@@ -16,7 +16,7 @@ import {TERMS, confirmTick, give, nameField} from './delegating.js';
 /** @typedef {import('../signing/grants.js').Grant} Grant */
 
 /** The roles that can give any of what is asked, with the one that gives most first. @param {Grant[]} grants @returns {Role[]} */
-function rolesFor(grants) {
+export function rolesFor(grants) {
   /** @param {Role} role */
   const reach = ({powers: {delegable}}) => grants.flatMap(grant => grant.actions
     .filter(action => delegable?.actions.includes(action) && intersect(grant.resource, delegable.everything))).length;
@@ -24,21 +24,21 @@ function rolesFor(grants) {
 }
 
 /** What the role's tenant and its own limits leave of each grant. An action that it lacks stays, to be shown as such. @param {Grant[]} grants @param {Role} role @returns {(Grant & {isBeyond?: boolean})[]} */
-const fitted = (grants, role) => grants.flatMap(grant => {
+export const fitted = (grants, role) => grants.flatMap(grant => {
   const resource = intersect(grant.resource, role.powers.delegable?.everything ?? '**');
   const parts = resource ? within({...grant, resource}, chainOf(role)[0].credentialSubject.grants) : [];
   const actions = grant.actions.filter(action => !parts.some(it => it.actions.includes(action)));
   return [...parts, ...actions.length ? [{...grant, actions, isBeyond: true}] : []];
 });
 
-/** @param {Grant & {isBeyond?: boolean}} grant @param {number} at @param {import('../app/types.js').Delegable} delegable @returns {HTMLElement} */
-function grantChoices(grant, at, {actions, onOwnResources, resources}) {
+/** @param {Grant & {isBeyond?: boolean}} grant @param {number} at @param {import('../app/types.js').Delegable} delegable @param {boolean} [isTicked] @returns {HTMLElement} */
+export function grantChoices(grant, at, {actions, onOwnResources, resources}, isTicked = true) {
   const own = resources.flatMap(it => intersect(grant.resource, `${it}/**`) ?? []);
   const places = [...new Set([grant.resource, ...own])];
   const isOthers = !own.length && grant.actions.some(it => onOwnResources.includes(it));
   return group([t('On ', 'Sobre '), theirs(placeText(grant.resource))],
     grant.actions.map(action => !grant.isBeyond && actions.includes(action)
-      ? tick(`action${at}`, action, actionTitle(action), true)
+      ? tick(`action${at}`, action, actionTitle(action), isTicked)
       : muted([h('s', '', actionTitle(action)), t(': this role cannot give this.', ': este rol no puede dar esto.')])),
     h('div', 'limits', limitsInWords(grant)),
     isOthers && muted(t('Nothing there is listed as yours. The agent gets only what your own role reaches.',

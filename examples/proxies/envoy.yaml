@@ -1,5 +1,4 @@
 # Envoy on port 8000, in front of a service on 3000, asking the authority on 8080.
-# The tests send /auth the requests that Envoy documents. They do not run Envoy.
 #
 #   sed "s/THE_TOKEN/$PROCURA_SERVICE_TOKEN/" envoy.yaml > filled.yaml && envoy -c filled.yaml
 
@@ -13,6 +12,7 @@ static_resources:
               typed_config:
                 '@type': type.googleapis.com/envoy.extensions.filters.network.http_connection_manager.v3.HttpConnectionManager
                 stat_prefix: service
+                http_protocol_options: {accept_http_10: true}
                 route_config:
                   virtual_hosts:
                     - name: service
@@ -27,6 +27,7 @@ static_resources:
                       '@type': type.googleapis.com/envoy.extensions.filters.http.ext_authz.v3.ExtAuthz
                       transport_api_version: V3
                       failure_mode_allow: false
+                      status_on_error: {code: ServiceUnavailable}
                       # The presentation, and any forged identity or method, so that it is refused.
                       allowed_headers:
                         patterns:

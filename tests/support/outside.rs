@@ -37,11 +37,13 @@ pub(crate) fn read_json(path: impl AsRef<Path>) -> Value {
         .unwrap()
 }
 
-/// A program on the PATH, or where Debian puts daemons.
+/// A program on the PATH, where Debian puts daemons, or among the peers.
 pub(crate) fn program(name: &str) -> Option<PathBuf> {
     let path = std::env::var_os("PATH").unwrap_or_default();
-    let mut candidates =
-        std::env::split_paths(&path).chain(["/usr/sbin".into()]).map(|it| it.join(name));
+    let mut candidates = std::env::split_paths(&path)
+        .chain(["/usr/sbin".into()])
+        .chain([".conda/bin", ".venv/bin"].map(|it| repository().join("tests/peers").join(it)))
+        .map(|it| it.join(name));
     candidates.find(|it| it.is_file()).or_else(|| absent(name))
 }
 

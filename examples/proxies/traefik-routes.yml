@@ -1,8 +1,8 @@
 # Traefik on port 8000, in front of a service on 3000, asking the authority on 8080.
-# The tests send /auth the requests that Traefik documents. They do not run Traefik.
+# Do not call this file traefik.yml: Traefik would take it for its static configuration.
 #
 #   PROCURA_SERVICE_TOKEN=… traefik --entryPoints.web.address=127.0.0.1:8000 \
-#     --providers.file.filename=traefik.yml
+#     --providers.file.filename=traefik-routes.yml
 
 http:
   routers:

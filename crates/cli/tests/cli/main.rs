@@ -39,6 +39,7 @@ mod postgres;
 mod production;
 mod revocation;
 mod schemas;
+mod sdks;
 mod services;
 mod simulation;
 mod slips;

@@ -1,13 +1,17 @@
 //! The MCP signer and gate, and grants limited by argument or number of uses.
 
+mod bank;
 mod budgets;
 mod client;
 mod forwarding;
 mod guide;
+mod hosted;
 mod limits;
 mod mapping;
+mod oauth;
 mod office;
 mod paths;
+mod sequels;
 mod streamable;
 mod urls;
 
@@ -85,7 +89,13 @@ fn each_delegation_adds_its_tools_and_its_purpose_without_a_restart() {
     client.call("write_file", write).text();
     assert_eq!(client.read(office.file("reports/año 2.txt")).text(), "a\n\"b\" ✓");
     let records = office.authority.records("");
-    let purposes: Vec<_> = records.iter().rev().take(2).map(|it| &it["purpose"]).collect();
+    let purposes: Vec<_> = records
+        .iter()
+        .rev()
+        .filter(|it| it["service"] == "files")
+        .take(2)
+        .map(|it| &it["purpose"])
+        .collect();
     assert_eq!(purposes, ["audit", "drafting"]);
 }
 

@@ -9,7 +9,7 @@ mod members;
 mod phone;
 mod signing;
 
-use phone::{Chromium, Phone};
+pub(crate) use phone::{Chromium, Phone};
 
 use crate::world::{Party, Server, World};
 
@@ -24,7 +24,11 @@ fn serving(framework: &str) -> (World, Party, Server) {
 }
 
 /// A phone whose owner has joined with a passkey. Returns their recovery code too.
-fn joined<'a>(chromium: &'a Chromium, authority: &Party, offer: &str) -> (Phone<'a>, String) {
+pub(crate) fn joined<'a>(
+    chromium: &'a Chromium,
+    authority: &Party,
+    offer: &str,
+) -> (Phone<'a>, String) {
     let phone = chromium.phone();
     phone.open(&authority.run(&format!("invite {offer}")).ok().line());
     phone.tap("Join").tap("Use a passkey").shows("You have joined.");

@@ -6,6 +6,7 @@ mod layer;
 mod proxies;
 mod rows;
 mod scopes;
+mod stock;
 mod tokens;
 mod wire;
 
@@ -60,7 +61,7 @@ fn introspect(authority: &Party, service: &str, token: &str) -> Value {
 }
 
 #[track_caller]
-fn eventually(what: &str, mut holds: impl FnMut() -> bool) {
+pub(crate) fn eventually(what: &str, mut holds: impl FnMut() -> bool) {
     for _ in 0..900 {
         if holds() {
             return;

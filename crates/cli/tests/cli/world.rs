@@ -216,6 +216,14 @@ impl Party {
     }
 
     /// The records of the authority's own log, or with `--tenant T` of a tenant's.
+    /// Decides each record of the one log again, from its evidence.
+    #[track_caller]
+    pub(crate) fn replays(&self) {
+        self.world.write("checkpoint", self.run("audit checkpoint").ok().stdout);
+        let replay = format!("audit replay - --checkpoint checkpoint --signer {}", self.did);
+        self.feed(&replay, self.run("audit evidence").ok().stdout).ok();
+    }
+
     pub(crate) fn records(&self, options: &str) -> Vec<Value> {
         let lines = self.run(&format!("audit export {options}")).ok().stdout;
         lines.lines().map(|line| serde_json::from_str(line).unwrap()).collect()

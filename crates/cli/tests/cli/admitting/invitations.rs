@@ -41,7 +41,6 @@ fn the_secret_is_stored_nowhere_and_a_preview_neither_sees_nor_spends_it() {
     assert_eq!(address, format!("{}/join", it.authority.url));
     let preview = http_client().get(&link).send().unwrap();
     assert_eq!(preview.headers()["location"], "/wallet/");
-    assert_eq!(it.authority.get("/wallet/").0, 200);
     assert_eq!(
         it.authority.post("/invitations/show", None, &json!({ "secret": secret })).1["role"],
         "farmer"

@@ -9,7 +9,7 @@ use crate::world::{free_port, http_client};
 
 const READ: &str = "--allow file:read=files/reports/**";
 
-fn hello() -> Value {
+pub(super) fn hello() -> Value {
     let params = json!({
         "protocolVersion": "2025-11-25", "capabilities": {},
         "clientInfo": { "name": "a", "version": "1" },

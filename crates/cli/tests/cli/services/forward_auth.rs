@@ -36,7 +36,7 @@ fn a_request_shaped_as_traefik_sends_it_is_decided_by_its_forwarded_headers_alon
     let allowed = ask(&[get, uri]);
     assert_eq!(allowed.header("procura-actor"), [agent.signer.did().as_str()]);
     // A header that the configuration did not copy would never reach the service.
-    let config = example("traefik.yml").to_lowercase();
+    let config = example("traefik-routes.yml").to_lowercase();
     let copied = config.lines().find(|it| it.contains("authresponseheaders")).unwrap();
     let given = allowed
         .0

@@ -49,7 +49,7 @@ fn the_commands_of_the_guide_for_services_run_and_print_what_their_comments_say(
         .replace(":8080", ":$AUTHORITY")
         .replace(" &\n", &format!(" & {wait}\n"));
     let printed = world.follow(&[". ./settings\n", &script]);
-    assert!(printed.ends_with("BEGIN\nSET\nparcels/huila/7\nCOMMIT\n"), "{printed}");
+    assert!(printed.ends_with("BEGIN\nparcels/huila/7\nCOMMIT\n"), "{printed}");
     assert_eq!(
         upstream.take().iter().map(|it| it.header("procura-actor").concat()).collect::<Vec<_>>(),
         [agent.did]

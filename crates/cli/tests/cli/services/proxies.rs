@@ -1,4 +1,4 @@
-//! nginx and Caddy themselves, run from `examples/proxies` with only the ports changed.
+//! nginx, Caddy, Traefik and Envoy themselves, run from `examples/proxies` with only the ports changed.
 
 use std::net::TcpStream;
 use std::process::{Child, Command, Stdio};
@@ -15,6 +15,7 @@ pub(super) fn with_ports(name: &str, [proxy, service, authority]: [u16; 3]) -> S
     let ports = [("8000", proxy), ("3000", service), ("8080", authority)];
     ports.iter().fold(example(name), |text, (old, new)| {
         text.replace(&format!(":{old}"), &format!(":{new}"))
+            .replace(&format!("port_value: {old}}}"), &format!("port_value: {new}}}"))
     })
 }
 
@@ -23,35 +24,58 @@ struct Site {
     upstream: Upstream,
     proxy: Child,
     port: u16,
+    tidies_paths: bool,
     /// The last of a chain of four credentials.
     agent: Holder,
 }
 
 impl Site {
     fn start(kind: &str) -> Option<Self> {
+        Self::start_with(kind, |config| config)
+    }
+
+    fn start_with(kind: &str, change: impl Fn(String) -> String) -> Option<Self> {
         let mut command = Command::new(program(kind)?);
         let ((cooperative, token), upstream, port) = (behind(kind), Upstream::start(), free_port());
         let (world, folder) = (&cooperative.world, cooperative.world.path(""));
-        let file = if kind == "nginx" { "nginx.conf" } else { "Caddyfile" };
+        let file = match kind {
+            "nginx" => "nginx.conf",
+            "caddy" => "Caddyfile",
+            "traefik" => "traefik-routes.yml",
+            _ => "envoy.yaml",
+        };
+        let ports = [port, upstream.port, port_of(&cooperative.authority.url)];
         world.write(
             file,
-            with_ports(file, [port, upstream.port, port_of(&cooperative.authority.url)]),
+            change(with_ports(file, ports)).replace("value: THE_TOKEN", &format!("value: {token}")),
         );
-        command.current_dir(&folder).env_clear().env("HOME", &folder);
-        if kind == "nginx" {
-            world.write("token.conf", format!("proxy_set_header Procura-Service-Token {token};"));
-            command.arg("-p").arg(&folder).args(["-c", file]);
-        } else {
-            command.env("PROCURA_SERVICE_TOKEN", token).args(["run", "--config", file]);
-        }
+        world.write("token.conf", format!("proxy_set_header Procura-Service-Token {token};"));
+        command
+            .current_dir(&folder)
+            .env_clear()
+            .env("HOME", &folder)
+            .env("PROCURA_SERVICE_TOKEN", token);
+        match kind {
+            "nginx" => command.arg("-p").arg(&folder).args(["-c", file]),
+            "caddy" => command.args(["run", "--config", file]),
+            "traefik" => command.args([
+                format!("--entryPoints.web.address=127.0.0.1:{port}"),
+                format!("--providers.file.filename={file}"),
+                "--global.checkNewVersion=false".into(),
+            ]),
+            _ => command.args(["-c", file, "--disable-hot-restart", "--concurrency", "1"]),
+        };
         let agent = cooperative.holder().agent(2).agent(1).agent(0);
         let log = std::fs::File::create(world.path("proxy.log")).unwrap();
         let proxy = command.stdout(Stdio::null()).stderr(log).spawn().unwrap();
-        let mut site = Self { cooperative, upstream, proxy, port, agent };
+        let mut site =
+            Self { cooperative, upstream, proxy, port, tidies_paths: kind == "traefik", agent };
         eventually("the proxy listens", || {
             let said = std::fs::read_to_string(folder.join("proxy.log"));
             assert!(site.proxy.try_wait().unwrap().is_none(), "{said:?}");
+            // Traefik listens before it has read its routes.
             TcpStream::connect(("127.0.0.1", port)).is_ok()
+                && send(port, PARCEL, &[], "").status() == 401
         });
         Some(site)
     }
@@ -115,7 +139,9 @@ impl Site {
         self.passes(PARCEL, &[&once], "");
         assert_eq!(self.stops(PARCEL, &[&once]), "403 replayed");
         assert_eq!(self.stops(PARCEL, &[]), "401");
-        assert_eq!(self.stops(PARCEL, &[&self.fresh(), &self.fresh()]), "401");
+        // Envoy joins the two with a comma.
+        let twice = self.stops(PARCEL, &[&self.fresh(), &self.fresh()]);
+        assert!(["401", "403 malformed"].contains(&twice.as_str()), "{twice}");
         assert_eq!(self.stops(PARCEL, &["Procura-Presentation: x"]), "403 malformed");
         assert_eq!(self.stops("GET /parcels/8", &[&self.fresh()]), "403 request_mismatch");
         assert_eq!(self.stops("DELETE /parcels/7", &[&self.fresh()]), "403 not_permitted");
@@ -184,9 +210,19 @@ impl Site {
             "/parcels/7?_method=DELETE",
             "/.procura",
         ] {
-            self.stops(&format!("GET {path}"), &[&self.fresh()]);
+            // Traefik tidies some of these. Then the service must get the very path that was decided.
+            let reply = send(self.port, &format!("GET {path}"), &[&self.fresh()], "");
+            match self.upstream.take().as_slice() {
+                [] => assert!(reply.status() >= 400, "{path}: {reply:?}"),
+                seen => assert!(
+                    self.tidies_paths && seen[0].0.starts_with("GET /parcels/7 "),
+                    "{path}: {seen:?}"
+                ),
+            }
         }
-        self.passes("GET /parcels/%37", &[&self.fresh()], "");
+        assert_eq!(send(self.port, "GET /parcels/%37", &[&self.fresh()], "").status(), 200);
+        let seen = if self.tidies_paths { "GET /parcels/7 " } else { "GET /parcels/%37 " };
+        assert!(self.upstream.take()[0].0.starts_with(seen));
     }
 
     fn stops_after_a_revocation_and_without_the_authority(&mut self) {
@@ -231,4 +267,30 @@ fn the_longest_chain_allowed_fits_the_default_header_limit_of_nginx() {
     let Some(site) = Site::start("nginx") else { return };
     let last = (0..9).rev().fold(site.cooperative.holder(), |holder, depth| holder.agent(depth));
     site.passes(PARCEL, &[&to_read(&last, "parcels/7")], "");
+}
+
+#[test]
+fn traefik_passes_a_chain_of_four_with_its_identity_and_stops_denied_replayed_and_forged_requests()
+{
+    Site::start("traefik").into_iter().for_each(Site::prove);
+}
+
+#[test]
+fn envoy_passes_a_chain_of_four_with_its_identity_and_stops_denied_replayed_and_forged_requests() {
+    Site::start("envoy").into_iter().for_each(Site::prove);
+}
+
+#[test]
+fn nginx_asks_once_and_keeps_the_identity_when_try_files_leads_to_another_location() {
+    let two_locations = |config: String| {
+        let (before, rest) = config.split_once("    location / {\n").unwrap();
+        let (checks, after) = rest.split_once("      # With no path after").unwrap();
+        format!(
+            "{before}{checks}location / {{ try_files /absent @service; }}\nlocation @service {{\n#{after}"
+        )
+    };
+    let Some(site) = Site::start_with("nginx", two_locations) else { return };
+    let once = site.fresh();
+    site.check_identity(&site.passes(PARCEL, &[&once], ""));
+    assert_eq!(site.stops(PARCEL, &[&once]), "403 replayed");
 }

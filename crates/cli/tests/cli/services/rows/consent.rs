@@ -153,3 +153,46 @@ fn the_database_follows_terms_and_the_end_of_a_consent_and_blocks_when_it_is_not
     lands.authority.run(&revoke).ok();
     eventually("the lapsed consent is removed", || lands.db.ids(&manager, READ) == "1");
 }
+
+#[test]
+fn a_superuser_with_no_token_writes_a_territorys_rows_only_while_it_consents() {
+    let Some(lands) = Lands::start("") else { return };
+    let write = |role, id| {
+        lands.db.0.sql(
+            role,
+            "postgres",
+            &format!("UPDATE plots SET crops = '{{}}' WHERE id = {id}"),
+        )
+    };
+    assert!(write("postgres", 1).is_ok() && write("postgres", 2).is_err());
+    lands.grant("");
+    assert!(write("postgres", 2).is_ok() && write("postgres", 4).is_err());
+    assert!(lands.db.0.sql("app", "postgres", "DELETE FROM farms WHERE id = 2").is_err());
+    lands.secretary.run(SUSPEND).ok();
+    assert!(write("postgres", 2).unwrap_err().contains("no community consent"));
+}
+
+#[test]
+fn a_submission_is_written_under_the_claims_of_its_decision_and_no_other_row_is() {
+    let Some(db) = Database::start("CREATE TABLE parcels (path text, territory text)") else {
+        return;
+    };
+    let crate::cooperative::Cooperative { authority, member, .. } =
+        &crate::cooperative::Cooperative::new();
+    let rules =
+        "--read data:read --write data:submit --resource-column path --territory-column territory";
+    db.admin(&authority.run(&format!("rls parcels {rules}")).ok().says("\"claims\": true").stdout);
+    let token = crate::services::register(authority);
+    let header = format!(
+        "header --action data:submit --resource parcels/7 --purpose eudr --audience {}",
+        crate::services::AUDIENCE
+    );
+    let header = member.run(&header).ok().line();
+    let request = serde_json::json!({ "action": "data:submit", "resource": "parcels/7" });
+    let question = serde_json::json!({ "presentation": header.split_once(": ").unwrap().1, "request": request, "claims": true });
+    let decided = &authority.post("/policy/evaluate", Some(&token), &question).1["claims"];
+    let insert = |path| format!("INSERT INTO parcels VALUES ('{path}', 'none')");
+    db.run(decided, &insert("parcels/7")).unwrap();
+    db.refuses(decided, &insert("parcels/8"), POLICY);
+    db.refuses(&claims(member, ""), &insert("parcels/7"), POLICY);
+}

@@ -35,6 +35,14 @@ await assert.rejects(read({region: 'cauca'}), {code: 'scope_exceeded'});
 await assert.rejects(read({region: 'huila/../cauca'}), {code: 'malformed'});
 assert.deepEqual(ran, ['huila']);
 
+const plant = agent.guard({action: 'data:submit', resource: 'parcels/huila/7', arguments: ['hectares']}, it => it.hectares);
+const reused = {hectares: 0n};
+const planted = plant(reused);
+reused.hectares = 5000;
+assert.equal(await planted, 0n);
+const own = JSON.parse(Buffer.from((await agent.token(given.services[0])).split('.')[1], 'base64url'));
+assert.deepEqual([own.purpose, own.grants[0].actions], ['eudr', ['data:read']]);
+
 const helper = await Agent.create(given.authority);
 await agent.delegate(helper.did, 'data:submit=parcels/huila/**');
 await helper.sync();
@@ -63,7 +71,7 @@ await helper.evaluate({action: 'data:read', resource: 'parcels/huila/7', argumen
 const claims = JSON.parse(Buffer.from((await (await helper.under(older)).token(given.services[0])).split('.')[1], 'base64url'));
 const usual = {arguments: {to: 'a.b@coop.example'}, facts: {owner: given.person}, hasConsent: true};
 assert(tokenAllows(claims, 'data:read', 'parcels/huila/7', usual));
-for (const change of [{arguments: {to: 'x@evil.example,a@coop.example'}}, {arguments: {}}, {facts: {owner: 'another'}}, {hasConsent: false}]) {
+for (const change of [{arguments: {to: 'x@evil.example,a@coop.example'}}, {arguments: {}}, {facts: {owner: 'another'}}, {hasConsent: 'false'}]) {
   assert(!tokenAllows(claims, 'data:read', 'parcels/huila/7', {...usual, ...change}));
 }
 for (const resource of ['parcels/cauca/7', 'parcels/huila/../cauca', 'parcels/huila/**']) assert(!tokenAllows(claims, 'data:read', resource, usual));

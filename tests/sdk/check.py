@@ -6,6 +6,7 @@ import json
 import os
 import subprocess
 import sys
+from decimal import Decimal
 
 import httpx
 from procura_sdk import Agent, Refused, Unanswered, token_allows
@@ -67,6 +68,16 @@ read("huila")
 asyncio.run(read_later("huila"))
 assert [refusal(read, "cauca"), refusal(read, "huila/../cauca"), ran] == ["scope_exceeded", "malformed", ["huila", "huila"]]
 
+
+@agent.guard("data:submit", "parcels/huila/7", arguments="hectares")
+def plant(hectares):
+    return hectares
+
+
+assert plant(Decimal("0.00")) == 0 and refusal(plant, Decimal("5.000000000000000001")) == "uses_exhausted"
+own = json.loads(base64.urlsafe_b64decode(agent.token(given["services"][0]).split(".")[1] + "=="))
+assert (own["purpose"], own["grants"][0]["actions"]) == ("eudr", ["data:read"])
+
 helper = Agent(given["authority"])
 agent.delegate(helper.did, "data:submit=parcels/huila/**")
 helper.sync()
@@ -105,7 +116,7 @@ assert helper.evaluate("data:read", "parcels/huila/7", arguments={"to": "a@coop.
 claims = json.loads(base64.urlsafe_b64decode(helper.under(older).token(given["services"][0]).split(".")[1] + "=="))
 usual = {"arguments": {"to": "a.b@coop.example"}, "facts": {"owner": given["person"]}, "has_consent": True}
 assert claims["scopes"] == [] and token_allows(claims, "data:read", "parcels/huila/7", **usual)
-for change in [{"arguments": {"to": "x@evil.example,a@coop.example"}}, {"arguments": {}}, {"facts": {"owner": "another"}}, {"has_consent": False}]:
+for change in [{"arguments": {"to": "x@evil.example,a@coop.example"}}, {"arguments": {}}, {"facts": {"owner": "another"}}, {"has_consent": "false"}]:
     assert not token_allows(claims, "data:read", "parcels/huila/7", **usual | change)
 for resource in ["parcels/cauca/7", "parcels/huila/../cauca", "parcels/huila/**"]:
     assert not token_allows(claims, "data:read", resource, **usual)

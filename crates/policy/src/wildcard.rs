@@ -3,6 +3,8 @@
 //! A `*` stands for one word: letters, digits, `_`, `+` and `-`, with single dots inside. It never
 //! spans a separator, so `*@coop.example` admits no list of addresses, and `docs/*` no `docs/..`.
 
+use std::collections::BTreeSet;
+
 pub(crate) fn matches(pattern: &str, text: &str) -> bool {
     fits(pattern, text, is_in_word)
 }
@@ -20,32 +22,31 @@ fn is_in_word(letter: char) -> bool {
 /// One pass over the text for each piece of the pattern, so no input makes it backtrack.
 fn fits(pattern: &str, text: &str, is_in_word: impl Fn(char) -> bool) -> bool {
     // The places in the text where the pattern so far can end.
-    let mut ends = vec![false; text.len() + 1];
-    ends[0] = true;
+    let mut ends = BTreeSet::from([0]);
     for (index, piece) in pattern.split('*').enumerate() {
         if index > 0 {
             ends = after_a_word(&ends, text, &is_in_word);
         }
-        let mut next = vec![false; ends.len()];
-        for at in (0..ends.len()).filter(|at| ends[*at]) {
-            if text.as_bytes()[at..].starts_with(piece.as_bytes()) {
-                next[at + piece.len()] = true;
-            }
-        }
-        ends = next;
+        let goes_on = |at: &usize| text.get(*at..).is_some_and(|rest| rest.starts_with(piece));
+        ends = ends.into_iter().filter(goes_on).map(|at| at + piece.len()).collect();
     }
-    ends[text.len()]
+    ends.contains(&text.len())
 }
 
-fn after_a_word(starts: &[bool], text: &str, is_in_word: impl Fn(char) -> bool) -> Vec<bool> {
-    let mut ends = vec![false; starts.len()];
-    let mut is_inside = false;
+fn after_a_word(
+    starts: &BTreeSet<usize>,
+    text: &str,
+    is_in_word: impl Fn(char) -> bool,
+) -> BTreeSet<usize> {
+    let (mut ends, mut is_inside) = (BTreeSet::new(), false);
     for (at, letter) in text.char_indices() {
         is_inside = match letter {
-            '.' => ends[at],
-            _ => is_in_word(letter) && (is_inside || starts[at]),
+            '.' => ends.contains(&at),
+            _ => is_in_word(letter) && (is_inside || starts.contains(&at)),
         };
-        ends[at + letter.len_utf8()] = is_inside && letter != '.';
+        if is_inside && letter != '.' {
+            ends.insert(at + letter.len_utf8());
+        }
     }
     ends
 }

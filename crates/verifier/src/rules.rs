@@ -49,8 +49,17 @@ pub(crate) fn check_grants(case: &Case<'_>) -> Result<(), Denial> {
             break;
         }
         if let Some(grants) = link.grants.as_ref().filter(|grants| !grants.allow(case.request)) {
-            let denial =
+            let mut denial =
                 Denial::new(Code::ScopeExceeded, "the request is outside what was granted");
+            let mut budgeted = grants
+                .iter()
+                .filter(|it| it.reaches(case.request))
+                .flat_map(|it| it.budgets().keys());
+            if let Some(name) = budgeted.find(|name| case.request.amount(name).is_none()) {
+                denial = denial.advising(format!(
+                    "Give `{name}` as an amount from 0 up, with at most 18 decimal places."
+                ));
+            }
             return Err(denial.at(position).comparing(grants, case.request));
         }
     }

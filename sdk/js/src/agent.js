@@ -3,7 +3,7 @@
 import {setTimeout as sleep} from 'node:timers/promises';
 import {gzipSync} from 'node:zlib';
 import {chainsIn, keep, openSecret} from './home.js';
-import {HEADER, argumentsIn, fill, jsonIn, refusal, scalars} from './requests.js';
+import {HEADER, argumentsIn, checkNone, checkedUrl, fill, jsonIn, refusal, scalars} from './requests.js';
 import {canonical} from './signing/canonical.js';
 import {Client, Refused, Unanswered} from './signing/client.js';
 import {bundleOf, draftDelegation, present} from './signing/documents.js';
@@ -31,6 +31,12 @@ const leaf = chain => chain[chain.length - 1];
 const grantsFor = (chain, {action, resource}) => leaf(chain).credentialSubject.grants
   ?.filter((/** @type {Grant} */ it) => it.actions.includes(action) && intersect(it.resource, resource) === resource);
 
+/** The purpose to which all of these are limited, if there is just one. @param {Grant[]} [grants] @returns {string | undefined} */
+function onlyPurpose(grants) {
+  const purposes = [...new Set(grants?.flatMap(it => it.purposes ?? [undefined]))];
+  return purposes.length === 1 ? purposes[0] : undefined;
+}
+
 /** The first that passes, without asking if there is no choice. @param {Json[][]} chains @param {(chain: Json[]) => Promise<boolean>} passes @returns {Promise<Json[] | undefined>} */
 async function first(chains, passes) {
   for (const chain of chains) if (chains.length === 1 || await passes(chain)) return chain;
@@ -47,6 +53,7 @@ export class Agent {
 
   /** Use `create` or `open`. @private @param {Key} key @param {Client} client */
   constructor(key, client) {
+    if (!(key instanceof Key)) throw new TypeError('Make an agent with `await Agent.open(folder, authority)` or `await Agent.create(authority)`.');
     this.#key = key;
     this.#client = client;
     this.did = key.did;
@@ -54,7 +61,7 @@ export class Agent {
 
   /** An agent in memory, with a new key or with this `secretKeyMultibase`. @param {string} authority @param {string} [secret] @returns {Promise<Agent>} */
   static async create(authority, secret = newSecret()) {
-    return new Agent(await Key.from(secret), new Client(authority.replace(/\/+$/, '')));
+    return new Agent(await Key.from(secret), new Client(checkedUrl(authority)));
   }
 
   /** The agent that is kept in this folder. A new one is made if there is none. @param {string} folder @param {string} authority @returns {Promise<Agent>} */
@@ -71,7 +78,7 @@ export class Agent {
 
   /** Holds a role or a delegation that was made out to it. The authority judges it at each use. @param {Json | string} bundle */
   async add(bundle) {
-    const document = typeof bundle === 'string' ? JSON.parse(bundle) : bundle;
+    const document = typeof bundle === 'string' ? JSON.parse(bundle.trim()) : bundle;
     const chain = [document?.verifiableCredential ?? document].flat();
     const holder = leaf(chain)?.credentialSubject?.id;
     if (!holder) throw new TypeError('This is not a credential or a bundle, as `procura delegate` prints one.');
@@ -142,8 +149,7 @@ export class Agent {
     const bodyDigest = body === undefined ? undefined : await digestOf(Buffer.from(body));
     /** @param {Json[]} chain */
     const sign = chain => {
-      const purposes = [...new Set(grantsFor(chain, act)?.flatMap(it => it.purposes ?? [undefined]))];
-      const purpose = act.purpose ?? (purposes.length === 1 ? purposes[0] : undefined);
+      const purpose = act.purpose ?? onlyPurpose(grantsFor(chain, act));
       const request = {action, resource, purpose, bodyDigest, arguments: Object.keys(act.arguments ?? {}).length ? act.arguments : undefined};
       return present(this.#key, chain, request, audience.replace(/\/+$/, ''), this.#client.now());
     };
@@ -168,10 +174,17 @@ export class Agent {
     return answer;
   }
 
-  /** An access token for a service, under the newest chain in force. It lasts up to 15 minutes. @param {string} audience @param {string} [purpose] @returns {Promise<string>} */
+  /**
+   * An access token for a service, for up to 15 minutes. It holds one chain: the newest in force that a token can carry.
+   * @param {string} audience @param {string} [purpose] @returns {Promise<string>}
+   */
   async token(audience, purpose) {
+    const fits = (/** @type {Grant} */ it) => !it.uses && !it.budgets && !it.confirm;
+    const chain = await this.#living(this.#current().filter(it => leaf(it).credentialSubject.grants?.some(fits) ?? true));
+    if (!chain) throw refusal(403, 'not_permitted', 'no token carries a grant that is counted or confirmed', 'Sign each request, with `fetch`.');
+    purpose ??= onlyPurpose(leaf(chain).credentialSubject.grants);
     const request = {action: 'procura:token', resource: 'token', purpose, arguments: {audience: audience.replace(/\/+$/, '')}};
-    const presentation = await present(this.#key, await this.#living(this.#current()) ?? [], request, this.#client.url, this.#client.now());
+    const presentation = await present(this.#key, chain, request, this.#client.url, this.#client.now());
     return (await this.#client.call('token', {presentation})).access_token;
   }
 
@@ -183,7 +196,8 @@ export class Agent {
    * @param {{resource?: string, arguments?: string[], purpose?: string, audience?: string, signBody?: boolean}} [more]
    * @returns {typeof fetch}
    */
-  fetch(action, {resource, arguments: names = [], purpose, audience, signBody = true} = {}) {
+  fetch(action, {resource, arguments: names = [], purpose, audience, signBody = true, ...unknown} = {}) {
+    checkNone(unknown);
     return async (input, init) => {
       // A redirect would hand the presentation to another address.
       const request = new Request(input, {redirect: 'manual', ...init});
@@ -209,11 +223,14 @@ export class Agent {
    * @param {(...given: Given) => Result} tool
    * @returns {(...given: Given) => Promise<Awaited<Result>>}
    */
-  guard({action, resource, arguments: names = [], purpose}, tool) {
+  guard({action, resource, arguments: names = [], purpose, ...unknown}, tool) {
+    checkNone(unknown);
     /** @returns {Promise<Awaited<Result>>} */
     return async (/** @type {Given} */ ...given) => {
-      await this.evaluate({action, resource: fill(resource, given[0] ?? {}), arguments: scalars(names, given[0] ?? {}), purpose});
-      return await tool(...given);
+      // A copy, since the caller may change its object while the authority decides.
+      const input = {...given[0]};
+      await this.evaluate({action, resource: fill(resource, input), arguments: scalars(names, input), purpose});
+      return await tool(.../** @type {Given} */ ([input, ...given.slice(1)]));
     };
   }
 

@@ -12,12 +12,24 @@ export const refusal = (status, code, detail, next) => new Refused(status, {stat
 /** @param {string} detail @returns {Refused} */
 export const malformed = detail => refusal(400, 'malformed', detail, 'Correct the request.');
 
+/** A misspelt option may be a check that would silently not be made. @param {object} unknown */
+export function checkNone(unknown) {
+  if (Object.keys(unknown).length) throw new TypeError(`There is no option ${Object.keys(unknown).join(' or ')}.`);
+}
+
+/** @param {string} authority @returns {string} */
+export function checkedUrl(authority) {
+  if (!/^https?:\/\//.test(authority)) throw new TypeError(`${JSON.stringify(authority)} is not an authority's URL. Write it like http://127.0.0.1:8080.`);
+  return authority.replace(/\/+$/, '');
+}
+
 /** @param {string} resource @returns {boolean} */
 export const isPlainPath = resource => !resource.split('/').some(it => /^\.{0,2}$|[*\\]/.test(it));
 
 /** `{name}` is one segment, and `{name*}` a path. @param {string} template @param {Record<string, unknown>} values @returns {string} */
 export const fill = (template, values) => template.replace(/\{(\w+)(\*?)\}/g, (_, name, star) => {
-  const given = Object.hasOwn(values, name) ? values[name] : undefined;
+  if (!Object.hasOwn(values, name)) throw new TypeError(`The resource ${template} has the hole {${name}}, and its route or call has no such parameter.`);
+  const given = values[name];
   // Express gives a wildcard as its segments.
   const parts = star && Array.isArray(given) ? given : [given];
   const isPlain = parts.every(it => ['string', 'number'].includes(typeof it) && isPlainPath(String(it)) && (star || !String(it).includes('/')));
@@ -29,7 +41,8 @@ export const fill = (template, values) => template.replace(/\{(\w+)(\*?)\}/g, (_
  * The named values that a limit could admit. Any other is left out, and then only an unlimited grant fits.
  * @param {string[]} names @param {Record<string, any>} values @returns {Arguments}
  */
-export const scalars = (names, values) => Object.fromEntries(names.map(name => [name, values[name]]).filter(([, it]) => typeof it === 'string'
+export const scalars = (names, values) => Object.fromEntries(names
+  .map(name => [name, typeof values[name] === 'bigint' ? Number(values[name]) : values[name]]).filter(([, it]) => typeof it === 'string'
   ? it.trim() && Buffer.byteLength(it) <= 512 && !/(?! )[\p{C}\p{Z}]/u.test(it)
   : typeof it === 'boolean' || typeof it === 'number' && Math.abs(it) < 2 ** 53));
 
@@ -65,7 +78,7 @@ export function jsonIn(body) {
 export function argumentsIn(names, query, body) {
   if (!names.length) return {};
   if (!body || typeof body !== 'object' || Array.isArray(body) || ArrayBuffer.isView(body) || /[;#]/.test(query)) {
-    throw malformed('this route has arguments, so its body must be a JSON object, and its query have no `;`');
+    throw malformed('this route has arguments, so its body must be a JSON object of type application/json, and its query have no `;`');
   }
   return scalars(names, Object.fromEntries(names.flatMap(name => {
     const isAlike = (/** @type {[string, unknown]} */ [key]) => letters(key) === letters(name);

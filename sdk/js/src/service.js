@@ -1,7 +1,7 @@
 // A service that has each request decided by its authority. Whatever goes wrong on the way is a refusal.
 
 import {gunzipSync} from 'node:zlib';
-import {HEADER, argumentsIn, fill, jsonIn, malformed, refusal} from './requests.js';
+import {HEADER, argumentsIn, checkNone, checkedUrl, fill, jsonIn, malformed, refusal} from './requests.js';
 import {canonical} from './signing/canonical.js';
 import {Refused} from './signing/client.js';
 import {digestOf} from './signing/encoding.js';
@@ -81,7 +81,7 @@ export class Service {
   /** @param {string} authority @param {string | undefined} token What `procura service add` printed. */
   constructor(authority, token) {
     if (!token?.trim()) throw new TypeError('The service\'s token is empty. Give the one that `procura service add` printed.');
-    this.#url = `${authority.replace(/\/+$/, '')}/policy/evaluate`;
+    this.#url = `${checkedUrl(authority)}/policy/evaluate`;
     this.#token = token.trim();
   }
 
@@ -91,7 +91,8 @@ export class Service {
    * @param {string} action @param {string} resource @param {{arguments?: string[], signedBody?: boolean}} [more]
    * @returns {(request: Incoming, response: import('node:http').ServerResponse & {locals?: any}, next: (error?: unknown) => void) => Promise<void>}
    */
-  protect(action, resource, {arguments: names = [], signedBody} = {}) {
+  protect(action, resource, {arguments: names = [], signedBody, ...unknown} = {}) {
+    checkNone(unknown);
     return async (request, response, next) => {
       try {
         const [, path, query] = /^([^?]*)(.*)$/s.exec(request.originalUrl ?? request.url ?? '') ?? [];
@@ -121,10 +122,10 @@ export class Service {
     const bodyDigest = body && (claimed.bodyDigest || body.length) ? await digestOf(Buffer.from(body)) : undefined;
     const {action, resource, facts} = seen;
     const [status, answer] = await this.#ask(canonical({presentation: header, request: {action, resource, arguments: seen.arguments, bodyDigest}, facts}));
-    const {decision, principal, actor, role, record, code, detail, next, confirmation} = answer ?? {};
+    const {decision, principal, actor, role, record, code, detail, expected, found, next, confirmation} = answer ?? {};
     if (status === 200 && decision === 'allow') return {principal, actor, role, record, request: answer.request};
     // Any other is about the service's own token or quota, which its caller cannot mend.
-    if ([400, 403].includes(status) && code) throw new Refused(status, {status, code, detail, next, confirmation});
+    if ([400, 403].includes(status) && code) throw new Refused(status, {status, code, detail, expected, found, next, confirmation});
     console.warn(`procura-sdk: the authority gave no decision: ${JSON.stringify(detail)}`);
     throw refusal(503, 'state_unavailable', 'the authority gave no decision', 'Try again later, or tell the service\'s operator.');
   }

@@ -39,6 +39,7 @@ function isInBound({oneOf, like, min = -Infinity, max = Infinity, ...unknown}, v
  * @returns {boolean}
  */
 export function tokenAllows(claims, action, resource, {arguments: given = {}, facts = {}, hasConsent = false} = {}) {
+  if (typeof claims !== 'object') throw new TypeError('Give the claims that your JWT library returns once it has checked the token, and not the token.');
   const known = (/** @type {string} */ name) => [facts[name] ?? []].flat();
   /** @param {[string, any]} member @returns {boolean} */
   const holds = ([member, condition]) => {
@@ -47,7 +48,7 @@ export function tokenAllows(claims, action, resource, {arguments: given = {}, fa
       case 'resource': return intersect(condition, resource) === resource;
       case 'everywhere': return true;
       case 'purposes': return condition.includes(claims.purpose);
-      case 'consent': return hasConsent;
+      case 'consent': return hasConsent === true;
       case 'arguments': return Object.entries(condition).every(([name, bound]) => isInBound(bound, given[name]));
       case 'when': return Object.entries(condition).every(([name, listed]) => known(name).some(it => listed.includes(it)));
       case 'within': return Object.entries(condition).every(([name, listed]) => known(name).length && known(name).every(it => listed.includes(it)));

@@ -206,7 +206,7 @@ impl Restore {
     }
 
     fn warn_of_what_is_lost(&self, tx: &Transaction<'_>) -> Result<(), Error> {
-        tx.warn("Findings, and credentials with a revocation entry, from after the backup now count as revoked, and must be made again. So must unused motions, invitations and agents' requests. A wallet's recovery code is the one that it had at the backup.");
+        tx.warn("Findings, and credentials with a revocation entry, from after the backup now count as revoked, and must be made again. So must unused motions, invitations and agents' requests. Each wallet's recovery code, and what each agent has used of its uses and budgets, are as they were at the backup.");
         let mut unread = log::tables::all_logs(tx.db)?;
         unread.retain(|log| !self.known.contains_key(log));
         let undone = "Revocations, suspensions, consent blocks, erasures and rebindings since then are undone, so a \

@@ -98,7 +98,13 @@ impl Command {
                 let services = authority.services()?;
                 let row = |it: &Service| {
                     let facts = it.facts.iter().cloned().collect::<Vec<_>>().join(",");
-                    vec![it.name.clone(), it.audience.to_string(), it.resources.to_string(), facts]
+                    vec![
+                        it.name.clone(),
+                        it.audience.to_string(),
+                        it.resources.to_string(),
+                        facts,
+                        it.token_algorithm.map(|it| it.to_string()).unwrap_or_default(),
+                    ]
                 };
                 session.show(json!(services), || {
                     output::table(&services.iter().map(row).collect::<Vec<_>>())

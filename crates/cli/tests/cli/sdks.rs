@@ -118,8 +118,9 @@ impl Installed {
         ];
         let _specialist = self.uvicorn("a2a_specialist", &variables, port);
         let agent = |code: &str| {
-            let code =
-                format!("import procura_sdk; agent = procura_sdk.Agent.open('caller', ''); {code}");
+            let code = format!(
+                "import procura_sdk; agent = procura_sdk.Agent.open('caller', 'http://127.0.0.1'); {code}"
+            );
             run(self.command("python", &[]).args(["-c", &code])).trim().to_owned()
         };
         let caller = agent("print(agent.did)");

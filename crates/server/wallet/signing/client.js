@@ -31,7 +31,8 @@ const MOST_DRIFT_MS = 15_000;
 export class Refused extends Error {
   /** @param {number} status @param {Json} problem */
   constructor(status, problem) {
-    super(`${problem.code ? `${problem.code}: ` : ''}${problem.detail}${problem.next ? `. ${problem.next}` : ''}`);
+    const compared = ['expected', 'found'].filter(name => problem[name]).map(name => `, ${name} ${problem[name]}`).join('');
+    super(`${problem.code ? `${problem.code}: ` : ''}${problem.detail}${compared}${problem.next ? `. ${problem.next}` : ''}`);
     this.name = 'Refused';
     this.status = status;
     this.problem = problem;

@@ -12,8 +12,9 @@ import httpx
 
 from . import _home
 from ._documents import Chain, Key, bundle_of, digest_of, draft_delegation, header_of, new_secret, now
-from ._errors import Json, Refused, Unanswered, refusal, reply_in
-from ._grants import Allow, grants_of, reaches, within
+from ._errors import Json, Refused, Unanswered, checked_url, refusal, reply_in
+from ._grants import Allow, fits_in_a_token, grants_of, only_purpose, reaches, within
+from ._requests import names_in
 from ._signing import SigningAuth, Tool, guarded
 
 
@@ -27,7 +28,7 @@ class Agent:
 
     def __init__(self, authority: str, secret: str | None = None) -> None:
         """An agent in memory, with a new key or with this `secretKeyMultibase`."""
-        self.authority = authority.rstrip("/")
+        self.authority = checked_url(authority)
         self._key = Key(new_secret() if secret is None else secret)
         self.did = self._key.did
         self._http = httpx.Client(timeout=30)
@@ -48,7 +49,7 @@ class Agent:
 
     def add(self, bundle: Json | str) -> None:
         """Holds a role or a delegation that was made out to it. The authority judges it at each use."""
-        document = json.loads(bundle) if isinstance(bundle, str) else bundle
+        document = json.loads(bundle.removeprefix("\ufeff")) if isinstance(bundle, str) else bundle
         try:
             chain = document.get("verifiableCredential", [document])
             holder, _ = chain[-1]["credentialSubject"]["id"], datetime.fromisoformat(chain[-1]["validFrom"])
@@ -121,9 +122,7 @@ class Agent:
         request |= {"bodyDigest": digest_of(body)} if body is not None else {}
 
         def sign(chain: Chain) -> Json:
-            near = [it.get("purposes", [None]) for it in _grants(chain) or [] if reaches(it, action, resource)]
-            purposes = {it for listed in near for it in listed}
-            stated = purpose or (purposes.pop() if len(purposes) == 1 else None)
+            stated = purpose or only_purpose(it for it in _grants(chain) or [] if reaches(it, action, resource))
             whole = request | {"purpose": stated} if stated else request
             return self._key.present("ActionPresentation", chain, whole, (audience or self.authority).rstrip("/"))
 
@@ -153,10 +152,14 @@ class Agent:
         return answer
 
     def token(self, audience: str, purpose: str | None = None) -> str:
-        """An access token for a service, under the newest chain in force. It lasts up to 15 minutes."""
+        """An access token for a service, for up to 15 minutes. It holds one chain: the newest in force that a token can carry."""
+        chain = self._living([it for it in self._current() if any(map(fits_in_a_token, _grants(it) or [{}]))])
+        if chain is None:
+            raise refusal(403, "not_permitted", "no token carries a grant that is counted or confirmed", "Sign each request, with `auth`.")
+        purpose = purpose or only_purpose(_grants(chain) or [])
         request: Json = {"action": "procura:token", "resource": "token", "arguments": {"audience": audience.rstrip("/")}}
         request |= {"purpose": purpose} if purpose else {}
-        presentation = self._key.present("ActionPresentation", self._living(self._current()), request, self.authority)
+        presentation = self._key.present("ActionPresentation", chain, request, self.authority)
         return str(self._call("token", {"presentation": presentation})["access_token"])
 
     def auth(
@@ -168,7 +171,7 @@ class Agent:
         `action` may differ by method. The resource is the URL's path and the audience its origin,
         unless they are given. `arguments` names query parameters, or members of a JSON body.
         """
-        return SigningAuth(self.header, action, resource, arguments, purpose, audience, sign_body)
+        return SigningAuth(self.header, action, resource, names_in(arguments), purpose, audience, sign_body)
 
     def guard(self, action: str, resource: str, *, arguments: Collection[str] = (), purpose: str | None = None) -> Callable[[Tool], Tool]:
         """A decorator that has each call of a function decided first. The resource's holes are its parameters."""
@@ -176,7 +179,7 @@ class Agent:
         def decide(filled: str, given: Json) -> Json:
             return self.evaluate(action, filled, purpose=purpose, arguments=given)
 
-        return lambda tool: guarded(tool, resource, arguments, decide)
+        return lambda tool: guarded(tool, resource, names_in(arguments), decide)
 
     def _current(self) -> list[Chain]:
         """Those that have not run out, or else all."""

@@ -17,7 +17,8 @@ class Refused(Exception):
         self.code: str | None = problem.get("code")
 
     def __str__(self) -> str:
-        return f"{self.code}: {self.problem.get('detail')}. {self.problem.get('next', '')}".strip()
+        compared = "".join(f", {name} {self.problem[name]}" for name in ("expected", "found") if self.problem.get(name))
+        return f"{self.code or self.status}: {self.problem.get('detail')}{compared}. {self.problem.get('next', '')}".strip()
 
 
 class Unanswered(Exception):
@@ -30,6 +31,12 @@ def refusal(status: int, code: str, detail: str, advice: str) -> Refused:
 
 def malformed(detail: str, advice: str = "Correct the request.") -> Refused:
     return refusal(400, "malformed", detail, advice)
+
+
+def checked_url(authority: str) -> str:
+    if not authority.startswith(("http://", "https://")):
+        raise ValueError(f"{authority!r} is not an authority's URL. Write it like http://127.0.0.1:8080.")
+    return authority.rstrip("/")
 
 
 def reply_in(response: httpx.Response) -> Json:

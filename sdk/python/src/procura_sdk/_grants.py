@@ -38,6 +38,16 @@ def reaches(grant: Json, action: str, resource: str) -> bool:
     return action in grant["actions"] and intersect(grant["resource"], resource) == resource
 
 
+def only_purpose(grants: Iterable[Json]) -> str | None:
+    """The purpose to which all of these are limited, if there is just one."""
+    purposes: set[str | None] = {it for grant in grants for it in grant.get("purposes", [None])}
+    return purposes.pop() if len(purposes) == 1 else None
+
+
+def fits_in_a_token(grant: Json) -> bool:
+    return not {"uses", "budgets", "confirm"} & grant.keys()
+
+
 def within(grant: Json, held: list[Json] | None) -> list[Json]:
     """The parts of a grant that lie within the held ones, each with the limits of both."""
     if held is None:
@@ -100,6 +110,8 @@ def token_allows(
     A token cannot tell whether a territory consents. Where that is needed, say so with `has_consent`.
     A condition that is not known here denies.
     """
+    if not isinstance(claims, Mapping):
+        raise TypeError("Give the claims that your JWT library returns once it has checked the token, and not the token.")
     known = {name: {it} if isinstance(it, str) else set(it) for name, it in (facts or {}).items()}
 
     def holds(member: str, condition: Any) -> bool:
@@ -109,7 +121,7 @@ def token_allows(
             case "purposes":
                 return claims.get("purpose") in condition
             case "consent":
-                return has_consent
+                return has_consent is True
             case "arguments":
                 return all(_is_in_bound(bound, (arguments or {}).get(name)) for name, bound in condition.items())
             case "when":

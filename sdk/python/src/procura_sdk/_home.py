@@ -39,7 +39,7 @@ def open_secret(folder: Path) -> str:
             "secretKeyMultibase": secret,
         })
     try:
-        return str(json.loads(path.read_text())["secretKeyMultibase"])
+        return str(json.loads(path.read_bytes())["secretKeyMultibase"])
     except (ValueError, KeyError, TypeError):
         raise ValueError(f"{path} is not a Multikey with a secret. Restore it, or use another folder.") from None
 

@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Collection, Mapping
+from decimal import Decimal
 from urllib.parse import parse_qsl
 
 from ._errors import Json, malformed
@@ -17,7 +18,9 @@ def fill(template: str, values: Mapping[str, object]) -> str:
     """`{name}` is one segment, and `{name*}` a path."""
 
     def value(hole: re.Match[str]) -> str:
-        given = values.get(hole[1])
+        if hole[1] not in values:
+            raise LookupError(f"The resource {template} has the hole {hole[0]}, and its route or function has no such parameter.")
+        given = values[hole[1]]
         if given is None or not is_plain_path(str(given)) or ("/" in str(given) and not hole[2]):
             raise malformed(f"`{hole[1]}` is missing, or is not a plain name")
         return str(given)
@@ -30,6 +33,17 @@ def is_scalar(value: object) -> bool:
     if isinstance(value, str):
         return bool(value.strip()) and len(value.encode(errors="replace")) <= 512 and value.isprintable()
     return isinstance(value, int | float) and abs(value) < _LARGEST_EXACT
+
+
+def plain(value: object) -> object:
+    """A `Decimal` as the number with the same digits, or else as text."""
+    if not isinstance(value, Decimal) or not value.is_finite():
+        return value
+    return float(value) if Decimal(repr(float(value))) == value and is_scalar(float(value)) else f"{value:f}"
+
+
+def names_in(arguments: Collection[str]) -> Collection[str]:
+    return [arguments] if isinstance(arguments, str) else arguments
 
 
 def _letters(name: str) -> str:
@@ -59,7 +73,7 @@ def arguments_in(names: Collection[str], query: str, body: bytes) -> Json:
         raise malformed("this route has arguments, so its body must be a JSON object, and its query have no `;`")
     parameters = parse_qsl(query, keep_blank_values=True)
     arguments: Json = {}
-    for name in names:
+    for name in names_in(names):
         found = [(key, _from_text(name, text)) for key, text in parameters if _letters(key) == _letters(name)]
         found += [(key, value) for key, value in members if _letters(key) == _letters(name)]
         if [key for key, _ in found] not in ([], [name]):

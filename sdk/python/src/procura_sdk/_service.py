@@ -10,9 +10,10 @@ from dataclasses import dataclass
 import httpx
 
 from ._documents import HEADER, digest_of
-from ._errors import Json, Refused, Unanswered, malformed, refusal, reply_in
+from ._errors import Json, Refused, Unanswered, checked_url, malformed, refusal, reply_in
 
 LARGEST_BODY = 1 << 20
+_SHOWN = ("code", "detail", "expected", "found", "next", "confirmation")
 _log = logging.getLogger("procura_sdk")
 
 
@@ -54,7 +55,7 @@ class Service:
         # Without one, the authority would take the question for an agent's own, and allow more.
         if not token.strip():
             raise ValueError("The service's token is empty. Give the one that `procura service add` printed.")
-        self._http = httpx.AsyncClient(base_url=authority, headers={"Authorization": f"Bearer {token.strip()}"}, timeout=30)
+        self._http = httpx.AsyncClient(base_url=checked_url(authority), headers={"Authorization": f"Bearer {token.strip()}"}, timeout=30)
 
     async def check(
         self, header: str, action: str, resource: str, *,
@@ -75,7 +76,7 @@ class Service:
         except Refused as denial:
             # Any other is about the service's own token or quota, which its caller cannot mend.
             if denial.status in (400, 403) and denial.code:
-                shown: Json = {name: denial.problem[name] for name in ("code", "detail", "next", "confirmation") if name in denial.problem}
+                shown: Json = {name: denial.problem[name] for name in _SHOWN if name in denial.problem}
                 raise Refused(denial.status, {"status": denial.status, **shown}) from None
             _log.warning("The authority gave no decision: %s", denial)
         except (httpx.HTTPError, Unanswered, KeyError) as cause:

@@ -11,7 +11,7 @@ import httpx
 
 from ._documents import HEADER
 from ._errors import Json
-from ._requests import arguments_in, fill, is_scalar
+from ._requests import arguments_in, fill, is_scalar, plain
 
 Tool = TypeVar("Tool", bound=Callable[..., Any])
 
@@ -60,7 +60,8 @@ def guarded(tool: Tool, resource: str, names: Collection[str], decide: Callable[
     def check(args: tuple[Any, ...], kwargs: Json) -> None:
         call = signature.bind(*args, **kwargs)
         call.apply_defaults()
-        decide(fill(resource, call.arguments), {it: call.arguments[it] for it in names if is_scalar(call.arguments[it])})
+        given = {name: plain(call.arguments[name]) for name in names}
+        decide(fill(resource, call.arguments), {name: it for name, it in given.items() if is_scalar(it)})
 
     @functools.wraps(tool)
     def blocking(*args: Any, **kwargs: Any) -> Any:

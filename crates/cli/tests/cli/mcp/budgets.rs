@@ -38,7 +38,7 @@ fn an_agent_and_its_sub_agent_spend_one_budget_exactly_and_get_nothing_back() {
     for amount in ["-0.3", "true", "many"] {
         assert_eq!(spend(&sub, amount), "scope_exceeded", "{amount}");
     }
-    assert_eq!(sub.evaluate(WRITE), "scope_exceeded");
+    sub.run(&format!("evaluate {WRITE}")).exits(1).says("Give `amount` as an amount from 0 up");
     sub.run(&format!("evaluate {WRITE} --arg amount=0.31"))
         .exits(1)
         .says("uses_exhausted at link 1")

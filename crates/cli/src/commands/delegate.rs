@@ -33,6 +33,9 @@ pub(crate) struct Delegate {
     /// How many further hops the agent may delegate
     #[arg(long, default_value_t = 0, value_name = "N")]
     depth: u32,
+    /// Also leave it at the authority, where the agent fetches it. A hosted client needs this
+    #[arg(long, conflicts_with = "offline")]
+    send: bool,
     /// The held credential to delegate from
     #[arg(long, value_name = "ID")]
     using: Option<String>,
@@ -138,6 +141,9 @@ impl Delegate {
         };
         let chain = parent.extended(credential, &Limits::default())?;
         wallet.keep(&chain, now)?;
+        if self.send {
+            client.request(&Operation::KeepChain {}, Some(&chain), signer, session.now())?;
+        }
         if let Some(name) = &self.name {
             super::name::name_agent(session, &chain, Some(name))?;
         }

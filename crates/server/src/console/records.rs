@@ -37,6 +37,9 @@ pub(super) fn outcome(t: Language, entry: &Entry) -> (Tone, &'static str) {
     match (entry.text("outcome"), entry.text("mode")) {
         ("DENIED", _) => (Tone::Bad, t.say("Denied", "Denegada")),
         (_, "dryRun") => (Tone::Plain, t.say("Dry run", "Simulación")),
+        (_, "continuation") => {
+            (Tone::Plain, t.say("Same call, continued", "Misma llamada, continúa"))
+        }
         ("ELEVATED", _) => (Tone::Doubt, t.say("Allowed from outside", "Permitida desde fuera")),
         _ if decided => (Tone::Good, t.say("Allowed", "Permitida")),
         _ if entry.event == Event::Reading.as_str() => (Tone::Plain, t.say("Read", "Consulta")),

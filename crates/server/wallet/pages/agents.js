@@ -43,6 +43,7 @@ export function agents() {
 function recordInWords(record) {
   const isWaiting = record.code === 'approval_required';
   const outcome = isWaiting ? pill('doubt', t('Waited for a yes', 'Esperó un sí')) : record.outcome === 'DENIED' ? pill('bad', t('Denied', 'Denegada'))
+    : record.mode === 'continuation' ? pill('neutral', t('Same call, continued', 'Misma llamada, continúa'))
     : record.mode === 'dryRun' ? pill('neutral', t('Only asked', 'Solo consultó')) : pill('good', t('Allowed', 'Permitida'));
   const own = t({'procura:token': 'Get an access token', 'procura:survey': 'List what it may do', 'procura:unmapped': 'A call that has no rule'},
     {'procura:token': 'Obtener un token de acceso', 'procura:survey': 'Consultar lo que puede hacer', 'procura:unmapped': 'Una llamada sin regla'});

@@ -84,6 +84,9 @@ export async function connect(signed, roleId) {
     h('div', 'stack', link('recover', t('I already have a wallet', 'Ya tengo una billetera'), 'primary'), sayNo)];
   }
   await update();
+  if (stored().isReplaced) {
+    throw new Explained(t('This key has been replaced. Use the wallet that has your new one.', 'Esta clave fue reemplazada. Use la billetera que tiene la nueva.'));
+  }
   const wanted = connection.grants.flatMap(grant => {
     const resource = intersect(grant.resource, connection.service.resources);
     return resource ? [{...grant, resource}] : [];

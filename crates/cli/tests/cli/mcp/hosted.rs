@@ -47,6 +47,8 @@ fn the_python_client_connects_asks_its_human_beyond_its_grant_and_is_stopped_at_
     open(&phone, &asked)
         .shows("Python client asks you")
         .shows("files/bo")
+        .shows("amount: 3")
+        .shows("Once")
         .tap("Continue")
         .tap("Sign and allow");
     phone.shows("The agent has your permission.");

@@ -101,13 +101,8 @@ impl Hosted {
 
     /// Does what the wallet does. Returns the delegation's id.
     fn give(&self, person: &Party, agent: &str, options: &str) -> String {
-        let chain = chain_of(&person.run(&format!("delegate --to {agent} {options}")).ok().json());
-        let keep = serde_json::from_value(json!({ "operation": "credentials:keep" })).unwrap();
-        let url = self.office.authority.url.parse().unwrap();
-        let signed =
-            procura_issuer::sign_request(&person.signer(), &keep, Some(&chain), None, &url, now());
-        assert_eq!(self.office.authority.post("/credentials/held", None, &signed.unwrap()).0, 200);
-        chain.leaf().id.clone()
+        let given = person.run(&format!("delegate --send --to {agent} {options}")).ok().json();
+        chain_of(&given).leaf().id.clone()
     }
 
     /// The agent's DID, the address to come back to with a delegation, and the browser's cookie.
@@ -258,6 +253,15 @@ fn a_connection_outlasts_a_restart_takes_only_its_persons_grants_and_ends_if_a_t
     hosted.office.authority.give(&stranger, "--role staff");
     hosted.give(&stranger, &agent, "--allow file:read=files/**");
     hosted.read(&first, "reports-hr/pay.txt").unwrap().denied("scope_exceeded");
+    let asked = hosted.office.person.run("requests --json").ok().json()[0]["id"].clone();
+    hosted.office.person.run(&format!("decline {}", asked.as_str().unwrap())).ok();
+    assert!(
+        hosted
+            .read(&first, "reports-hr/pay.txt")
+            .unwrap()
+            .denied("scope_exceeded")
+            .contains("has said no")
+    );
     hosted.give(&hosted.office.person, &agent, &format!("{REPORTS} --uses 1"));
     assert_eq!([(); 3].map(|()| hosted.read(&first, Q1).unwrap().text()), [REPORT; 3]);
 

@@ -193,10 +193,6 @@ impl Server {
             .value
             .pointer("/params/inputResponses")
             .and_then(|it| it.get(OWN)?.get("action"));
-        let said_no = || {
-            Denial::new(Code::ScopeExceeded, "the person did not allow this call")
-                .advising("Do not send it again.")
-        };
         if reply.is_some_and(|it| it != "accept") {
             return Err(said_no());
         }
@@ -234,12 +230,13 @@ impl Server {
             Some(id) => (id, stop.denial),
             None if is_beyond && !requests.is_empty() => {
                 match self.ask_for(caller, chains, requests).await {
-                    Ok([id, link, code]) => {
+                    Ok(Some([id, link, code])) => {
                         let next = format!(
                             "The person has been asked. Give them {link} and the code {code}. Once they say yes, call again."
                         );
                         (id, stop.denial.advising(next))
                     }
+                    Ok(None) => return said_no().into(),
                     Err(why) => {
                         return stop
                             .denial
@@ -247,6 +244,13 @@ impl Server {
                             .into();
                     }
                 }
+            }
+            // Only the gate's operator can state a purpose for this client.
+            None if stop.denial.next().contains("--purpose") => {
+                return stop
+                    .denial
+                    .advising("Ask the gate's operator to start it with the right `--purpose`.")
+                    .into();
             }
             None => return stop.denial.into(),
         };
@@ -257,7 +261,13 @@ impl Server {
             return denial.into();
         };
         let url = format!("{authority}/wallet/#/request/{id}");
-        let params = json!({ "mode": "url", "url": url, "message": format!("This call needs your yes, in your wallet. {}", denial.next()) });
+        let code =
+            denial.next().split_once("the code ").and_then(|(_, rest)| rest.split('.').next());
+        let words = format!(
+            "This goes further only with your yes. Your wallet should show the code {}.",
+            code.unwrap_or_default()
+        );
+        let params = json!({ "mode": "url", "url": url, "message": words });
         let result = json!({
             "resultType": "input_required",
             "inputRequests": { OWN: { "method": "elicitation/create", "params": params } },
@@ -266,13 +276,13 @@ impl Server {
         Turned::Asking(json!({ "jsonrpc": "2.0", "id": message.id(), "result": result }))
     }
 
-    /// Returns the request's id, link and code.
+    /// Returns the request's id, link and code, or `None` if the person has lately declined it.
     async fn ask_for(
         &self,
         caller: &Caller,
         chains: &[Chain],
         requests: &[Request],
-    ) -> Result<[String; 3], Denial> {
+    ) -> Result<Option<[String; 3]>, Denial> {
         let grants = requests.iter().map(|it| just_enough(it, chains)).collect::<Result<_, _>>()?;
         let ask = Operation::Ask {
             from: caller.connection.person.clone(),
@@ -280,23 +290,39 @@ impl Server {
             valid_for: "1d".into(),
             reason: format!("A call through {} needs this.", self.resource()),
         };
+        let same = Digest::of(json!([caller.key.did(), ask]).to_string()).to_string();
+        if let Some(id) = self.asked.take(&same) {
+            let standing = self.ask("requests/state", &json!({ "id": id })).await;
+            if standing.is_ok_and(|it| it.get("state").is_some_and(|it| it == "declined")) {
+                self.asked.put(same, id);
+                return Ok(None);
+            }
+        }
         let asked = self.request(&caller.key, &ask).await?;
         let member = |name| Denial::read_member(&asked, name);
-        Ok([member("id")?, member("link")?, member("code")?])
+        self.asked.put(same, member("id")?);
+        Ok(Some([member("id")?, member("link")?, member("code")?]))
     }
+}
+
+fn said_no() -> Denial {
+    Denial::new(Code::ScopeExceeded, "the person has said no to this call")
+        .advising("Do not send it again.")
 }
 
 fn grants_of(chain: &Chain) -> impl Iterator<Item = &Grant> {
     chain.leaf().grants.iter().flat_map(Grants::iter)
 }
 
-/// The action on that one resource. Where the person has set limits on the action, it is that one
-/// call, so that a yes does not lift them.
+/// The action on that one resource. Where the call has arguments, or the person has set limits on
+/// the action, it is that one call, so that a yes to a small payment allows no large one.
 fn just_enough(request: &Request, chains: &[Chain]) -> Result<Grant, Denial> {
     let grant = Grant::new([request.action.clone()], request.resource.as_str().parse()?)?;
     let mut alike =
         chains.iter().flat_map(grants_of).filter(|it| it.actions().any(|it| *it == request.action));
-    if !alike.any(|it| it.is_counted() || it.needs_confirmation() || !it.arguments().is_empty()) {
+    if request.arguments.is_empty()
+        && !alike.any(|it| it.is_counted() || it.needs_confirmation() || !it.arguments().is_empty())
+    {
         return Ok(grant);
     }
     let exactly =

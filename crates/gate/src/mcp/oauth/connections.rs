@@ -80,6 +80,12 @@ fn unusable(cause: impl std::fmt::Display) -> Fault {
 
 impl Connections {
     pub(super) fn open(folder: &Path) -> Result<Self, Denial> {
+        if folder.is_file() {
+            return Err(Denial::malformed(format!(
+                "{} is a file; name a folder for the connections",
+                folder.display()
+            )));
+        }
         let probe = folder.join("probe");
         procura_wallet::write_private(&probe, b"").map_err(Denial::malformed)?;
         fs::remove_file(probe).map_err(Denial::malformed)?;

@@ -107,6 +107,8 @@ pub(in crate::mcp) struct Server {
     pub(super) connections: Connections,
     pub(super) choosing: Waiting<Choosing>,
     pub(super) codes: Waiting<Chosen>,
+    /// By a key and what it asked its person for, the id of that request.
+    pub(super) asked: Waiting<String>,
     pub(super) proofs: Proofs,
     pub(super) sequels: Arc<Sequels<Signed>>,
     /// The authority's own URL, and the audience of the gate's service.
@@ -140,6 +142,7 @@ impl Server {
             settings,
             choosing: Waiting(Mutex::default(), Duration::from_secs(15 * 60)),
             codes: Waiting(Mutex::default(), Duration::from_secs(60)),
+            asked: Waiting(Mutex::default(), Duration::from_secs(3600)),
             proofs: Proofs::default(),
             sequels: Arc::default(),
             audiences: OnceCell::new(),

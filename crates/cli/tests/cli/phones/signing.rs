@@ -119,7 +119,7 @@ fn an_independent_reader_reads_the_wallets_qr_codes_of_every_size() {
         for length in lengths {
             let text: String = "https://example.org/#Ab-_9".chars().cycle().take(length).collect();
             let body = "const code = (await import('./app/qr.js')).qrCode(input, 'code'); code.style.width = '330px'; \
-                        document.querySelector('main').replaceChildren(code)";
+                        document.querySelector('.qr')?.remove(); document.body.prepend(code)";
             phone.call(body, &json!(text).to_string());
             phone.step("picture", json!({ "path": world.path("code.png") }));
             let found = procura_pictures::find_in(&std::fs::read(world.path("code.png")).unwrap());

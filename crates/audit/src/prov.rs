@@ -81,7 +81,9 @@ impl Record {
             ("prov:endedAtTime", Some(format!(r#"{{"@type":"{DATE_TIME}","@value":"{at}"}}"#))),
             (
                 "prov:wasInformedBy",
-                self.details.get("decision").map(|id| format!(r#"{{"@id":{}}}"#, Text(id))),
+                self.details
+                    .get("decision")
+                    .map(|id| format!(r#"{{"@id":{},"@type":"prov:Activity"}}"#, Text(id))),
             ),
             ("prov:used", entities(self.used.iter().chain(&resource))),
             ("prov:generated", entities(self.generated.iter())),

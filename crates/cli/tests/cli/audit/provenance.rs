@@ -25,7 +25,10 @@ fn every_prov_term_fits_the_ontology_and_the_prov_package_loads_the_export() {
         .run(&format!("evaluate --json {READ} parcels/1 --audience https://api.example"))
         .ok()
         .json();
-    registry.post("/policy/redeem", Some(&token), &json!({ "permit": answer["permit"] }));
+    let act =
+        registry.post("/policy/redeem", Some(&token), &json!({ "permit": answer["permit"] })).1;
+    let ended = json!({ "record": act["record"], "ending": "result" });
+    assert_eq!(registry.post("/policy/completions", Some(&token), &ended).0, 200);
     ask(&it.member, "trail --own");
     registry.run(&format!("revoke {}", id(&it.role))).ok();
 

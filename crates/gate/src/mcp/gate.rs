@@ -154,32 +154,30 @@ impl Gate {
             return Err(self.refuse(presentations, Some(unheld), unsigned()).await);
         }
         // An allow counts as the act, so what is bound to be denied is asked about first.
-        let mut checks: Vec<_> = presentations.iter().zip(&call.requests).enumerate().collect();
-        checks.sort_by_cached_key(|(_, (presentation, request))| {
-            (seems_granted(presentation, request), !seems_to_wait(presentation))
-        });
+        let mut checks = Vec::new();
+        for (place, (presentation, request)) in presentations.iter().zip(&call.requests).enumerate()
+        {
+            checks.push((place, presentation, request, Claim::of(presentation, request)));
+        }
+        checks.sort_by_key(|(.., claim)| (claim.is_granted, !claim.waits));
         let real = self.mapping.check_paths(call).map_err(Stop::from);
         let mut waiting = Ok(());
-        for (place, (presentation, request)) in checks {
-            if waiting.is_err() && !seems_to_wait(presentation) {
+        for (place, presentation, request, claim) in checks {
+            if waiting.is_err() && !claim.waits {
                 break;
             }
-            if real.is_ok() || !seems_granted(presentation, request) {
+            if real.is_ok() || !claim.is_granted {
                 let continues = earlier.and_then(|it| it.get(place)).map(|it| it.record.as_str());
                 match self.keeper.decide(presentation, request.clone(), continues).await {
                     Ok(Identity { record, .. }) => {
                         allowed.insert(
                             place,
-                            Allowed {
-                                request: request.clone(),
-                                leaf: leaf_of(presentation),
-                                record,
-                            },
+                            Allowed { request: request.clone(), leaf: claim.leaf, record },
                         );
                     }
                     // The human is asked about every resource at once. Asked one at a time, each
                     // retry would spend the yes before.
-                    Err(stop) if is_waiting(presentation, &stop.denial) => {
+                    Err(stop) if stop.denial.code() == Code::ApprovalRequired && claim.waits => {
                         waiting = waiting.and(Err(stop))
                     }
                     Err(stop) => return Err(suspect_mapping(stop.denial).into()),
@@ -242,24 +240,28 @@ fn leaf_of(presentation: &Value) -> Option<Digest> {
     claimed_chain(presentation).map(|chain| chain.leaf().digest())
 }
 
-/// Whether the grants that a presentation claims cover the request. Nothing is allowed by this.
-fn seems_granted(presentation: &Value, request: &Request) -> bool {
-    let granted = || {
-        let mut request = request.clone();
-        request.purpose = claimed(presentation)?.purpose;
-        Some(super::signer::grants(&claimed_chain(presentation)?, &request))
-    };
-    granted().unwrap_or(true)
+/// What a presentation claims, which only orders the questions. Nothing is allowed by this.
+struct Claim {
+    /// The last link of its chain.
+    leaf: Option<Digest>,
+    /// Its grants cover the request, or it cannot be read.
+    is_granted: bool,
+    /// Its request is one that needs the principal's yes.
+    waits: bool,
 }
 
-/// Whether its request is one that needs the principal's yes.
-fn seems_to_wait(presentation: &Value) -> bool {
-    let both = claimed_chain(presentation).zip(claimed(presentation));
-    both.is_some_and(|(chain, request)| chain.needs_confirmation(&request))
-}
-
-fn is_waiting(presentation: &Value, denial: &Denial) -> bool {
-    denial.code() == Code::ApprovalRequired && seems_to_wait(presentation)
+impl Claim {
+    fn of(presentation: &Value, request: &Request) -> Self {
+        let chain = claimed_chain(presentation);
+        let leaf = chain.as_ref().map(|it| it.leaf().digest());
+        let Some((chain, signed)) = chain.zip(claimed(presentation)) else {
+            return Self { leaf, is_granted: true, waits: false };
+        };
+        let mut seen = request.clone();
+        seen.purpose.clone_from(&signed.purpose);
+        let is_granted = super::signer::grants(&chain, &seen);
+        Self { leaf, is_granted, waits: chain.needs_confirmation(&signed) }
+    }
 }
 
 /// The model cannot cause a mismatch, so its likely cause is in the configuration.

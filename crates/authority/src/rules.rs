@@ -8,7 +8,7 @@ use procura_policy::framework::Overlay;
 use procura_policy::{ActionSet, Audience, Chain, Code, Denial, Framework, Motion, Routes, Trust};
 use procura_store::Tx;
 use procura_vc::text::quoted;
-use procura_vc::{Did, DidDocument, Digest, Signer, Timestamp};
+use procura_vc::{Did, DidDocument, Digest, Jws, Purpose, Signer, Timestamp};
 use procura_verifier::Verifier;
 
 use crate::credentials::AsOf;
@@ -148,6 +148,12 @@ impl Rules {
             "this motion was written before the authority was restored, and may have been used",
         )
         .advising("Have a new motion signed."))
+    }
+
+    /// Fails unless a key that the authority's document lists now has signed the JWT.
+    pub(crate) fn check_own_signature(&self, jws: &Jws, now: Timestamp) -> Result<(), Error> {
+        let keys = Arc::clone(&self.document).as_of(now);
+        Ok(jws.verify(keys.key(jws.key_id().unwrap_or_default(), Purpose::Assertion)?)?)
     }
 
     /// Whether this is the authority, or an outside issuer that it trusts for some role.

@@ -1,11 +1,10 @@
 //! Connecting a hosted client. A service says which key it keeps for the client, the authority
 //! signs that, and a wallet shows it to the person. Nothing is stored, and nothing is given here.
 
-use std::sync::Arc;
 use std::time::Duration;
 
 use procura_policy::{Code, Denial, Grants, Label};
-use procura_vc::{Did, Jws, Purpose};
+use procura_vc::{Did, Jws};
 use serde::Deserialize;
 use serde_json::{Value, json};
 
@@ -63,8 +62,7 @@ impl Authority {
     pub fn connection(&self, signed: &str) -> Result<Value, Error> {
         let (jws, rules, now): (Jws, _, _) =
             (signed.parse()?, self.deployment.rules()?, self.now());
-        let keys = Arc::clone(&rules.document).as_of(now);
-        jws.verify(keys.key(jws.key_id().unwrap_or_default(), Purpose::Assertion)?)?;
+        rules.check_own_signature(&jws, now)?;
         let claims = jws.payload();
         let service = claims.pointer("/service/name").and_then(Value::as_str).unwrap_or_default();
         let is_current = Denial::read_member::<i64>(claims, "exp")? > now.seconds();

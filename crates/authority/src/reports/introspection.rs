@@ -1,10 +1,8 @@
 //! Whether an access token still holds.
 
-use std::sync::Arc;
-
 use procura_issuer::{ACCESS_TOKEN_TYPE, AccessToken};
 use procura_policy::{Audience, Denial};
-use procura_vc::{Digest, Jws, Purpose, Timestamp};
+use procura_vc::{Digest, Jws, Timestamp};
 use serde_json::Value;
 
 use crate::deployment::Deployment;
@@ -20,9 +18,8 @@ pub(crate) fn active_claims(
     service: &Service,
 ) -> Result<Option<Value>, Error> {
     let (jws, rules, now): (Jws, _, _) = (token.parse()?, deployment.rules()?, deployment.now());
-    let keys = Arc::clone(&rules.document).as_of(now);
     if !rules.token_keys.have_signed(&jws) {
-        jws.verify(keys.key(jws.key_id().unwrap_or_default(), Purpose::Assertion)?)?;
+        rules.check_own_signature(&jws, now)?;
     }
     let (claims, url) = (jws.payload(), &deployment.config.url);
     let (audience, record): (Audience, String) =

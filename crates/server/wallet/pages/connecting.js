@@ -9,7 +9,7 @@ import {Explained} from '../app/trouble.js';
 import {roleTitle} from '../app/words.js';
 import {intersect} from '../signing/grants.js';
 import {TERMS, confirmTick, give} from './delegating.js';
-import {fitted, grantChoices, rolesFor} from './requests.js';
+import {fitted, grantChoices, otherRoles, rolesFor} from './requests.js';
 
 /** @typedef {import('../app/types.js').Child} Child */
 /** @typedef {import('../signing/grants.js').Grant} Grant */
@@ -99,8 +99,7 @@ export async function connect(signed, roleId) {
     card(h('h2', '', t('What may it do?', '¿Qué puede hacer?')), role
       ? [
         roles.length > 1 && muted([t('From your role ', 'Desde su rol '), h('b', '', roleTitle(role.role, role.tenant))]),
-        roles.filter(it => it !== role).map(it => link(`connect/${signed}/${encodeURIComponent(it.id)}`,
-          t(`Answer as ${roleTitle(it.role, it.tenant)}`, `Responder como ${roleTitle(it.role, it.tenant)}`), 'plain')),
+        otherRoles(roles, role, `connect/${signed}`),
         choices(connection, wanted, role),
       ]
       : notice('doubt', t('None of your roles can give anything at this service.', 'Ninguno de sus roles puede dar nada en este servicio.'))),

@@ -23,6 +23,10 @@ export function rolesFor(grants) {
   return rolesInForce().filter(reach).sort((a, b) => reach(b) - reach(a));
 }
 
+/** A link to the same page for each other role. @param {Role[]} roles @param {Role} role @param {string} route @returns {Child} */
+export const otherRoles = (roles, role, route) => roles.filter(it => it !== role).map(it => link(`${route}/${encodeURIComponent(it.id)}`,
+  t(`Answer as ${roleTitle(it.role, it.tenant)}`, `Responder como ${roleTitle(it.role, it.tenant)}`), 'plain'));
+
 /** What the role's tenant and its own limits leave of each grant. An action that it lacks stays, to be shown as such. @param {Grant[]} grants @param {Role} role @returns {(Grant & {isBeyond?: boolean})[]} */
 export const fitted = (grants, role) => grants.flatMap(grant => {
   const resource = intersect(grant.resource, role.powers.delegable?.everything ?? '**');
@@ -61,8 +65,7 @@ function forDelegation({id, agent}, {grants: wanted, validFor, reason}, roleId) 
       ? form([
         roles.length > 1 && muted([t('From your role ', 'Desde su rol '), h('b', '', roleTitle(role.role, role.tenant)),
           t('. One answer gives from one role; the agent can ask again for the rest.', '. Cada respuesta usa un solo rol; el agente puede pedir el resto después.')]),
-        roles.filter(it => it !== role).map(it => link(`request/${id}/${encodeURIComponent(it.id)}`,
-          t(`Answer as ${roleTitle(it.role, it.tenant)}`, `Responder como ${roleTitle(it.role, it.tenant)}`), 'plain')),
+        otherRoles(roles, role, `request/${id}`),
         grants.map((grant, at) => grantChoices(grant, at, delegable)),
         select(t('For how long?', '¿Por cuánto tiempo?'), 'term', [validFor, ...shorter].map(it => [it, length(it)])),
         !grants.every(it => it.confirm) && confirmTick(),

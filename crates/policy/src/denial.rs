@@ -85,6 +85,8 @@ codes! {
     /// Others must approve first.
     ApprovalRequired = "approval_required",
         "Have the approvers run `procura motion sign`, then pass the motion with `--motion`.";
+    /// The action is stopped there, for an emergency.
+    Frozen = "frozen", "Wait until the freeze is lifted, or ask the operator.";
     /// A signer's DID document could not be had.
     DidUnresolved = "did_unresolved", "Try again when the DID document can be fetched.";
     /// A context or schema is neither bundled nor pinned.

@@ -5,6 +5,7 @@ mod compile;
 mod consent;
 mod facts;
 mod overlay;
+mod oversight;
 mod problem;
 mod process;
 mod role;
@@ -16,6 +17,7 @@ use std::collections::BTreeMap;
 pub use administration::Administration;
 pub use consent::{COUNCIL, ConsentRules, NO_TERRITORY};
 pub use overlay::Overlay;
+pub use oversight::{FreezeRight, Owners, Published};
 pub use problem::{FrameworkError, Problem, read_toml};
 pub use process::{Approval, Approvers, Return, Separation, Sequence};
 use procura_vc::Digest;
@@ -63,6 +65,7 @@ pub struct Framework {
     export_log: Option<Action>,
     read_evidence: Option<Action>,
     tenant_claim: Option<String>,
+    oversight: oversight::Oversight,
 }
 
 impl Framework {

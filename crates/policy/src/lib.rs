@@ -26,6 +26,7 @@ mod credential;
 mod denial;
 mod facts;
 pub mod framework;
+mod freeze;
 mod grant;
 mod key_copy;
 mod limits;
@@ -53,6 +54,7 @@ pub use credential::{Delegation, Kind, Link, OFFLINE_LIFETIME, RoleCredential, S
 pub use denial::{Code, Denial, Verdict};
 pub use facts::Facts;
 pub use framework::Framework;
+pub use freeze::Freeze;
 pub use grant::{Allow, Grant, Grants};
 pub use key_copy::{KeyCopy, Opener};
 pub use limits::Limits;

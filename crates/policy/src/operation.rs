@@ -4,6 +4,7 @@ use procura_vc::{Did, Digest};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
+use crate::Resource;
 use crate::{Change, Target, Task};
 use crate::{Grants, KeyCopy, Request};
 
@@ -183,6 +184,44 @@ pub enum Operation {
         #[serde(default, skip_serializing_if = "Option::is_none")]
         sheet: Option<String>,
     },
+    /// As an owner, withdraw one's own consent to others' use of what one owns, or give it again.
+    #[serde(rename = "owner:consent")]
+    OwnConsent {
+        /// It is withdrawn from now on.
+        withdrawn: bool,
+    },
+    /// As an owner, ask that what one owns at or beneath a resource be deleted.
+    #[serde(rename = "owner:delete")]
+    RequestDeletion {
+        /// The resource.
+        resource: Resource,
+    },
+    /// As an owner, read one's consent, requests for deletion, and the findings and flags on what one owns.
+    #[serde(rename = "owner:show")]
+    ShowOwned {
+        /// Only findings and flags at or beneath this resource.
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        within: Option<Resource>,
+    },
+    /// Have the alerts within one's mandate posted to a URL.
+    #[serde(rename = "alerts:subscribe")]
+    Subscribe {
+        /// A name for the subscription.
+        name: String,
+        /// Where to post.
+        url: String,
+        /// The kinds of alert.
+        alerts: Vec<String>,
+    },
+    /// End a subscription.
+    #[serde(rename = "alerts:unsubscribe")]
+    Unsubscribe {
+        /// Its name.
+        name: String,
+    },
+    /// List one's subscriptions.
+    #[serde(rename = "alerts:list")]
+    ListSubscriptions {},
     /// Say what another operation would change, and change nothing.
     #[serde(rename = "change:plan")]
     Plan {
@@ -206,6 +245,12 @@ impl Operation {
             | Self::Approve { .. }
             | Self::Decline { .. } => "requests",
             Self::SendMotion {} | Self::ListMotions {} | Self::WithdrawMotion { .. } => "motions",
+            Self::OwnConsent { .. } | Self::RequestDeletion { .. } | Self::ShowOwned { .. } => {
+                "owners"
+            }
+            Self::Subscribe { .. } | Self::Unsubscribe { .. } | Self::ListSubscriptions {} => {
+                "subscriptions"
+            }
             Self::KeepKey { .. } => "keys/keep",
             Self::RegisterAgent { .. } => "agents/register",
             Self::NameAgent { .. } => "agents/names",

@@ -1,9 +1,11 @@
 //! What an admin, or the operator, asks to have done.
 
+use procura_vc::Digest;
 use procura_vc::text::{is_disruptive, quoted};
 use procura_vc::{Did, Timestamp};
 use serde::{Deserialize, Serialize};
 
+use crate::Freeze;
 use crate::{Change, Denial, Facts, Kind, Resource, Target};
 
 /// One piece of administration. Terms are written as in `90d`.
@@ -52,6 +54,31 @@ pub enum Task {
     LoadOverlay { tenant: String, source: String },
     /// Replace the framework with this TOML.
     LoadFramework { source: String },
+    /// Stop some actions in some place.
+    Freeze { freeze: Freeze, reason: String },
+    /// Lift the freeze of this pattern and these actions. With no actions, lift each of the pattern.
+    Unfreeze { freeze: Freeze },
+    /// Say for how long evidence is kept in a tenant, or else anywhere. With no term, it is for ever.
+    Retain { tenant: Option<String>, term: Option<String> },
+    /// Keep evidence whatever asks for its erasure: of a party, of a resource, or else all of it.
+    PlaceLegalHold {
+        name: String,
+        subject: Option<Did>,
+        resource: Option<Resource>,
+        reason: String,
+    },
+    /// End a legal hold.
+    ReleaseLegalHold { name: String },
+    /// Revoke each role that reads the log under this `mandate`. The reply has the ids that `changed`.
+    CloseAudit { mandate: String },
+    /// Ratify an emergency patch, by a motion of the board.
+    Ratify { id: String },
+    /// Get the `digest` of the roles to review, or sign off the roles that have this one.
+    Review { sign_off: Option<Digest> },
+    /// As the operator, open a request for deletion that an owner made in another way.
+    OpenDeletion { owner: Did, resource: Resource },
+    /// As the operator, answer a request for deletion: for one service, or for the operator's own part.
+    ConfirmDeletion { id: String, service: Option<String>, outcome: String },
     /// Read one page of a list. The reply has `items`, and `next` if there may be more.
     List { of: Listed, after: Option<String> },
 }
@@ -73,6 +100,14 @@ pub enum Listed {
     Resources(Option<Resource>),
     /// The facts that hold for one path.
     Facts(Resource),
+    /// The freezes that stand.
+    Freezes,
+    /// How long evidence is kept, and the legal holds that stand.
+    Retention,
+    /// Emergency patches.
+    Patches,
+    /// Requests for deletion.
+    Deletions,
 }
 
 /// What to do with an offer that has been made before.

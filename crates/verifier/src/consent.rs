@@ -1,4 +1,4 @@
-//! Step 7 of the decision: community consent.
+//! Step 7 of the decision: the consent of the community, and of the owner.
 //!
 //! A framework supplies the names. No role, grant or flag reaches past this code, and its denials
 //! never say which territory a resource lies in.
@@ -59,5 +59,14 @@ fn check_territory(case: &Case<'_>, rules: &ConsentRules, territory: &str) -> Re
                 .advising("The role's holder reads them with `procura consent show`, then runs `procura consent accept`."))
         }
         Some(_) => Ok(()),
+    }
+}
+
+/// An owner's own consent is needed besides the community's. Only the authority knows of it.
+pub(crate) fn check_owner(case: &Case<'_>) -> Result<(), Denial> {
+    match case.evidence.state.as_ref().is_some_and(|state| state.owner_withdrew) {
+        true => Err(Denial::new(Code::ConsentBlocked, "an owner has withdrawn their own consent")
+            .advising("Only that owner can give it again.")),
+        false => Ok(()),
     }
 }

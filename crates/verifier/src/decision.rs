@@ -104,7 +104,7 @@ pub(crate) struct Case<'a> {
 }
 
 impl VerifiedChain<'_> {
-    /// Checks status, consent, grants, the role's rules, separation, order, approval and confirmation.
+    /// Checks status, consent, grants, the role's rules, freezes, separation, order, approval and confirmation.
     ///
     /// The caller spends the [challenge](Self::challenge).
     pub fn authorize(&self, evidence: &Evidence) -> Decision {
@@ -129,6 +129,10 @@ impl VerifiedChain<'_> {
             .overlay_for(&request.resource)
             .iter()
             .try_for_each(|it| it.check(chain, request))?;
+        consent::check_owner(&case)?;
+        if verifier.freeze_of(request).is_some() {
+            return Err(Denial::new(Code::Frozen, format!("{} is frozen here", request.action)));
+        }
         let state = evidence.state.as_ref();
         uses::draws_within(
             chain,

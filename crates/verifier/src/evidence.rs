@@ -51,6 +51,9 @@ pub struct State {
     /// authority would have to ask for it.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub confirmed: Option<bool>,
+    /// The action needs the consent of an owner who has withdrawn it, and who is not the principal.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub owner_withdrew: bool,
     /// The motion has been used before.
     pub motion_spent: bool,
     /// The resource has facts or history under another spelling, which this one would escape.

@@ -43,9 +43,14 @@ pub struct Holding {
 }
 
 impl Holding {
-    /// Whether the action is under a separation, order or approval rule, whoever holds it.
+    /// Whether the action is under a separation, order or approval rule, or opens a request for
+    /// deletion or a patch to ratify, whoever holds it.
     pub fn always_needs_decision(framework: &Framework, action: &Action) -> bool {
-        framework.approval(action).is_some()
+        [framework.deletion(), framework.emergency_patch()]
+            .into_iter()
+            .flatten()
+            .any(|(it, _)| it == action)
+            || framework.approval(action).is_some()
             || framework.separations(action).next().is_some()
             || framework.sequences().iter().any(|it| it.binds(action))
     }
@@ -152,6 +157,13 @@ fn holding(
             && it.actions().any(|it| it == action)
             && it.resource().intersect(&resource).is_some()
     });
+    let is_frozen = verifier.freezes.iter().any(|it| it.stops(framework, action, &resource));
+    let is_on_own = |it: &Condition| {
+        it.is == Operand::Principal && framework.owners().is_ok_and(|owners| owners.fact == it.fact)
+    };
+    let may_lack_consent = verifier.has_withdrawn_owners
+        && framework.needs_owners_consent(action)
+        && !rule.conditions.iter().any(is_on_own);
     Some(Holding {
         actions: [action.clone()],
         everywhere: resource.contains(home),
@@ -159,6 +171,8 @@ fn holding(
         within: by_fact(within),
         consent: framework.consent().is_some(),
         needs_decision: excepted
+            || is_frozen
+            || may_lack_consent
             || waits
             || grant.is_counted()
             || rule.after.is_some()

@@ -2,15 +2,17 @@
 
 mod assertion;
 mod chain;
+mod expected;
 mod ordinary;
 mod presentation;
 mod report;
 mod status;
 
 use procura_policy::{Chain, Denial, Limits};
+use procura_vc::Digest;
 use procura_vc::status::{ListSource, Status};
 use procura_vc::{Did, DidsAsOf, Pinned, Resolve, Secured, Timestamp, json};
-pub use report::{Check, Finding, LinkSummary, Report, Validness};
+pub use report::{Check, Finding, LinkSummary, Report, SignedFile, Validness};
 use serde_json::Value;
 
 /// Examines credentials, presentations, bundles and assertions, whoever issued them.
@@ -34,9 +36,18 @@ pub struct Inspector<'a> {
     pub accept_bundles: bool,
     /// Asks a chain's authority about delegations made offline, which are in no list.
     pub ask_authority: Option<AskAuthority<'a>>,
+    /// Says how each credential stands, in place of its status lists.
+    pub status_from: Option<StatusFrom<'a>>,
+    /// If there are any, the role or the credential must come from one of them.
+    pub issuers: &'a [Did],
+    /// The name and digest of each file that a finding must have signed.
+    pub attachments: &'a [(String, Digest)],
     dids: &'a dyn Resolve,
     lists: &'a dyn ListSource,
 }
+
+/// Gives the status of the credential with this digest. A link or a finding comes with its chain.
+pub type StatusFrom<'a> = &'a dyn Fn(Digest, Option<&Chain>) -> Status;
 
 /// Gives the status of each link of a chain, root first, or `None` if it cannot be had.
 pub type AskAuthority<'a> = &'a dyn Fn(&Chain) -> Option<Vec<Status>>;
@@ -55,6 +66,9 @@ impl<'a> Inspector<'a> {
             status_issuers: &[],
             accept_bundles: true,
             ask_authority: None,
+            status_from: None,
+            issuers: &[],
+            attachments: &[],
             dids,
             lists,
         }
@@ -66,7 +80,9 @@ impl<'a> Inspector<'a> {
         let examined = procura_vc::check_format(&received)
             .and_then(|()| Secured::new(received))
             .map_err(ordinary::explain)
-            .and_then(|it| self.examine(&it, &mut report));
+            .and_then(|it| {
+                self.examine(&it, &mut report).map(|()| self.check_expected(&it, &mut report))
+            });
         if examined.is_err() {
             report.note("document", "format", examined);
         }

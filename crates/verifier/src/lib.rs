@@ -54,7 +54,9 @@ pub use decision::{Allowance, Decision};
 pub use evidence::{Consent, Evidence, Progress, State};
 pub use holder::{Challenge, FRESHNESS};
 pub use holdings::Holding;
-pub use inspect::{AskAuthority, Check, Finding, Inspector, LinkSummary, Report, Validness};
+pub use inspect::{
+    AskAuthority, Check, Finding, Inspector, LinkSummary, Report, SignedFile, StatusFrom, Validness,
+};
 pub use motion::{Electorate, SignedMotion};
 pub use permit::Permit;
 pub use presentation::Presentation;

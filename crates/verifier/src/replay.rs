@@ -3,6 +3,7 @@
 use std::collections::{BTreeSet, HashMap};
 
 use procura_audit::Entry;
+use procura_policy::Freeze;
 use procura_policy::framework::Overlay;
 use procura_policy::{
     ActionSet, Audience, Code, Denial, Facts, Framework, Limits, Motion, Request, Trust,
@@ -51,6 +52,9 @@ pub struct Dossier {
     /// What an earlier framework let the role's agents carry, and this one does not.
     #[serde(default, skip_serializing_if = "ActionSet::is_empty")]
     pub dropped: ActionSet,
+    /// The freeze that stood on the request.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub freeze: Option<Freeze>,
 }
 
 impl Dossier {
@@ -80,6 +84,7 @@ impl Dossier {
             stated: Facts::default(),
             state: None,
             dropped: ActionSet::default(),
+            freeze: None,
         };
         (dossier, texts.to_vec())
     }
@@ -216,7 +221,8 @@ impl Replay {
         }
         let verifier = self
             .verifier(entry, dossier, request)?
-            .with_dropped(entry.text("role"), dossier.dropped.clone());
+            .with_dropped(entry.text("role"), dossier.dropped.clone())
+            .with_freezes(Vec::from_iter(dossier.freeze.clone()));
         let derived = match self.decide(&verifier, &presentation, dossier, entry.at)? {
             Ok(allowance) => (if allowance.is_elevated() { "ELEVATED" } else { "GRANTED" }, ""),
             Err(denial) => ("DENIED", denial.code().as_str()),

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::{Mutex, PoisonError};
 
+use procura_policy::Freeze;
 use procura_policy::framework::{Overlay, Role};
 use procura_policy::{
     ActionSet, Audience, Chain, Denial, Facts, Framework, Limits, Request, Resource, Trust,
@@ -23,6 +24,8 @@ pub struct Verifier {
     overlays: BTreeMap<String, Overlay>,
     /// By role, what an earlier framework let its agents carry and this one does not.
     dropped: BTreeMap<String, ActionSet>,
+    pub(crate) freezes: Vec<Freeze>,
+    pub(crate) has_withdrawn_owners: bool,
     spent: Mutex<Spent>,
     pub(crate) known: KnownChains,
 }
@@ -62,6 +65,8 @@ impl Verifier {
             trust,
             overlays: BTreeMap::new(),
             dropped: BTreeMap::new(),
+            freezes: Vec::new(),
+            has_withdrawn_owners: false,
             spent: Mutex::default(),
             known: KnownChains::default(),
         }
@@ -80,6 +85,28 @@ impl Verifier {
     pub fn with_dropped(mut self, role: impl Into<String>, actions: ActionSet) -> Self {
         self.dropped.insert(role.into(), actions);
         self
+    }
+
+    /// Stops what these freezes stop.
+    #[must_use]
+    pub fn with_freezes(mut self, freezes: Vec<Freeze>) -> Self {
+        self.freezes = freezes;
+        self
+    }
+
+    /// Says that some owner has withdrawn their consent. A token cannot say who, so others' rights
+    /// over what is owned then take a decision each time.
+    #[must_use]
+    pub fn with_withdrawn_owners(mut self) -> Self {
+        self.has_withdrawn_owners = true;
+        self
+    }
+
+    /// The freeze that stops this request, if one does.
+    pub fn freeze_of(&self, request: &Request) -> Option<&Freeze> {
+        self.freezes
+            .iter()
+            .find(|it| it.stops(&self.framework, &request.action, &request.resource.clone().into()))
     }
 
     pub(crate) fn check_narrowing(&self, chain: &Chain, role: &Role) -> Result<(), Denial> {

@@ -1,5 +1,6 @@
 //! What a framework lets the holder of a role do to other people's roles.
 
+use super::Tenancy;
 use super::{Framework, Role};
 use crate::{Action, ActionSet, Code, Denial, Request, Resource, RoleCredential};
 
@@ -72,6 +73,19 @@ impl Framework {
         });
         let is_granted = root.link.grants.as_ref().is_none_or(|grants| grants.allow(&request));
         (is_held && is_granted).then_some(request)
+    }
+
+    /// Whether the role gives power over others: to administer, to freeze or to cross tenants. So
+    /// does one that it takes a motion to give.
+    pub fn is_privileged(&self, root: &RoleCredential) -> bool {
+        let Ok(role) = self.role(&root.role) else { return false };
+        let mut powers =
+            self.freeze_rights().iter().map(|it| &it.action).chain(self.retention_action());
+        self.is_admin(root)
+            || powers.any(|action| self.request_to_administer(root, action).is_some())
+            || matches!(role.tenancy, Tenancy::Any | Tenancy::Elevated)
+            || role.nominated
+            || role.issue_needs.is_some()
     }
 
     /// The role that a sponsor registers a service agent in.

@@ -1,6 +1,7 @@
 //! From a framework file as written to a checked [`Framework`].
 
 mod administration;
+mod oversight;
 mod process;
 mod roles;
 mod titles;
@@ -53,6 +54,7 @@ pub(super) fn framework(toml: &str) -> Result<Framework, FrameworkError> {
         exclusions: process::exclusions(&file, &mut names),
         folder_enters_tenants: file.restrictions.folder_enters_tenants,
         tenant_claim: file.operations.tenant_claim.clone(),
+        oversight: oversight::compile(&file, &sequences, &mut names),
         administration: Vec::new(),
         actions: names.actions.clone(),
         facts: names.facts.clone(),
@@ -117,6 +119,7 @@ fn declared_facts(file: &File, problems: &mut Problems<'_>) -> BTreeMap<String, 
             values: fact.values.clone(),
             default: fact.default.as_ref().map(|it| it.get_ref().clone()),
             recorded: fact.recorded,
+            personal: fact.personal,
         };
         facts.insert(name.get_ref().clone(), declared);
     }

@@ -18,6 +18,7 @@ pub(super) struct Declared {
     pub values: Vec<String>,
     pub default: Option<String>,
     pub recorded: bool,
+    pub personal: bool,
 }
 
 /// The start of a path, such as `tenants/{tenant}`.

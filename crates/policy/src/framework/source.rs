@@ -43,6 +43,10 @@ pub(super) struct File {
     #[serde(default)]
     pub administration: BTreeMap<Name, Administration>,
     pub consent: Option<Consent>,
+    pub owners: Option<Owners>,
+    #[serde(default)]
+    pub freezes: BTreeMap<Name, Freeze>,
+    pub published: Option<Published>,
     #[serde(default)]
     pub operations: Operations,
     #[serde(default)]
@@ -72,6 +76,7 @@ pub(super) struct Restrictions {
     pub in_person: Vec<Name>,
     pub service_only: Vec<Name>,
     pub forbidden: Vec<Name>,
+    pub never_frozen: Vec<Name>,
     pub folder_enters_tenants: bool,
 }
 
@@ -83,6 +88,7 @@ pub(super) struct Fact {
     pub values: Vec<String>,
     pub default: Option<Name>,
     pub recorded: bool,
+    pub personal: bool,
 }
 
 #[derive(Default, Deserialize)]
@@ -211,6 +217,10 @@ pub(super) struct Operations {
     pub read_log: Option<Name>,
     pub export_log: Option<Name>,
     pub read_evidence: Option<Name>,
+    pub export_package: Option<Name>,
+    pub manage_retention: Option<Name>,
+    pub emergency_patch: Option<Name>,
+    pub ratify_within: Option<Term>,
     pub tenant_claim: Option<String>,
 }
 
@@ -228,4 +238,41 @@ pub(super) struct Administration {
     pub facts: Vec<Name>,
     #[serde(default)]
     pub overlay: bool,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Owners {
+    pub fact: Name,
+    #[serde(default)]
+    pub consent: Vec<Name>,
+    pub request_deletion: Option<Name>,
+    pub delete_within: Option<Term>,
+    pub flag: Option<Name>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Freeze {
+    pub action: Name,
+    #[serde(default)]
+    pub stops: Vec<Name>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Published {
+    pub after: Name,
+    pub seal: Option<Seal>,
+    #[serde(default)]
+    pub validator: bool,
+    #[serde(default)]
+    pub facts: Vec<Name>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Seal {
+    pub step: Name,
+    pub digest: Name,
 }

@@ -29,6 +29,18 @@ impl Pattern {
         self.matches(resource) || self.folded().covers(resource.folded().split('/'))
     }
 
+    /// Whether something in this set is, holds or lies within something in the other, under some
+    /// spelling.
+    pub fn is_in_line_with(&self, other: &Self) -> bool {
+        let agree = |one: &Self, other: &Self| {
+            let pairs = one.0.split('/').zip(other.0.split('/'));
+            pairs
+                .take_while(|pair| !matches!(pair, ("**", _) | (_, "**")))
+                .all(|(a, b)| a == b || a == "*" || b == "*")
+        };
+        agree(self, other) || agree(&self.folded(), &other.folded())
+    }
+
     pub(crate) fn folded(&self) -> Self {
         Self(fold(&self.0))
     }

@@ -52,7 +52,7 @@ fn each_mistake_is_reported_on_its_line_with_a_fix() {
         carbon | after = "cip:seal" | after = "cip:flag" | after | is not a step
         carbon | ["methodology"] | ["methodolgy"] | locks | Did you mean `methodology`?
         pria | "gl:post", "billing:manage"] | "pii:unmask"] | roles.owner | service-only
-        cth | "compliance:read", "ledger:verify"] | "ledger:*"] | roles.auditor | forbidden to all
+        cth | read", "compliance:read", "ledger:verify"] | read", "ledger:*"] | roles.auditor | forbidden to all
         cth | "cth:StewardCredential" | "Steward" | Steward | prefix
         cth | default = "restricted" | default = "restrictd" | restrictd | Did you mean `restricted`?
         cth | visibility = "internal" | visibility = "intern" | "intern" | Did you mean `internal`?

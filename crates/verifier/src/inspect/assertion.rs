@@ -74,7 +74,10 @@ impl Inspector<'_> {
             .within(Validity::of(receipt.document())?);
         report.note("assertion", "dates", Denial::unless_in_force(period, self.now));
         let entries = StatusEntry::all_in(document).map_err(Denial::malformed)?;
-        let own = ChainStatus::default().read_entries(&entries, service, self.lists, self.now);
+        let own = match self.status_from {
+            Some(status_of) => status_of(secured.digest(), Some(&chain)),
+            None => ChainStatus::default().read_entries(&entries, service, self.lists, self.now),
+        };
         report.note(
             "assertion",
             "status",

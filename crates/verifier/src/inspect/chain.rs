@@ -110,12 +110,15 @@ impl Inspector<'_> {
         // The authority's answer is not signed, so it can only make a status worse.
         let mut asked = asked.into_iter().flatten();
         for (link, summary) in chain.links().zip(&mut report.chain) {
-            let listed = found.read_entries(
-                &link.status,
-                &chain.root().status_service,
-                self.lists,
-                self.now,
-            );
+            let listed = match self.status_from {
+                Some(status_of) => status_of(link.digest(), Some(chain)),
+                None => found.read_entries(
+                    &link.status,
+                    &chain.root().status_service,
+                    self.lists,
+                    self.now,
+                ),
+            };
             let listed = listed.or_worse(status::unread_claim(&link.secured));
             let mut status = asked.next().into_iter().fold(listed, Status::or_worse);
             // An assertion's receipt shows that its authority saw the chain.

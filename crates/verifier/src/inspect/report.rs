@@ -1,7 +1,10 @@
 //! What an inspection found, and the verdict that follows from it.
 
 use procura_policy::{Code, Denial, Facts, Grants, Kind, Request, Verdict};
+use procura_vc::Digest;
+use procura_vc::Validity;
 use procura_vc::status::Status;
+use procura_vc::text::quoted;
 use procura_vc::{Did, Secured, Suite, Timestamp, json};
 use serde::Serialize;
 use serde_json::Value;
@@ -104,6 +107,59 @@ pub struct Finding {
     pub finding: Value,
 }
 
+/// A file that a finding names by its digest.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct SignedFile {
+    /// What its signer called it.
+    pub name: Option<String>,
+    /// Its digest.
+    pub digest: Digest,
+}
+
+impl SignedFile {
+    /// The files that a finding signs: the one that it stands for, and its `attachments`.
+    pub fn all_in(finding: &Value) -> Vec<Self> {
+        let file = |it: &Value| {
+            let name = it.get("fileName").and_then(Value::as_str).map(String::from);
+            Some(Self { name, digest: it.get("digestMultibase")?.as_str()?.parse().ok()? })
+        };
+        [finding]
+            .into_iter()
+            .chain(json::one_or_many(finding.get("attachments")))
+            .filter_map(file)
+            .collect()
+    }
+
+    /// Fails unless the file of this name and digest is one of the `signed`.
+    pub fn compare(signed: &[Self], (name, digest): &(String, Digest)) -> Result<(), Denial> {
+        match signed.iter().any(|it| it.digest == *digest) {
+            true => Ok(()),
+            false => Err(Denial::new(
+                Code::RequestMismatch,
+                format!("{} is not a file that was signed", quoted(name)),
+            )
+            .advising(
+                "Ask the validator for the file as it was signed. Saving a PDF again changes it.",
+            )),
+        }
+    }
+
+    /// A warning for each of the `signed` that is not among those `given`.
+    pub fn not_compared<'a>(
+        signed: &'a [Self],
+        given: &'a [(String, Digest)],
+    ) -> impl Iterator<Item = String> {
+        signed.iter().filter(|it| given.iter().all(|(_, digest)| *digest != it.digest)).map(
+            |file| {
+                let name =
+                    file.name.as_deref().map(|it| format!(" {}", quoted(it))).unwrap_or_default();
+                format!("the signed file{name} was not compared")
+            },
+        )
+    }
+}
+
 /// Everything that an inspection found. Unless it is valid, what it describes is only claimed.
 #[derive(Debug, Clone, Serialize)]
 #[serde(rename_all = "camelCase")]
@@ -121,6 +177,12 @@ pub struct Report {
     /// Its issuer, or a presentation's holder.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub issuer: Option<String>,
+    /// A credential's subject, if it has just one with an `id`.
+    #[serde(skip)]
+    pub subject: Option<String>,
+    /// The period that it states.
+    #[serde(skip)]
+    pub validity: Option<Validity>,
     /// Each check, in the order made.
     pub checks: Vec<Check>,
     /// Things worth knowing that do not change the verdict.
@@ -145,6 +207,8 @@ impl Report {
             types: Vec::new(),
             id: None,
             issuer: None,
+            subject: None,
+            validity: None,
             checks: Vec::new(),
             warnings: Vec::new(),
             chain: Vec::new(),
@@ -200,6 +264,9 @@ impl Report {
         self.id = document.get("id").and_then(Value::as_str).map(String::from);
         let party = document.get("issuer").or(document.get("holder"));
         self.issuer = party.and_then(json::id_of).map(String::from);
+        self.subject =
+            document.pointer("/credentialSubject/id").and_then(Value::as_str).map(String::from);
+        self.validity = Validity::as_written(document).ok().map(|(period, _)| period);
     }
 
     /// Notes a check, and hands back what it gave if it passed.

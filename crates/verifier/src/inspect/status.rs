@@ -19,6 +19,12 @@ impl Inspector<'_> {
         part: &str,
         report: &mut Report,
     ) {
+        let has_entries = secured.document().get("credentialStatus").is_some()
+            || !TokenEntry::all_in(secured).is_empty();
+        if let Some(status_of) = self.status_from.filter(|_| has_entries) {
+            report.note(part, "status", status::check(&status_of(secured.digest(), None)));
+            return;
+        }
         let document = secured.document();
         // A VC 1.1 JWT may have its entries beside the `vc` claim, and not inside it.
         let beside = secured

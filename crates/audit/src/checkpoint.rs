@@ -1,6 +1,6 @@
 //! A log's signed size and root.
 
-mod mailed;
+pub(crate) mod mailed;
 
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
@@ -39,7 +39,7 @@ impl Checkpoint {
         format!("{place}/audit{}", tenant.unwrap_or_default())
     }
 
-    fn text(&self) -> String {
+    pub(crate) fn text(&self) -> String {
         format!("{}\n{}\n{}\n", self.origin, self.size, self.root)
     }
 
@@ -71,17 +71,17 @@ impl Checkpoint {
 }
 
 /// A note that has been read, and not yet verified.
-struct Note {
-    checkpoint: Checkpoint,
+pub(crate) struct Note {
+    pub checkpoint: Checkpoint,
     /// What the signatures are on.
-    text: String,
+    pub text: String,
     /// Each is a key's id and then its signature.
-    signatures: Vec<Vec<u8>>,
+    pub signatures: Vec<Vec<u8>>,
 }
 
 impl Note {
     /// Reads the format to the letter, with any further lines that were signed.
-    fn exact(note: &str) -> Option<Self> {
+    pub(crate) fn exact(note: &str) -> Option<Self> {
         let (body, signatures) = note.split_once("\n\n")?;
         let mut lines = body.split('\n');
         let checkpoint = Checkpoint::new(
@@ -90,8 +90,8 @@ impl Note {
             lines.next()?.parse().ok()?,
         );
         let signature = |line: &str| {
-            let (name, encoded) = line.trim_end().strip_prefix("— ")?.split_once(' ')?;
-            BASE64_STANDARD.decode(encoded).ok().filter(|_| name == checkpoint.origin)
+            let (_, encoded) = line.trim_end().strip_prefix("— ")?.split_once(' ')?;
+            BASE64_STANDARD.decode(encoded).ok()
         };
         let signatures = signatures.lines().take(MOST_SIGNATURES).filter_map(signature).collect();
         Some(Self { checkpoint, text: format!("{body}\n"), signatures })
@@ -113,7 +113,12 @@ fn key_id(name: &str, key: &PublicKey) -> Vec<u8> {
         Curve::Ed25519 => [vec![1], key.to_bytes()].concat(),
         _ => [&[0xFF][..], format!("w3id.org/procura/multikey {key}").as_bytes()].concat(),
     };
-    Digest::of([name.as_bytes(), b"\n", &typed].concat())
+    id_of(name, &typed)
+}
+
+/// `typed` is a key's type and then the key.
+pub(crate) fn id_of(name: &str, typed: &[u8]) -> Vec<u8> {
+    Digest::of([name.as_bytes(), b"\n", typed].concat())
         .as_bytes()
         .iter()
         .take(4)

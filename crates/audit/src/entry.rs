@@ -85,7 +85,16 @@ impl Entry {
 
     /// The digests of the documents of one class, such as `Credential`, that it used.
     pub fn used(&self, class: &str) -> Vec<Digest> {
-        let entities = json::one_or_many(self.json.get("prov:used")).iter();
+        self.digests("prov:used", class)
+    }
+
+    /// The digests of the documents of one class that it made.
+    pub fn generated(&self, class: &str) -> Vec<Digest> {
+        self.digests("prov:generated", class)
+    }
+
+    fn digests(&self, member: &str, class: &str) -> Vec<Digest> {
+        let entities = json::one_or_many(self.json.get(member)).iter();
         let of_class = entities
             .filter(|entity| json::one_or_many(entity.get("@type")).iter().any(|it| it == class));
         of_class
@@ -96,7 +105,7 @@ impl Entry {
     }
 
     /// Whether it is a request that was allowed in earnest, and not as a dry run.
-    pub(crate) fn is_allowed_request(&self) -> bool {
+    pub fn is_allowed_request(&self) -> bool {
         ["act", "permit"].contains(&self.text("mode")) && self.text("outcome") != "DENIED"
     }
 

@@ -26,7 +26,9 @@ pub mod merkle;
 mod prov;
 mod query;
 mod record;
+mod timeline;
 mod usage;
+pub mod witness;
 
 pub use check::{Checked, Inclusion, LogCheck, Tampering};
 pub use checkpoint::Checkpoint;
@@ -35,4 +37,5 @@ pub use entry::Entry;
 pub use export::{Export, Format};
 pub use query::{Ask, Filter, Page, Query};
 pub use record::{Agents, Entity, Event, Outcome, Record};
+pub use timeline::{Recorded, Timeline};
 pub use usage::Usage;

@@ -60,6 +60,9 @@ pub struct Filter {
     /// Of one of these classes, such as `Decision`. Empty for any.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub events: Vec<String>,
+    /// Only those that set off an alert.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub alerts: bool,
     /// `GRANTED`, `DENIED` or `ELEVATED`.
     pub outcome: Option<String>,
     /// From this time on. In JSON, a date alone is the start of that day.
@@ -145,6 +148,7 @@ impl Filter {
                 .as_ref()
                 .is_none_or(|outcome| entry.text("outcome").eq_ignore_ascii_case(outcome))
             && (self.events.is_empty() || self.events.contains(&entry.event))
+            && (!self.alerts || !entry.text("alert").is_empty())
             && self.since.is_none_or(|since| entry.at >= since)
             && self.until.is_none_or(|until| entry.at <= until)
     }

@@ -25,6 +25,8 @@ pub enum Event {
     Reading,
     /// A service said what came of a request that it was allowed.
     Completion,
+    /// The authority noticed something: an end that is near, a deadline that has passed, or a witness's refusal.
+    Warning,
 }
 
 impl Event {
@@ -39,6 +41,7 @@ impl Event {
             Self::Configuration => "Configuration",
             Self::Reading => "Reading",
             Self::Completion => "Completion",
+            Self::Warning => "Warning",
         }
     }
 }

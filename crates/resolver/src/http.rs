@@ -99,14 +99,28 @@ impl Http {
 }
 
 impl Transport for Http {
-    fn send(&self, text: &str, json: Option<&[u8]>) -> Result<Reply, Error> {
+    fn send(&self, url: &str, json: Option<&[u8]>) -> Result<Reply, Error> {
+        self.exchange(url, json.map(|body| ("application/json", body)))
+    }
+
+    fn check(&self, url: &str) -> Result<(), Error> {
+        self.guard.check(url)
+    }
+}
+
+impl Http {
+    /// Sends a POST of plain text.
+    pub fn post_text(&self, url: &str, text: &str) -> Result<Reply, Error> {
+        self.exchange(url, Some(("text/plain; charset=utf-8", text.as_bytes())))
+    }
+
+    /// `body` is a media type and the bytes to post.
+    fn exchange(&self, text: &str, body: Option<(&str, &[u8])>) -> Result<Reply, Error> {
         let (url, passage) = self.guard.admit(text)?;
         let (client, Limits { fetch_bytes, fetch_seconds, .. }) =
             (self.client(&passage, &url)?, self.limits);
-        let request = match json {
-            Some(body) => {
-                client.post(url).header(CONTENT_TYPE, "application/json").body(body.to_vec())
-            }
+        let request = match body {
+            Some((media, body)) => client.post(url).header(CONTENT_TYPE, media).body(body.to_vec()),
             None => client.get(url),
         };
         let failed = |cause: &dyn std::error::Error| {
@@ -144,10 +158,6 @@ impl Transport for Http {
             return Err(Error::new(ErrorKind::LimitExceeded, why));
         }
         Ok(Reply { status, body, elsewhere })
-    }
-
-    fn check(&self, url: &str) -> Result<(), Error> {
-        self.guard.check(url)
     }
 }
 

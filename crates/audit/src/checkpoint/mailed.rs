@@ -15,7 +15,7 @@ const SHORTEST_SIGNATURE: usize = 68;
 const LONGEST_ENCODED: usize = 136;
 const MOST_WORDS: usize = 10_000;
 
-pub(super) fn read(text: &str) -> Result<Note, Denial> {
+pub(crate) fn read(text: &str) -> Result<Note, Denial> {
     let refuse = |why: &str| {
         Denial::malformed(why).advising("Use the file as `procura audit checkpoint` printed it.")
     };

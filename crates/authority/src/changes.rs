@@ -3,10 +3,13 @@
 //! in the plan what it did, and records. [`path`] then keeps it, undoes it, or records its refusal.
 
 pub(crate) mod administration;
+pub(crate) mod archiving;
 pub(crate) mod assertions;
 pub(crate) mod board;
 pub(crate) mod consent;
 mod council;
+pub(crate) mod deletions;
+mod emergencies;
 pub(crate) mod erasure;
 pub(crate) mod frameworks;
 pub(crate) mod inviting;
@@ -17,6 +20,7 @@ mod motions;
 mod naming;
 mod offers;
 pub(crate) mod ordinary;
+mod owners;
 pub(crate) mod parties;
 pub(crate) mod path;
 pub(crate) mod rebinding;
@@ -24,11 +28,16 @@ pub(crate) mod register;
 pub(crate) mod reissuing;
 pub(crate) mod requests;
 pub(crate) mod restoring;
+pub(crate) mod retention;
+mod reviews;
 pub(crate) mod services;
 pub(crate) mod signed;
 mod slips;
 pub(crate) mod sponsors;
 pub(crate) mod status;
 mod steps;
+mod subscriptions;
 pub(crate) mod trust;
 pub(crate) mod voting;
+pub(crate) mod warnings;
+pub(crate) mod witnessing;

@@ -2,11 +2,14 @@
 
 mod lodged;
 pub(crate) mod mirrors;
+mod owners;
 pub(crate) mod tables;
 mod territories;
 
 use std::collections::BTreeSet;
 
+pub(crate) use owners::WithdrawnOwners;
+use procura_policy::ConsentCredential;
 use procura_policy::framework::{COUNCIL, ConsentRules};
 use procura_policy::{Framework, TrustedIssuer};
 use procura_store::Tx;
@@ -89,4 +92,16 @@ pub(crate) fn all_in_force(
         }));
     }
     Ok(all.into())
+}
+
+/// The credential of each consent in force.
+pub(crate) fn credentials_in_force(
+    db: &Tx<'_>,
+    verifier: &Verifier,
+    now: Timestamp,
+) -> Result<Vec<ConsentCredential>, Error> {
+    Ok(tables::all_lodged(db)?
+        .iter()
+        .filter_map(|(_, it)| it.in_force(verifier, now).cloned())
+        .collect())
 }

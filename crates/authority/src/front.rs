@@ -12,6 +12,7 @@ mod credentials;
 mod database;
 mod decisions;
 mod governance;
+mod keeping;
 mod people;
 mod plans;
 mod services;

@@ -2,8 +2,12 @@
 
 mod approvers;
 mod board;
+mod freezes;
+mod retention;
 pub(crate) mod seats;
 pub(crate) mod tables;
 
 pub(crate) use approvers::Approvers;
 pub use board::{Board, Recovery};
+pub(crate) use freezes::Placed;
+pub(crate) use retention::{LegalHold, LegalHolds, Retention};

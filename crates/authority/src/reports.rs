@@ -6,10 +6,13 @@ pub(crate) mod inspection;
 pub(crate) mod introspection;
 pub(crate) mod invitations;
 pub(crate) mod lists;
+pub(crate) mod owned;
+pub(crate) mod package;
 pub(crate) mod parties;
+pub(crate) mod published;
 pub(crate) mod registry;
 pub(crate) mod requests;
 mod viewer;
 pub(crate) mod wallet;
 
-pub(crate) use viewer::Viewer;
+pub(crate) use viewer::{Viewer, is_within_a_mandate_of};

@@ -1,6 +1,7 @@
 //! What the operator has set, as one value that decisions share until it changes.
 
 use std::collections::BTreeMap;
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use procura_audit::{Entity, Event, Record};
@@ -11,12 +12,15 @@ use procura_vc::text::quoted;
 use procura_vc::{Did, DidDocument, Digest, Jws, Purpose, Signer, Timestamp};
 use procura_verifier::Verifier;
 
+use crate::consent;
 use crate::credentials::AsOf;
 use crate::error::{Error, stored};
+use crate::governance::Placed;
 use crate::governance::tables::Setting;
 use crate::governance::{self, Board};
 use crate::log;
 use crate::log::alerts::Webhook;
+use crate::log::archive::Archive;
 use crate::people::Line;
 use crate::services::tables::Registration;
 use crate::services::{self, Service};
@@ -38,6 +42,10 @@ pub(crate) struct Rules {
     pub dropped: BTreeMap<String, ActionSet>,
     /// When the database was last filled from a backup.
     pub restored: Option<Timestamp>,
+    pub freezes: Vec<Placed>,
+    /// Owners who have withdrawn their own consent, under every DID that they have had.
+    pub withdrawn_owners: BTreeSet<Did>,
+    pub archive: Archive,
 }
 
 impl Rules {
@@ -64,8 +72,7 @@ impl Rules {
             .map_err(Error::damaged)?;
         let signer = signer_for(&document)?;
 
-        let token_keys = governance::tables::setting(db, Setting::TokenKeys)?;
-        let token_keys = token_keys.as_deref().map(stored).transpose()?.unwrap_or_default();
+        let token_keys = governance::tables::value_of(db, Setting::TokenKeys)?;
         let token_keys = TokenKeys::open(token_keys, &document, &signer)?;
         let source = log::evidence::tables::document(
             db,
@@ -81,9 +88,14 @@ impl Rules {
             verifier = verifier.with_overlay(tenant, overlay.map_err(Error::damaged)?);
         }
 
-        let dropped = governance::tables::setting(db, Setting::Dropped)?;
+        let freezes: Vec<Placed> = governance::tables::value_of(db, Setting::Freezes)?;
+        verifier = verifier.with_freezes(freezes.iter().map(|it| it.freeze.clone()).collect());
+        let withdrawn_owners = consent::tables::withdrawn_owners(db)?;
+        if !withdrawn_owners.is_empty() {
+            verifier = verifier.with_withdrawn_owners();
+        }
         let dropped: BTreeMap<String, ActionSet> =
-            dropped.as_deref().map(stored).transpose()?.unwrap_or_default();
+            governance::tables::value_of(db, Setting::Dropped)?;
         for (role, actions) in &dropped {
             verifier = verifier.with_dropped(role, actions.clone());
         }
@@ -97,7 +109,8 @@ impl Rules {
                 .map_err(Error::damaged)?;
             routes.insert(service.name.clone(), table);
         }
-        let (webhooks, board) = (log::tables::webhooks(db)?, governance::tables::board(db)?);
+        let (webhooks, board) =
+            (log::alerts::tables::webhooks(db)?, governance::tables::board(db)?);
         Ok(Self {
             version,
             document: Arc::new(document),
@@ -110,6 +123,9 @@ impl Rules {
             board,
             dropped,
             restored,
+            freezes,
+            withdrawn_owners,
+            archive: Archive::at(governance::tables::setting(db, Setting::Archive)?),
         })
     }
 

@@ -16,10 +16,12 @@ use crate::credentials::{AsOf, Issued};
 use crate::error::Error;
 use crate::governance;
 use crate::loading::fetch;
+use crate::log::reading::Reader;
 use crate::log::{self, Logs};
 use crate::paths::misspelt;
 use crate::people::{self, Admin, Standing};
 use crate::plan::Plan;
+use crate::resources::Register;
 use crate::rules::Rules;
 
 pub(crate) struct Transaction<'a> {
@@ -157,6 +159,21 @@ impl<'a> Transaction<'a> {
         }
         logs.append(record, self.framework(), &self.rules.webhooks)?;
         Ok(self.db.send(|flight| logs.store(flight))?)
+    }
+
+    /// The log of a tenant, or the authority's own.
+    pub(crate) fn reader(&self, tenant: Option<&'a str>) -> Reader<'a> {
+        Reader { db: self.db, archive: &self.rules.archive, log: tenant.unwrap_or_default() }
+    }
+
+    /// Puts a record in the log of a resource, where those with a mandate for that resource see it.
+    pub(crate) fn place(&self, record: &mut Record, resource: &Resource) -> Result<(), Error> {
+        let (framework, registered) = (self.framework(), Register::read(self.db, resource)?.facts);
+        record.facts =
+            framework.recorded(&framework.facts_of(resource, &[&registered]).unwrap_or(registered));
+        record.tenant = framework.tenant_of(resource).map(String::from);
+        record.resource = Some(resource.clone());
+        Ok(())
     }
 
     /// Keeps a text that records will name by its digest.

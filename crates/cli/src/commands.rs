@@ -14,6 +14,7 @@ mod db;
 mod delegate;
 mod demo;
 mod framework;
+mod freeze;
 mod holdings;
 mod init;
 mod invite;
@@ -24,9 +25,11 @@ mod mcp;
 pub(crate) mod motion;
 mod name;
 mod offer;
+mod owned;
 mod party;
 mod request;
 mod resource;
+mod retention;
 mod revoke;
 mod rls;
 mod serve;
@@ -38,6 +41,7 @@ mod trust;
 mod verify;
 mod wallet_files;
 mod webhook;
+mod witness;
 
 use clap::Subcommand;
 use procura_policy::Change;
@@ -99,6 +103,11 @@ pub(crate) enum Command {
     Mcp(mcp::Command),
     /// Sign a finding about a resource
     Assert(assert::Assert),
+    /// List the findings and flags on what you own
+    Findings(owned::Findings),
+    /// Ask that your data be deleted, and see how that stands
+    #[command(subcommand)]
+    Deletion(owned::Deletion),
     /// Sign an ordinary credential or presentation
     Sign(sign::Sign),
     /// Check that documents are genuine and in force
@@ -151,7 +160,7 @@ pub(crate) enum Command {
     /// Recognize outside issuers and communities
     #[command(subcommand)]
     Trust(trust::Command),
-    /// Give or withhold a community's consent
+    /// Give or withhold a community's consent, or your own
     #[command(subcommand)]
     Consent(consent::Command),
     /// Have several people approve one change
@@ -172,8 +181,19 @@ pub(crate) enum Command {
     #[command(subcommand)]
     Db(db::Command),
     /// Send signed alerts to other systems
+    Webhook(webhook::Webhooks),
+    /// Have others cosign the log, or cosign an authority's yourself
     #[command(subcommand)]
-    Webhook(webhook::Command),
+    Witness(witness::Command),
+    /// Say how long evidence is kept, and place legal holds
+    Retention(retention::Retention),
+    /// Stop a resource, a tenant or an action, from the next decision on
+    Freeze(freeze::Freeze),
+    /// Lift a freeze
+    Unfreeze(freeze::Unfreeze),
+    /// See emergency patches, and have the board ratify them
+    #[command(subcommand)]
+    Patch(freeze::Patch),
     /// Pin JSON-LD contexts and JSON Schemas
     #[command(subcommand)]
     Context(context::Command),
@@ -238,6 +258,13 @@ impl Command {
             Self::Sign(it) => it.run(session),
             Self::Context(it) => it.run(session),
             Self::Webhook(it) => it.run(session),
+            Self::Witness(it) => it.run(session),
+            Self::Retention(it) => it.run(session),
+            Self::Freeze(it) => it.run(session),
+            Self::Unfreeze(it) => it.run(session),
+            Self::Patch(it) => it.run(session),
+            Self::Findings(it) => it.run(session),
+            Self::Deletion(it) => it.run(session),
             Self::Header(it) => it.run(session),
             Self::Token(it) => it.run(session),
             Self::Console(it) => it.run(session),

@@ -2,7 +2,9 @@
 
 use std::cell::Cell;
 
+use procura_policy::RoleCredential;
 use procura_policy::{Chain, Denial, Framework, Listed, Operation, Task};
+use procura_vc::Timestamp;
 use procura_vc::json;
 use procura_wallet::Client;
 use serde_json::Value;
@@ -53,6 +55,31 @@ impl Session {
                 .is_none_or(|it| *it == chain.root().status_service.endpoint)
         };
         Ok(Desk { session: self, admin: Some(self.chooser()?.choose(self.now(), is_there)?) })
+    }
+
+    /// The operator's desk, or else that of a role in this wallet that `fits`, if one does.
+    pub(crate) fn desk_with(
+        &self,
+        using: &Option<String>,
+        fits: impl Fn(&RoleCredential, &Framework) -> bool,
+    ) -> Outcome<Desk<'_>> {
+        if using.is_none() && self.own_authority()?.is_none() && self.wallet_if_any()?.is_some() {
+            let is_there = |chain: &Chain| {
+                self.options
+                    .authority
+                    .as_ref()
+                    .is_none_or(|it| *it == chain.root().status_service.endpoint)
+            };
+            let fitting = self.chooser()?.choose(self.now(), |chain, framework| {
+                !chain.is_delegated()
+                    && is_there(chain)
+                    && framework.is_some_and(|it| fits(chain.root(), it))
+            });
+            if let Ok(chain) = fitting {
+                return Ok(Desk { session: self, admin: Some(chain) });
+            }
+        }
+        self.desk(About::using(using))
     }
 
     pub(crate) fn desk_if_any(&self, about: About<'_>) -> Outcome<Option<Desk<'_>>> {
@@ -172,23 +199,25 @@ impl Desk<'_> {
         }
     }
 
+    /// The reply to a task that only reads.
+    pub(crate) fn ask(&self, task: &Task) -> Outcome<Value> {
+        let Some(chain) = &self.admin else {
+            return Ok(self.session.authority()?.administer(task, &[], &|_, _| {})?);
+        };
+        let (operation, session) = (Operation::Admin { of: task.clone() }, self.session);
+        Ok(self.client(chain)?.request(
+            &operation,
+            Some(chain),
+            session.signer()?,
+            session.now(),
+        )?)
+    }
+
     /// Every item of a list.
     pub(crate) fn list(&self, of: &Listed) -> Outcome<Vec<Value>> {
         let (mut items, mut after) = (Vec::new(), None);
         loop {
-            let task = Task::List { of: of.clone(), after: after.clone() };
-            let page = match &self.admin {
-                Some(chain) => {
-                    let (operation, session) = (Operation::Admin { of: task }, self.session);
-                    self.client(chain)?.request(
-                        &operation,
-                        Some(chain),
-                        session.signer()?,
-                        session.now(),
-                    )?
-                }
-                None => self.session.authority()?.administer(&task, &[], &|_, _| {})?,
-            };
+            let page = self.ask(&Task::List { of: of.clone(), after: after.clone() })?;
             items.extend_from_slice(json::one_or_many(page.get("items")));
             match Denial::read_member::<Option<String>>(&page, "next")? {
                 Some(next) if after.as_ref() != Some(&next) => after = Some(next),
@@ -201,4 +230,12 @@ impl Desk<'_> {
 /// A member of a reply as text, or nothing if it has none.
 pub(crate) fn text_in<'a>(item: &'a Value, name: &str) -> &'a str {
     item.get(name).and_then(Value::as_str).unwrap_or_default()
+}
+
+/// The same for a time, to the second.
+pub(crate) fn time_in(item: &Value, name: &str) -> String {
+    text_in(item, name)
+        .parse::<Timestamp>()
+        .map(|it| it.to_second().to_string())
+        .unwrap_or_default()
 }

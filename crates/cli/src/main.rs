@@ -3,6 +3,7 @@
 mod changing;
 mod commands;
 mod desk;
+mod exports;
 mod failure;
 mod input;
 mod options;

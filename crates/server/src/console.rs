@@ -1,9 +1,12 @@
 //! The web console: pages made on the server, in English and Spanish, with no outside assets.
 
 mod agents;
+mod alerts;
 mod assets;
 mod chain;
 mod checkpoint;
+mod claim;
+mod compare;
 mod consent;
 mod decisions;
 mod frame;
@@ -73,6 +76,9 @@ pub(crate) fn pages() -> Router<Shared> {
         .route("/console/sign-out", form(sign_in::leave))
         .route("/console/agents", page(agents::show).merge(form(agents::revoke)))
         .route("/console/decisions", page(decisions::show))
+        .route("/console/alerts", page(alerts::show))
+        .route("/console/claim", page(claim::show))
+        .route("/console/compare.js", asset("text/javascript; charset=utf-8", assets::COMPARE))
         .route("/console/lineage", page(lineage::show))
         .route("/console/consent", page(consent::show).merge(form(consent::suspend)))
         .route("/console/{*rest}", page(trouble::not_found))

@@ -25,6 +25,7 @@ mod lanes;
 mod listen;
 mod metrics;
 mod openapi;
+mod owners;
 mod problem;
 mod queue;
 mod room;

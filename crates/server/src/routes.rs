@@ -5,6 +5,7 @@ use axum::extract::State;
 use axum::routing::any;
 use serde_json::Value;
 
+use crate::owners;
 use crate::route::{Route, Shared, Token, route};
 use crate::{
     administration, audit, console, decisions, discovery, forward_auth, hosted, metrics, openapi,
@@ -130,6 +131,32 @@ pub(crate) fn all() -> Vec<Route> {
         ),
         route("post", "/consents", status::consents, "Grant, withhold, read or accept consent")
             .takes("SignedRequest"),
+        route(
+            "post",
+            "/owners",
+            owners::ask,
+            "As an owner: consent, ask for deletion, and see findings",
+        )
+        .takes("SignedRequest"),
+        route(
+            "get",
+            "/deletions",
+            owners::deletions,
+            "The requests for deletion that the service is to answer",
+        )
+        .token(Required),
+        route("post", "/deletions/confirm", owners::confirm, "Answer a request for deletion")
+            .token(Required)
+            .takes("DeletionAnswer"),
+        route(
+            "post",
+            "/subscriptions",
+            audit::subscriptions,
+            "Add, list and remove one's own webhooks",
+        )
+        .takes("SignedRequest"),
+        route("post", "/audit/package", audit::package, "Make the package for a filing")
+            .takes("Presented"),
         route("post", "/board", status::board, "Read the board, or stop its recovery")
             .takes("SignedRequest"),
         route("post", "/credentials/issue", vc_api::issue, "Sign an ordinary credential")
@@ -171,7 +198,7 @@ pub(crate) fn all() -> Vec<Route> {
             audit::checkpoint,
             "The log's signed checkpoint, as text",
         )
-        .query(&["tenant"])
+        .query(&["tenant", "cosigned"])
         .gives("Text"),
         route("post", "/audit/query", audit::query, "Read the log, under a mandate")
             .takes("AuditQuestion")

@@ -8,10 +8,11 @@ use procura_authority::{Authority, Error};
 
 const REST: Duration = Duration::from_millis(250);
 
-/// The work that no request asks for: delivering alerts, renewing consent mirrors and pruning
-/// spent challenges. It goes on until this is dropped.
+/// The work that no request asks for: delivering alerts, renewing consent mirrors, pruning spent
+/// challenges, asking witnesses, warning of deadlines and erasing old evidence. It goes on until
+/// this is dropped.
 pub struct Upkeep {
-    _running: [Sender<()>; 3],
+    _running: [Sender<()>; 6],
 }
 
 impl Upkeep {
@@ -24,9 +25,25 @@ impl Upkeep {
         let mirrors = |it: &Authority| it.renew_mirrors(false).map(|()| REST * 2);
         let prune =
             |it: &Authority| it.prune().map(|more| if more { REST / 10 } else { REST * 40 });
-        let jobs: [Job; 3] = [alerts, mirrors, prune];
+        let witnesses =
+            |it: &Authority| it.send_to_witnesses(false).map(|_| Duration::from_secs(3));
+        let deadlines = |it: &Authority| {
+            it.warn_of_deadlines().map(|done| if done > 0 { REST } else { Duration::from_secs(30) })
+        };
+        let jobs: [Job; 6] = [alerts, mirrors, prune, witnesses, deadlines, expire];
         Self { _running: jobs.map(|job| repeat(Arc::clone(&authority), job)) }
     }
+}
+
+/// It may read the archive, so a failure is not tried again at once.
+fn expire(authority: &Authority) -> Result<Duration, Error> {
+    Ok(match authority.expire_evidence() {
+        Ok(_) => Duration::from_secs(3600),
+        Err(failure) => {
+            tracing::error!(%failure, "old or erased evidence could not be deleted, and will be tried again");
+            Duration::from_secs(300)
+        }
+    })
 }
 
 /// It returns how long to rest before it runs again.

@@ -150,12 +150,23 @@ fn holds(chain: &Chain, framework: &Framework, action: &Action) -> bool {
 impl Client<'_> {
     /// The signed checkpoint of the authority's own log, or of a tenant's. It is not verified.
     pub fn checkpoint(&self, tenant: Option<&str>) -> Result<String, Error> {
+        self.fetch_checkpoint(tenant, None)
+    }
+
+    /// The newest one that at least `quorum` witnesses have cosigned. It is not verified either.
+    pub fn cosigned_checkpoint(&self, tenant: Option<&str>, quorum: u32) -> Result<String, Error> {
+        self.fetch_checkpoint(tenant, Some(quorum))
+    }
+
+    fn fetch_checkpoint(&self, tenant: Option<&str>, quorum: Option<u32>) -> Result<String, Error> {
         let escaped =
             |tenant: &str| tenant.bytes().map(|byte| format!("%{byte:02X}")).collect::<String>();
-        let path = format!(
-            "audit/checkpoint{}",
-            tenant.map(|it| format!("?tenant={}", escaped(it))).unwrap_or_default()
-        );
+        let asked = tenant
+            .map(|it| format!("tenant={}", escaped(it)))
+            .into_iter()
+            .chain(quorum.map(|it| format!("cosigned={it}")));
+        let query = Vec::from_iter(asked).join("&");
+        let path = format!("audit/checkpoint{}{query}", if query.is_empty() { "" } else { "?" });
         match self.transport.send(&format!("{}/{path}", self.authority), None) {
             Ok(reply) if reply.status == 200 => Ok(String::from_utf8_lossy(&reply.body).into()),
             // Asked again as for JSON, which words the failure.

@@ -5,10 +5,12 @@ pub(super) mod limits;
 mod renewing;
 pub(super) mod rows;
 
+use procura_policy::Listed;
 use procura_policy::{Denial, FactsChange, Framework, Task};
 use serde_json::{Value, json};
 
 use super::status::{self, Asker};
+use super::{deletions, emergencies, retention, reviews};
 use super::{frameworks, inviting, issuing, naming, offers, rebinding, register};
 use crate::error::Error;
 use crate::reports::lists;
@@ -30,6 +32,16 @@ pub(crate) fn action_of(task: &Task) -> String {
         Task::SetFacts { .. } => "resource:set",
         Task::LoadOverlay { .. } => "overlay:load",
         Task::LoadFramework { .. } => "framework:load",
+        Task::Freeze { .. } => "freeze:place",
+        Task::Unfreeze { .. } => "freeze:lift",
+        Task::Retain { .. } => "retention:set",
+        Task::PlaceLegalHold { .. } => "legal-hold:place",
+        Task::ReleaseLegalHold { .. } => "legal-hold:release",
+        Task::CloseAudit { .. } => "audit:close",
+        Task::Ratify { .. } => "patch:ratify",
+        Task::Review { .. } => "access:review",
+        Task::OpenDeletion { .. } => "deletion:open",
+        Task::ConfirmDeletion { .. } => "deletion:confirm",
         _ => "register:read",
     };
     action.into()
@@ -73,9 +85,39 @@ pub(crate) fn run(
             let next = Framework::parse(source).map_err(Denial::malformed)?;
             frameworks::load(tx, &next).map(|()| json!({}))?
         }
-        Task::List { of, after } => lists::page(tx, of, after.as_deref())?,
+        Task::Freeze { freeze, reason } => emergencies::freeze(tx, freeze, reason)?,
+        Task::Unfreeze { freeze } => emergencies::unfreeze(tx, freeze)?,
+        Task::Ratify { id } => emergencies::ratify(tx, id)?,
+        Task::Retain { tenant, term: kept } => {
+            retention::set_period(tx, tenant.as_deref(), term(kept)?)?
+        }
+        Task::PlaceLegalHold { name, subject, resource, reason } => {
+            retention::place_hold(tx, name, (subject.as_ref(), resource.as_ref()), reason)?
+        }
+        Task::ReleaseLegalHold { name } => retention::release_hold(tx, name)?,
+        Task::CloseAudit { mandate } => reviews::close_audit(tx, mandate)?,
+        Task::Review { sign_off } => reviews::review(tx, *sign_off)?,
+        Task::OpenDeletion { owner, resource } => {
+            limits::check_operator(tx, "ask for deletion in an owner's name")?;
+            deletions::open(tx, owner, resource, None)?
+        }
+        Task::ConfirmDeletion { id, service, outcome } => {
+            deletions::confirm(tx, id, (service.as_deref(), true), outcome)?
+        }
+        Task::List { of, after } => list(tx, of, after.as_deref())?,
         _ => return Err(Denial::malformed("this task is not known").into()),
     })
+}
+
+fn list(tx: &Transaction<'_>, of: &Listed, after: Option<&str>) -> Result<Value, Error> {
+    let (items, next) = match of {
+        Listed::Freezes => (emergencies::list(tx)?, None),
+        Listed::Retention => (vec![retention::show(tx)?], None),
+        Listed::Patches => emergencies::patches(tx, after.unwrap_or_default(), lists::MOST)?,
+        Listed::Deletions => deletions::page(tx, after.unwrap_or_default(), lists::MOST)?,
+        _ => return lists::page(tx, of, after),
+    };
+    Ok(json!({ "items": items, "next": next }))
 }
 
 /// A path that has these very facts already is left as it is, with no record.

@@ -9,6 +9,7 @@ use procura_vc::Did;
 use serde_json::Value;
 
 use super::slips;
+use super::{retention, subscriptions};
 use crate::credentials::{self, Issued, ROLE};
 use crate::deployment::Deployment;
 use crate::error::Error;
@@ -21,9 +22,12 @@ use crate::{consent, governance, log, people, services};
 pub(crate) fn erase(tx: &Transaction<'_>, party: &Did) -> Result<usize, Error> {
     let (mut erased, mut roles) = (0, 0);
     let dids = people::dids_over_time(tx.db, party)?;
+    retention::check_not_held(tx, &dids)?;
     for did in &dids {
         warn_of_invitations(tx, did)?;
         erased += erase_traces(tx.db, did)?;
+        log::archive::erase_party(tx.db, did)?;
+        subscriptions::end_all(tx, did)?;
         log::evidence::tables::note_erasure(tx.db, did)?;
         for issued in
             credentials::tables::by_subject(tx.db, did)?.into_iter().filter(|it| it.kind == ROLE)
@@ -52,6 +56,9 @@ pub(crate) fn erase(tx: &Transaction<'_>, party: &Did) -> Result<usize, Error> {
         counted(erased, "decision"),
         counted(roles, "role")
     );
+    if tx.rules.archive.place().is_ok() {
+        tx.plan.borrow_mut().will_for_good("erase", "their evidence in the archive");
+    }
     tx.plan
         .borrow_mut()
         .will_for_good("erase", format!("{what}, under {}", counted(dids.len(), "DID")));

@@ -51,6 +51,7 @@ pub(crate) fn load(tx: &Transaction<'_>, next: &Framework) -> Result<(), Error> 
         )?;
     }
     council::guard_consent_rules(tx, next)?;
+    guard_owners(tx, next)?;
     tables::set(tx.db, Setting::Framework, &next.digest())?;
     tx.will("load", format!("{} {}", next.name(), next.version()));
     conclude(tx, "Framework", next.source(), None)?;
@@ -58,6 +59,22 @@ pub(crate) fn load(tx: &Transaction<'_>, next: &Framework) -> Result<(), Error> 
     note_dropped_actions(tx, next)?;
     review_roles(tx, next)?;
     sponsors::follow_all(tx)
+}
+
+/// A new framework does not undo what an owner has withdrawn.
+fn guard_owners(tx: &Transaction<'_>, next: &Framework) -> Result<(), Error> {
+    let Ok(present) = tx.framework().owners() else { return Ok(()) };
+    let is_freed =
+        |action: Action| next.check_action(&action).is_ok() && !next.needs_owners_consent(&action);
+    let is_weakened = next.owners().is_ok_and(|it| it.fact != present.fact)
+        || present.consent.actions().any(is_freed);
+    match is_weakened && !tx.rules.withdrawn_owners.is_empty() {
+        true => Err(Error::forbidden(
+            "this framework would let others use what owners have withdrawn their consent from",
+            "Keep `fact` and `consent` under `[owners]`.",
+        )),
+        false => Ok(()),
+    }
 }
 
 /// A delegation that names an action which its role has lost keeps its other rights.

@@ -17,6 +17,7 @@ use crate::credentials::tables::{self, New};
 use crate::credentials::{self, DELEGATION, ROLE, lists};
 use crate::error::Error;
 use crate::loading::fetch;
+use crate::log::alerts::Alert;
 use crate::people::{self, HeldRoles, Placer};
 use crate::transaction::Transaction;
 
@@ -133,6 +134,13 @@ fn enroll(
     record.tenant.clone_from(&root.tenant);
     record.note("subject", Some(&leaf.subject));
     record.note("issuedRole", Some(&root.role));
+    record.note("credential", Some(&leaf.id).filter(|id| is_a_uuid(id)));
+    record.note("issuer", Some(&leaf.issuer));
+    record.note("validFrom", Some(leaf.valid_from));
+    record.note("validUntil", Some(leaf.valid_until));
+    if parent.is_none() && is_newly_privileged(tx, root)? {
+        record.note("alert", Some(Alert::PrivilegedRole));
+    }
     record.used.extend(
         parent
             .into_iter()
@@ -146,6 +154,25 @@ fn enroll(
         sponsors::follow(tx, &leaf.subject, None)?;
     }
     Ok(chain)
+}
+
+/// Any other `id` is its issuer's own text, which may name a person.
+fn is_a_uuid(id: &str) -> bool {
+    id.strip_prefix("urn:uuid:").is_some_and(|it| {
+        it.len() == 36 && it.bytes().all(|it| it.is_ascii_hexdigit() || it == b'-')
+    })
+}
+
+/// A renewal gives nothing new, unless it widens what was granted.
+fn is_newly_privileged(tx: &Transaction<'_>, root: &RoleCredential) -> Result<bool, Error> {
+    let is_earlier = |it: &credentials::Issued| {
+        (it.kind.as_str(), &it.role, &it.tenant) == (ROLE, &root.role, &root.tenant)
+            && it.digest != root.link.digest()
+            && it.is_running(tx.now)
+            && it.grants() == root.link.grants
+    };
+    Ok(tx.framework().is_privileged(root)
+        && !tables::by_subject(tx.db, &root.link.subject)?.iter().any(is_earlier))
 }
 
 /// Nobody ends a suspension by issuing again. The operator has no such say over a community.

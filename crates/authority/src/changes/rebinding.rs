@@ -12,6 +12,7 @@ use serde_json::{Value, json};
 use super::administration::limits;
 use super::status::{self, marks};
 use super::{board, council, issuing, slips, sponsors};
+use super::{owners, subscriptions};
 use crate::credentials::{self, Issued, ROLE, tables};
 use crate::error::Error;
 use crate::governance::{self, Board, seats};
@@ -85,6 +86,10 @@ pub(super) fn replace_key(
         }
     }
     people::rebind(tx.db, old, new)?;
+    if consent::tables::withdrawn_owners(tx.db)?.contains(old) {
+        owners::mark(tx, new, true, None)?;
+    }
+    subscriptions::end_all(tx, old)?;
     crate::inbox::requests::tables::pass_on(tx.db, old, new)?;
     marks::bar(tx, old, &Placer::Operator)?;
     tx.plan.borrow_mut().will_for_good("replace", format!("the key {old} with {new}"));

@@ -1,5 +1,6 @@
 //! Setting the facts of a resource, and what must not be changed that way.
 
+use procura_policy::framework::Owners;
 use procura_policy::framework::{ConsentRules, NO_TERRITORY};
 use procura_policy::{Code, Denial, Facts, Resource};
 use serde_json::json;
@@ -40,6 +41,7 @@ pub(crate) fn set_facts(
     names.iter().try_for_each(|name| tables::set_fact(tx.db, path, name, facts))?;
     let after = Register::read(tx.db, path)?.facts;
     limits::check_no_gain(tx, &before.facts, &after)?;
+    warn_of_withdrawn_owner(tx, path, &before.facts, &after);
     guard_locks(tx, path, &names, &after)?;
     for name in &names {
         match facts.only(|it| it == *name) {
@@ -58,6 +60,15 @@ pub(crate) fn set_facts(
     record.note("clearedBeneath", Some(cleared.len()).filter(|count| *count > 0));
     record.note("service", service.map(|service| &service.name));
     tx.append(&record).map(|()| after)
+}
+
+/// A consent is its owner's, so it does not stay with a resource that changes hands.
+fn warn_of_withdrawn_owner(tx: &Transaction<'_>, path: &Resource, before: &Facts, after: &Facts) {
+    let Ok(Owners { fact, .. }) = tx.framework().owners() else { return };
+    let former = before.values(fact).filter(|it| after.values(fact).all(|kept| kept != *it));
+    if former.filter_map(|it| it.parse().ok()).any(|did| tx.rules.withdrawn_owners.contains(&did)) {
+        tx.warn(format!("The {fact} of {path} had withdrawn their consent. With another {fact}, that no longer blocks it."));
+    }
 }
 
 /// What can be checked before anything is written. Returns what the register holds for the path.

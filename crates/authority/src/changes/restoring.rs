@@ -1,5 +1,6 @@
 //! Filling an empty database from a backup. What the backup does not know must never read as good.
 
+mod oversight;
 mod repeat;
 
 use std::collections::BTreeMap;
@@ -15,6 +16,7 @@ use crate::config::Config;
 use crate::credentials::{self, lists};
 use crate::deployment::system_time;
 use crate::error::{Error, stored};
+use crate::governance::Retention;
 use crate::governance::tables::{self, Setting};
 use crate::loading::fetch;
 use crate::log::{self, Logs};
@@ -180,6 +182,8 @@ impl Restore {
                 people::invitations::tables::end_all_pending(db)?;
                 people::key_copies::tables::remove_links(db)?;
                 crate::inbox::start_afresh(db)?;
+                log::archive::tables::forget_uploads(db)?;
+                log::archive::tables::purge_afresh(db)?;
                 tables::unset(db, Setting::Recovery)?;
                 tables::set(db, Setting::Restored, &self.now)?;
                 tables::touch_rules(db)?;
@@ -207,6 +211,12 @@ impl Restore {
 
     fn warn_of_what_is_lost(&self, tx: &Transaction<'_>) -> Result<(), Error> {
         tx.warn("Findings, and credentials with a revocation entry, from after the backup now count as revoked, and must be made again. So must unused motions, invitations and agents' requests. Each wallet's recovery code, and what each agent has used of its uses and budgets, are as they were at the backup.");
+        if !super::witnessing::all(tx.db)?.is_empty() {
+            tx.warn("A witness that has cosigned records from after the backup will refuse this log, until its keeper accepts the restore.");
+        }
+        if !Retention::read(tx.db)?.periods.is_empty() {
+            tx.warn("The retention period erases evidence as soon as the server runs. Check the legal holds first, with `procura retention show`.");
+        }
         let mut unread = log::tables::all_logs(tx.db)?;
         unread.retain(|log| !self.known.contains_key(log));
         let undone = "Revocations, suspensions, consent blocks, erasures and rebindings since then are undone, so a \

@@ -92,7 +92,7 @@ pub(crate) fn set_routes(tx: &Transaction<'_>, name: &str, toml: &str) -> Result
 pub(crate) fn add_webhook(tx: &Transaction<'_>, webhook: &Webhook) -> Result<(), Error> {
     Guard::default().allowing(&webhook.url)?;
     webhook.tenant.iter().try_for_each(|tenant| tx.framework().root_of(tenant).map(drop))?;
-    if !log::tables::add_webhook(tx.db, webhook)? {
+    if !log::alerts::tables::add_webhook(tx.db, webhook)? {
         return Err(Error::forbidden(
             format!("there is a webhook {} already", quoted(&webhook.name)),
             "Remove it first.",
@@ -109,13 +109,13 @@ pub(crate) fn remove_webhook(tx: &Transaction<'_>, name: &str) -> Result<(), Err
             quoted(name)
         ))
     })?;
-    match log::tables::count_waiting(tx.db, name)? {
+    match log::alerts::tables::count_waiting(tx.db, name)? {
         0 => tx.will("remove", format!("the webhook {name}")),
         waiting => tx.plan.borrow_mut().will_for_good(
             "remove",
             format!("the webhook {name}, and its waiting alerts ({waiting})"),
         ),
     }
-    log::tables::remove_webhook(tx.db, name)?;
+    log::alerts::tables::remove_webhook(tx.db, name)?;
     tx.change_rules("webhook:remove", None, &webhook.for_record())
 }

@@ -12,6 +12,7 @@ use super::status::{self, Asker};
 use super::{
     administration, board, consent, issuing, joining, key_copies, naming, offers, requests, voting,
 };
+use super::{owners, subscriptions};
 use crate::deployment::Deployment;
 use crate::error::Error;
 use crate::governance::seats;
@@ -117,6 +118,13 @@ pub(crate) fn attempt_of(request: &SignedRequest) -> Attempt<'_> {
         Operation::SendMotion {} => ("motion:send".into(), None, None),
         Operation::ListMotions {} => ("motion:list".into(), None, None),
         Operation::WithdrawMotion { .. } => ("motion:withdraw".into(), None, None),
+        Operation::OwnConsent { withdrawn: true } => ("own-consent:withdraw".into(), None, None),
+        Operation::OwnConsent { .. } => ("own-consent:restore".into(), None, None),
+        Operation::RequestDeletion { .. } => ("deletion:open".into(), None, None),
+        Operation::ShowOwned { .. } => ("owner:show".into(), None, None),
+        Operation::Subscribe { .. } => ("webhook:add".into(), None, None),
+        Operation::Unsubscribe { .. } => ("webhook:remove".into(), None, None),
+        Operation::ListSubscriptions {} => ("webhook:list".into(), None, None),
         _ => ("board:show".into(), None, None),
     };
     // Anyone may send a copy of another's chain.
@@ -199,12 +207,18 @@ pub(crate) fn carry_out(
             naming::name_agent(tx, held()?, agent, name.as_deref())
         }
         (Operation::Join { secret }, _) => joining::join(tx, secret, &request.holder),
-        _ => use_inbox(tx, request),
+        (
+            operation @ (Operation::Subscribe { .. }
+            | Operation::Unsubscribe { .. }
+            | Operation::ListSubscriptions {}),
+            _,
+        ) => subscriptions::run(tx, operation, held()?),
+        _ => as_a_key(tx, request),
     }
 }
 
 /// The operations that rest on the signer's key, and on no role.
-fn use_inbox(tx: &Transaction<'_>, request: &SignedRequest) -> Result<Value, Error> {
+fn as_a_key(tx: &Transaction<'_>, request: &SignedRequest) -> Result<Value, Error> {
     let signer = &request.holder;
     match operation_of(request) {
         Operation::KeepChain {} => requests::keep_chain(tx, signer, request.chain.as_ref()),
@@ -220,6 +234,9 @@ fn use_inbox(tx: &Transaction<'_>, request: &SignedRequest) -> Result<Value, Err
         Operation::Decline { id } => requests::decline(tx, signer, id),
         Operation::SendMotion {} => voting::send(tx, signer),
         Operation::WithdrawMotion { id } => voting::withdraw(tx, signer, id),
+        Operation::OwnConsent { withdrawn } => owners::set_consent(tx, signer, *withdrawn),
+        Operation::RequestDeletion { resource } => owners::request_deletion(tx, signer, resource),
+        Operation::ShowOwned { within } => owners::show(tx, signer, within.as_ref()),
         Operation::Sync {} => held::by(tx, signer),
         Operation::ListRequests {} => {
             Ok(json!({ "items": reports::requests::waiting_for(tx, signer)? }))

@@ -55,7 +55,7 @@ pub(crate) fn add(tx: &Transaction<'_>, entry: &TrustedIssuer) -> Result<(), Err
     tables::remove_issuer(tx.db, entry)?;
     tables::add_issuer(tx.db, entry)?;
     tx.will("trust", in_words(entry));
-    tx.change_rules("trust:add", place(tx, entry).as_ref(), &change)?;
+    record(tx, "trust:add", entry)?;
     warn_of_untrusted(tx)?;
     sponsors::follow_all(tx)
 }
@@ -113,7 +113,7 @@ fn end(tx: &Transaction<'_>, entry: &TrustedIssuer) -> Result<(), Error> {
         return Ok(());
     }
     tx.will("distrust", in_words(entry));
-    tx.change_rules("trust:remove", place(tx, entry).as_ref(), &json!(entry))
+    record(tx, "trust:remove", entry)
 }
 
 /// Counts the roles that were in force before this change, and are not after it.
@@ -139,6 +139,25 @@ fn warn_of_untrusted(tx: &Transaction<'_>) -> Result<(), Error> {
         ));
     }
     Ok(())
+}
+
+pub(super) fn record(
+    tx: &Transaction<'_>,
+    action: &str,
+    entry: &TrustedIssuer,
+) -> Result<(), Error> {
+    tables::touch_rules(tx.db)?;
+    let mut record = tx.record_change(action, place(tx, entry).as_ref(), &json!(entry))?;
+    // A community sees each change to its own recognition.
+    if let Some(rules) =
+        tx.framework().consent().filter(|it| it.role == entry.role && entry.tenant.is_none())
+        && let Some(territory) = entry.attributes.one(&rules.fact)
+    {
+        tx.place(&mut record, &rules.resource_of(territory)?)?;
+    }
+    record.note("subject", Some(&entry.did));
+    record.note("issuedRole", Some(&entry.role));
+    tx.append(&record)
 }
 
 /// Puts the record in the log of the tenant that the entry is for.

@@ -1,7 +1,9 @@
-//! The SQL of `councils`, `consents` and `signed_terms`.
+//! The SQL of `councils`, `consents`, `signed_terms` and `withdrawals`.
 //!
 //! A consent is read with its sovereign's credential, and is found through the facts that name its
 //! territory. Both are joins, so that a batch of decisions needs one flight.
+
+use std::collections::BTreeSet;
 
 use procura_policy::{ConsentCredential, TrustedIssuer};
 use procura_store::{Error, Flight, Pending, Row, Tx, fields, params};
@@ -215,4 +217,29 @@ pub(crate) fn replace_community(
         params![&json!(present), &json!(next)],
     )
     .map(drop)
+}
+
+pub(crate) fn withdrawn_owners(db: &Tx<'_>) -> Result<BTreeSet<Did>, Error> {
+    Ok(db.list("SELECT did FROM withdrawals", &[])?.into_iter().collect())
+}
+
+/// Returns whether that changed anything.
+pub(crate) fn set_withdrawn(db: &Tx<'_>, did: &Did, is_withdrawn: bool) -> Result<bool, Error> {
+    let sql = match is_withdrawn {
+        true => "INSERT INTO withdrawals (did) VALUES (?1) ON CONFLICT DO NOTHING",
+        false => "DELETE FROM withdrawals WHERE did = ?1",
+    };
+    Ok(db.execute(sql, params![did])? == 1)
+}
+
+/// The owners who have withdrawn, beneath these folded paths. The key is the path and a `/`.
+pub(super) fn withdrawn_beneath(
+    flight: &mut Flight,
+    fact: &str,
+    folded: impl Iterator<Item = String>,
+) -> Pending<(String, Did)> {
+    let sql = "SELECT DISTINCT ?2, value FROM facts \
+               WHERE name = ?1 AND folded > ?2 AND folded < ?3 AND value IN (SELECT did FROM withdrawals)";
+    let keys = folded.map(|path| beneath(&path)).map(|(low, high)| fields![fact, low, high]);
+    flight.ask(sql, keys, |row| Ok((row.take()?, row.parse()?)))
 }

@@ -484,3 +484,17 @@ pub(crate) fn erase_reasons(db: &Tx<'_>, did: &Did) -> Result<(), Error> {
         "DELETE FROM reasons WHERE digest IN (SELECT digest FROM credentials WHERE subject = ?1)";
     db.execute(sql, params![did]).map(drop)
 }
+
+/// Roles of a day or more that are in their last quarter, end by `horizon`, and have had no warning.
+pub(crate) fn ending_unwarned(
+    db: &Tx<'_>,
+    now: Timestamp,
+    horizon: Timestamp,
+) -> Result<Vec<Issued>, Error> {
+    let sql = select_issued!(
+        "WHERE kind = 'role' AND valid_until > ?1 AND valid_until <= ?2 AND status = 'good' \
+         AND valid_until - created > 86000000 AND (valid_until - ?1) * 4 <= valid_until - created \
+         AND NOT EXISTS (SELECT 1 FROM warnings WHERE name = digest) LIMIT 200"
+    );
+    select(db, sql, params![now.millis(), horizon.millis()])
+}

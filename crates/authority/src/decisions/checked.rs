@@ -177,6 +177,7 @@ fn verify<'a>(
     let mut documents = Documents::new(&dossier, texts, chain);
     dossier.dropped = rules.dropped.get(&chain.root().role).cloned().unwrap_or_default();
     dossier.seen.clone_from(&question.seen);
+    dossier.freeze = rules.verifier.freeze_of(authenticated.request()).cloned();
     dossier.motion = motion.map(|motion| motion.secured.to_json());
     let motion = motion.map(|motion| SignedMotion::verify(motion.clone(), dids)).transpose();
     for list in listed.iter().flat_map(|status| &status.lists) {

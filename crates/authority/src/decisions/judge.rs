@@ -103,6 +103,9 @@ pub(super) fn judge(ledger: &mut Ledger, checked: &Checked) -> Result<Judgement,
     }
     record.used.extend(text.iter().map(|text| Entity::document("Evidence", Digest::of(text))));
     let position = ledger.logs.append(&record, rules.framework(), &rules.webhooks)?;
+    if let (Ok(allowed), Mode::Act | Mode::Permit) = (&decision, &question.mode) {
+        ledger.open_obligation(rules, allowed, &record)?;
+    }
     // An agent that goes on presenting an ended credential must not undo its principal's erasure.
     if let (Some(genuine), Some(text)) = (&checked.genuine, text)
         && !(is_out && ledger.filing.is_of_someone_erased(&genuine.documents))

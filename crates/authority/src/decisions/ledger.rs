@@ -2,12 +2,16 @@
 
 use std::collections::BTreeSet;
 
+use procura_audit::Event;
 use procura_audit::{Entity, Record};
+use procura_policy::Framework;
 use procura_policy::{Audience, Chain, Denial, Facts, Link, Request};
 use procura_store::Flight;
+use procura_vc::Term;
 use procura_vc::{Did, Digest, Timestamp};
 use procura_verifier::{Allowance, ChainStatus, Evidence, SignedMotion, State, VerifiedChain};
 
+use crate::consent::WithdrawnOwners;
 use crate::consent::{Territories, Touching};
 use crate::error::Error;
 use crate::governance::{self, Approvers};
@@ -15,6 +19,7 @@ use crate::inbox::{Confirmations, Use};
 use crate::loading::Loading;
 use crate::log::evidence::{Documents, Filing};
 use crate::log::{Allowances, Logs};
+use crate::obligations::{Kind, Obligation, Obligations};
 use crate::people::{FormerDids, HeldRoles, Identities, Standing};
 use crate::resources::{History, Register, Tallies};
 use crate::rules::Rules;
@@ -77,6 +82,8 @@ pub(super) struct Ledger {
     held_roles: HeldRoles,
     register: Register,
     territories: Territories,
+    withdrawn_owners: WithdrawnOwners,
+    obligations: Obligations,
     identities: Identities,
     approvers: Approvers,
     spent_motions: BTreeSet<String>,
@@ -116,6 +123,16 @@ impl Ledger {
         let register = Register::load(flight, asked.iter().map(|(_, request)| &request.resource));
         let territories =
             Territories::load(flight, framework, &cases().map(Case::touching).collect::<Vec<_>>());
+        let withdrawn_owners = WithdrawnOwners::load(
+            flight,
+            framework,
+            &rules.withdrawn_owners,
+            asked.iter().map(|(_, request)| *request),
+        );
+        let opening =
+            asked.iter().filter(|(_, request)| obligation_for(framework, request).is_some());
+        let obligations =
+            Obligations::load(flight, opening.clone().map(|(chain, _)| chain.principal()));
         let history = History::load(flight, framework, &asked);
         let tallies = Tallies::load(flight, asked.iter().map(|(chain, _)| *chain));
         let confirmations =
@@ -132,7 +149,7 @@ impl Ledger {
         let logs = Logs::load(
             flight,
             needs.tenants.iter().copied().chain(entered.map(Some)),
-            needs.tenants.len(),
+            needs.tenants.len() + opening.count(),
         );
         let filing = Filing::load(flight, needs.documents.iter().copied());
         Loading::new(|replies| {
@@ -142,6 +159,8 @@ impl Ledger {
                 held_roles: held_roles.finish(replies)?,
                 register: register.finish(replies)?,
                 territories: territories.finish(replies)?,
+                withdrawn_owners: withdrawn_owners.finish(replies)?,
+                obligations: obligations.finish(replies)?,
                 history: history.finish(replies)?,
                 tallies: tallies.finish(replies)?,
                 confirmations: confirmations.finish(replies)?,
@@ -194,6 +213,17 @@ impl Ledger {
         let facts = [&registered.facts].into_iter().chain(registered.twins.values());
         state.territories =
             self.territories.touched_by(case.touching(), facts, &rules.verifier, case.now);
+        if !rules.withdrawn_owners.is_empty() {
+            let said =
+                [&registered.facts, case.stated].into_iter().chain(registered.twins.values());
+            let askers = state.former_dids.iter().chain([principal]).cloned().collect();
+            state.owner_withdrew = self.withdrawn_owners.block(
+                (framework, &rules.withdrawn_owners),
+                request,
+                said,
+                &askers,
+            );
+        }
         state.misspelt = registered.escaped.is_some()
             || self.history.has_moved_as_twin(framework, resource)
             || framework
@@ -268,6 +298,37 @@ impl Ledger {
         self.history.take_step(rules.framework(), action, resource, allowed.facts());
     }
 
+    /// Opens the deletion or the patch that an allowed request is, after the record of its decision.
+    pub(super) fn open_obligation(
+        &mut self,
+        rules: &Rules,
+        allowed: &Allowance,
+        decision: &Record,
+    ) -> Result<(), Error> {
+        let Some((kind, term)) = obligation_for(rules.framework(), allowed.request()) else {
+            return Ok(());
+        };
+        let mut record =
+            rules.record(Event::Configuration, &format!("{}:open", kind.as_str()), decision.at)?;
+        (record.agents, record.tenant, record.facts) =
+            (decision.agents.clone(), decision.tenant.clone(), decision.facts.clone());
+        record.note("decision", Some(&decision.id));
+        let (about, services) = (
+            (allowed.principal(), &allowed.request().resource),
+            rules.services.iter().map(|it| &it.service),
+        );
+        if self.obligations.add(Obligation::opened_by(
+            &mut record,
+            kind,
+            about,
+            decision.at + term,
+            services,
+        )) {
+            self.logs.append(&record, rules.framework(), &rules.webhooks)?;
+        }
+        Ok(())
+    }
+
     /// The flight that stores all that the batch has added.
     pub(super) fn into_flight(self) -> Flight {
         let mut flight = Flight::default();
@@ -279,9 +340,18 @@ impl Ledger {
         self.history.store(&mut flight);
         self.tallies.store(&mut flight);
         self.confirmations.store(&mut flight);
+        self.obligations.store(&mut flight);
         self.logs.store(&mut flight);
         self.filing.store(&mut flight);
         self.allowances.store(&mut flight);
         flight
     }
+}
+
+fn obligation_for(framework: &Framework, request: &Request) -> Option<(Kind, Term)> {
+    let named =
+        [(Kind::Deletion, framework.deletion()), (Kind::Patch, framework.emergency_patch())];
+    named.into_iter().find_map(|(kind, it)| {
+        it.filter(|(action, _)| *action == request.action).map(|(_, term)| (kind, *term))
+    })
 }

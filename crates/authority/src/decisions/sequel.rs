@@ -34,7 +34,7 @@ fn recall(deployment: &Deployment, id: &str, service: &Service) -> Result<Option
     if !id.bytes().all(|it| it.is_ascii_graphic()) {
         return Ok(None);
     }
-    let line = deployment.store.read(|db| log::tables::line_in_any_log(db, id))?;
+    let line = deployment.store.read(|db| log::tables::line_with_id(db, id))?;
     let entry = line.map(|it| Entry::read(&it)).transpose()?.filter(|it| {
         ["act", "continuation"].contains(&it.text("mode"))
             && it.text("outcome") != "DENIED"

@@ -17,7 +17,7 @@ impl Authority {
         motions: &[Motion],
         progress: &dyn Fn(usize, usize),
     ) -> Result<Value, Error> {
-        if let Task::List { .. } = task {
+        if let Task::List { .. } | Task::Review { sign_off: None } = task {
             return self.deployment.read(|tx| administration::run(tx, task, progress));
         }
         let (rules, mut attempt) =

@@ -2,10 +2,13 @@
 
 use procura_audit::{Agents, Ask, Event, Page, Query};
 use procura_policy::{Chain, Code, Denial};
+use procura_vc::json;
 use procura_vc::{Did, Digest};
 use serde_json::Value;
+use serde_json::json;
 
 use super::authority::Authority;
+use crate::changes::archiving;
 use crate::changes::erasure;
 use crate::changes::path::Attempt;
 use crate::decisions::{Question, decide, take_documents};
@@ -13,6 +16,7 @@ use crate::error::Error;
 use crate::log::tables;
 use crate::people;
 use crate::plan::Plan;
+use crate::reports::package;
 use crate::reports::{Viewer, audit};
 
 impl Authority {
@@ -59,6 +63,26 @@ impl Authority {
         audit::answer(&self.deployment, &Viewer::Mandate { chain, action, purpose }, &query)
     }
 
+    /// Answers `{presentation, findings?}` with the ZIP of a package, in base64, and any `warnings`.
+    ///
+    /// The presentation's request is the framework's action for packages. `findings` are signed
+    /// findings to put in, and the request's body is the digest of that list.
+    pub fn package(&self, question: Value) -> Result<Value, Error> {
+        let (body, rules) =
+            (take_documents(question, &self.config().limits)?, self.deployment.rules()?);
+        let findings = json::one_or_many(body.rest.get("findings")).to_vec();
+        let mut seen = body.presentation.claimed_request().clone();
+        seen.action = procura_package::action_in(rules.framework())?.clone();
+        seen.body_digest = Some(Digest::of_json(&json!(findings))?);
+        let decided = decide(&self.deployment, Question::to_act(rules, body, seen))?;
+        let allowed = decided.allowed()?;
+        package::make(
+            &self.deployment,
+            (allowed.chain, allowed.allowance.request(), allowed.record),
+            findings,
+        )
+    }
+
     /// Answers a principal's question about what was done on their own authority.
     pub(super) fn audit_own(&self, chain: &Chain, mut query: Query) -> Result<Page, Error> {
         let tenant = &chain.root().tenant;
@@ -99,6 +123,16 @@ impl Authority {
         if !self.is_trial() {
             let warnings = erasure::scrub(&self.deployment, party)?;
             self.add_to_plan(Plan { warnings, ..Plan::default() });
+            let reached = archiving::clear_uploads(&self.deployment)
+                .and_then(|()| archiving::purge(&self.deployment));
+            return reached.map(|archived| erased + archived).map_err(|cause| {
+                let why = format!(
+                    "the erasure is done in the database, and not yet in the archive: {cause}"
+                );
+                Denial::new(Code::StateUnavailable, why)
+                    .advising("Run this again. Procura shows that evidence to nobody meanwhile.")
+                    .into()
+            });
         }
         Ok(erased)
     }

@@ -5,7 +5,8 @@ mod reading;
 mod session;
 mod standing;
 
+pub use crate::reports::published::{Claim, Validator};
 pub use agents::{Agent, Agents};
 pub use reading::{Records, Scope};
 pub use session::{Session, link};
-pub use standing::{Standing, fault_of, recognizes, standing};
+pub use standing::{Standing, claim, fault_of, recognizes, standing};

@@ -104,7 +104,10 @@ impl Authority {
                 return self.read_sheet(request, (file, sheet.as_deref()), role);
             }
             // These only read, so they hold up no decision.
-            Operation::ShowWallet {} | Operation::ListRequests {} | Operation::ListMotions {} => {
+            Operation::ShowWallet {}
+            | Operation::ShowOwned { .. }
+            | Operation::ListRequests {}
+            | Operation::ListMotions {} => {
                 return self.deployment.read(|tx| signed::carry_out(tx, request, None));
             }
             _ => {}

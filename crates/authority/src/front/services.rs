@@ -1,12 +1,18 @@
 //! The systems that rely on an authority: services with their tokens and routes, and webhooks.
 
+use procura_audit::Entry;
+use serde_json::Value;
+
 use super::authority::Authority;
+use crate::changes::deletions;
 use crate::changes::path::Attempt;
 use crate::changes::services;
 use crate::error::Error;
 use crate::log::alerts::Webhook;
+use crate::log::alerts::tables;
 use crate::log::delivery::Courier;
-use crate::log::tables;
+use crate::log::reading;
+use crate::reports::is_within_a_mandate_of;
 use crate::rules::no_routes;
 use crate::services::Service;
 
@@ -86,7 +92,46 @@ impl Authority {
             return Ok(0);
         }
         let (store, clock) = (&*self.deployment.store, &|| self.now());
-        Courier { store, signer: &rules.signer, limits: config.limits, clock }
-            .deliver(&rules.webhooks)
+        let line_for = &|webhook: &Webhook, id: &str| {
+            self.deployment.read(|tx| {
+                let Some(line) = reading::line_with_id(tx.db, &tx.rules.archive, id)? else {
+                    return Ok(None);
+                };
+                match &webhook.subscriber {
+                    Some(did) => {
+                        Ok(is_within_a_mandate_of(tx, did, &Entry::read(&line)?)?.then_some(line))
+                    }
+                    None => Ok(Some(line)),
+                }
+            })
+        };
+        Courier {
+            store,
+            signer: &rules.signer,
+            limits: config.limits,
+            guard: config.guard()?,
+            line_for,
+            clock,
+        }
+        .deliver(&rules.webhooks)
+    }
+
+    /// The owners' requests for deletion that a service is still to answer, as `{deletions}`.
+    pub fn deletions_for(&self, service: &Service) -> Result<Value, Error> {
+        self.deployment.read(|tx| deletions::waiting_for(tx, service))
+    }
+
+    /// Takes a service's answer to one: `deleted`, `nothing_held` or `kept`.
+    pub fn confirm_deletion(
+        &self,
+        id: &str,
+        outcome: &str,
+        service: &Service,
+    ) -> Result<Value, Error> {
+        let attempt =
+            Attempt { service: Some(&service.name), ..Attempt::new("deletion:confirm", &[]) };
+        self.change(&attempt, |tx| {
+            deletions::confirm(tx, id, (Some(&service.name), false), outcome)
+        })
     }
 }

@@ -5,6 +5,7 @@ use std::fmt::Display;
 use procura_policy::TrustedIssuer;
 use procura_store::{Error, Flight, Pending, Row, Tx, fields, params};
 use procura_vc::{Digest, Timestamp, random};
+use serde::de::DeserializeOwned;
 use serde_json::json;
 
 use super::board::{Board, Recovery};
@@ -28,6 +29,14 @@ pub(crate) enum Setting {
     RulesVersion,
     /// The keys that sign only access tokens.
     TokenKeys,
+    /// The freezes that stand.
+    Freezes,
+    /// How long evidence is kept, and the legal holds.
+    Retention,
+    /// The witnesses that checkpoints go to.
+    Witnesses,
+    /// Where the archive is.
+    Archive,
     /// When the last readiness probe wrote.
     Probe,
 }
@@ -44,6 +53,10 @@ impl Setting {
             Self::Moved => "moved",
             Self::RulesVersion => "rules_version",
             Self::TokenKeys => "token_keys",
+            Self::Freezes => "freezes",
+            Self::Retention => "retention",
+            Self::Witnesses => "witnesses",
+            Self::Archive => "archive",
             Self::Probe => "probe",
         }
     }
@@ -55,6 +68,14 @@ pub(crate) fn ask_setting(flight: &mut Flight, setting: Setting) -> Pending<Stri
 
 pub(crate) fn setting(db: &Tx<'_>, setting: Setting) -> Result<Option<String>, Error> {
     Ok(db.ask::<_, Vec<_>>(|flight| ask_setting(flight, setting))?.pop())
+}
+
+/// A setting that is JSON, or its default.
+pub(crate) fn value_of<T: DeserializeOwned + Default>(
+    db: &Tx<'_>,
+    name: Setting,
+) -> Result<T, Error> {
+    Ok(setting(db, name)?.as_deref().map(stored).transpose()?.unwrap_or_default())
 }
 
 pub(crate) fn set(db: &Tx<'_>, setting: Setting, value: &impl Display) -> Result<(), Error> {

@@ -1,5 +1,6 @@
 //! Appending records: to the ends of the logs in memory, and then to the tables at once.
 
+use std::borrow::Cow;
 use std::collections::{BTreeMap, BTreeSet};
 
 use procura_audit::Record;
@@ -8,8 +9,9 @@ use procura_policy::Framework;
 use procura_policy::framework::NO_TERRITORY;
 use procura_store::Flight;
 
+use super::alerts::tables::{NewAlert, add_alerts};
 use super::alerts::{Alert, Webhook};
-use super::tables::{self, NewAlert, NewRecord, Node};
+use super::tables::{self, NewRecord, Node};
 use super::tree::{TILE_HEIGHT, root_over};
 use crate::error::Error;
 use crate::loading::Loading;
@@ -29,6 +31,7 @@ pub(crate) struct Logs {
     nodes: Vec<Node>,
     territories: Vec<(String, String, u64)>,
     alerts: Vec<NewAlert>,
+    alert_records: Vec<(String, u64)>,
 }
 
 impl Logs {
@@ -78,7 +81,12 @@ impl Logs {
             .ok_or_else(|| Error::damaged("a record is for a log that was not read"))?;
         let last = end.range(..=(0, u64::MAX)).next_back();
         let position = last.map_or(0, |((_, position), _)| position + 1);
-        let line = record.to_line(position, last.map(|(_, leaf)| *leaf));
+        let alert = Alert::of(record);
+        let mut written = Cow::Borrowed(record);
+        if alert.is_some() {
+            written.to_mut().note("alert", alert);
+        }
+        let line = written.to_line(position, last.map(|(_, leaf)| *leaf));
         let leaf = Hash::of_leaf(line.as_bytes());
         end.insert((0, position), leaf);
 
@@ -100,7 +108,8 @@ impl Logs {
         let territories = territories.filter(|territory| *territory != NO_TERRITORY);
         self.territories
             .extend(territories.map(|territory| (log.clone(), territory.into(), position)));
-        if let Some(alert) = Alert::of(record) {
+        if let Some(alert) = alert {
+            self.alert_records.push((log.clone(), position));
             for Webhook { name, .. } in webhooks.iter().filter(|it| it.wants(alert, record)) {
                 self.alerts.push(NewAlert {
                     webhook: name.clone(),
@@ -121,6 +130,7 @@ impl Logs {
         tables::add_nodes(flight, self.nodes);
         tables::add_tenants(flight, &self.new_tenants);
         tables::add_territory_records(flight, self.territories);
-        tables::add_alerts(flight, self.alerts);
+        tables::add_alert_records(flight, self.alert_records);
+        add_alerts(flight, self.alerts);
     }
 }

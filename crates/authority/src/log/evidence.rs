@@ -8,12 +8,13 @@ use std::sync::Arc;
 
 use procura_audit::Entry;
 use procura_policy::Chain;
-use procura_store::{Flight, Store, Tx};
+use procura_store::{Flight, Store};
 use procura_vc::{Did, Digest};
 use procura_verifier::{Dossier, Presentation};
 use serde_json::{Value, json};
 
 use self::tables::NewEvidence;
+use super::reading::Reader;
 use crate::error::{Error, stored};
 use crate::loading::Loading;
 
@@ -189,14 +190,16 @@ pub(crate) fn recall(
 
 /// A record's lines in an evidence bundle: each document not yet `sent`, and then its own.
 pub(crate) fn bundle_lines(
-    db: &Tx<'_>,
-    tenant: Option<&str>,
+    Reader { db, archive, log }: Reader<'_>,
     entry: &Entry,
     line: String,
     sent: &mut BTreeSet<Digest>,
 ) -> Result<Vec<Value>, Error> {
-    let (text, mut lines) =
-        (tables::dossier_at(db, tenant.unwrap_or_default(), entry.position)?, Vec::new());
+    let text = match tables::dossier_at(db, log, entry.position)? {
+        None => archive.dossier_of(db, log, entry)?,
+        found => found,
+    };
+    let mut lines = Vec::new();
     if let Some(dossier) = text.as_deref().map(stored::<Dossier>).transpose()? {
         let named = dossier.documents().chain(entry.used("Framework")).chain(entry.used("Overlay"));
         for digest in named.filter(|it| sent.insert(*it)) {

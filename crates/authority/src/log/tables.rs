@@ -1,5 +1,5 @@
-//! The SQL of `records`, `nodes`, `territory_records`, `tenants`, `checkpoints`, `allowances`,
-//! `webhooks` and `outbox`.
+//! The SQL of `records`, `nodes`, `territory_records`, `alert_records`, `tenants`, `checkpoints` and
+//! `allowances`.
 //!
 //! A log is named by its tenant, and the authority's own by the empty string.
 
@@ -9,12 +9,9 @@ use procura_audit::Filter;
 use procura_audit::merkle::Hash;
 use procura_policy::Resource;
 use procura_store::{Error, Flight, Pending, Row, Tx, fields, params};
-use procura_vc::{Did, Timestamp};
-use serde_json::json;
+use procura_vc::Did;
 
-use super::alerts::{Alert, Webhook};
 use super::packing::{Packed, pack};
-use crate::error::stored;
 use crate::paths::{beneath, fold};
 
 fn hash(row: &mut Row) -> Result<Hash, Error> {
@@ -123,6 +120,30 @@ pub(super) fn add_territory_records(flight: &mut Flight, rows: Vec<(String, Stri
     );
 }
 
+pub(super) fn add_alert_records(flight: &mut Flight, rows: Vec<(String, u64)>) {
+    let sql = "INSERT INTO alert_records (log, position) VALUES (?1, ?2)";
+    flight
+        .insert(sql, rows.into_iter().map(|(log, position)| fields![log, position.cast_signed()]));
+}
+
+/// Each record's line, from `first` up to `end`.
+pub(super) fn lines(db: &Tx<'_>, log: &str, first: u64, end: u64) -> Result<Vec<String>, Error> {
+    let sql = "SELECT body, packed FROM records WHERE log = ?1 AND position >= ?2 AND position < ?3 ORDER BY position";
+    db.rows(sql, params![log, first.cast_signed(), end.cast_signed()])?
+        .iter_mut()
+        .map(text)
+        .collect()
+}
+
+/// Deletes the records that have gone to the archive.
+pub(super) fn remove_before(db: &Tx<'_>, log: &str, end: u64) -> Result<(), Error> {
+    db.execute(
+        "DELETE FROM records WHERE log = ?1 AND position < ?2",
+        params![log, end.cast_signed()],
+    )
+    .map(drop)
+}
+
 /// Files earlier records of a path under the territory that it now lies in. It leaves out those
 /// beneath a nearer territory, and those of any community but the one that the path has `left`.
 pub(crate) fn add_to_territory(
@@ -134,7 +155,8 @@ pub(crate) fn add_to_territory(
 ) -> Result<usize, Error> {
     let (low, high) = beneath(path.as_str());
     // `|| ''` keeps SQLite off the index by name, through which it would read every parcel.
-    let sql = "INSERT INTO territory_records (log, territory, position) SELECT log, ?1, position FROM records \
+    let sql = "INSERT INTO territory_records (log, territory, position) SELECT log, ?1, position FROM \
+               (SELECT log, resource, position FROM records UNION ALL SELECT log, resource, position FROM archived_records) AS records \
         WHERE log = ?2 AND resource >= ?3 AND resource < ?5 AND (resource = ?3 OR resource > ?4) \
         AND NOT EXISTS (SELECT 1 FROM facts WHERE name || '' = ?6 AND path > ?4 AND path <= resource AND value <> ?1 \
             AND (resource = path OR resource > path || '/' AND resource < path || '0')) \
@@ -232,20 +254,15 @@ pub(super) fn set_checkpoint(db: &Tx<'_>, log: &str, size: u64, root: Hash) -> R
 
 // Finding records.
 
-pub(crate) fn line_with_id(db: &Tx<'_>, log: &str, id: &str) -> Result<Option<String>, Error> {
-    let row =
-        db.row("SELECT body, packed FROM records WHERE id = ?1 AND log = ?2", params![id, log])?;
-    row.map(|mut row| text(&mut row)).transpose()
-}
-
-pub(crate) fn line_in_any_log(db: &Tx<'_>, id: &str) -> Result<Option<String>, Error> {
+pub(crate) fn line_with_id(db: &Tx<'_>, id: &str) -> Result<Option<String>, Error> {
     let row = db.row("SELECT body, packed FROM records WHERE id = ?1", params![id])?;
     row.map(|mut row| text(&mut row)).transpose()
 }
 
 /// Whether a log has a record of something that was done on this DID's own signature.
 pub(crate) fn has_acted(db: &Tx<'_>, log: &str, did: &Did) -> Result<bool, Error> {
-    let sql = "SELECT position FROM records WHERE log = ?1 AND principal = ?2 LIMIT 1";
+    let sql = "SELECT position FROM records WHERE log = ?1 AND principal = ?2 UNION ALL \
+               SELECT first_position FROM segment_keys WHERE kind = 'principal' AND value = ?2 AND log = ?1 LIMIT 1";
     Ok(db.row(sql, params![log, did])?.is_some())
 }
 
@@ -253,7 +270,7 @@ pub(crate) fn has_acted(db: &Tx<'_>, log: &str, did: &Did) -> Result<bool, Error
 /// finds positions from its index alone, so its time does not depend on the size of the log.
 ///
 /// A line that cannot be unpacked is given as the reason, so that an export shows where it was.
-pub(crate) fn candidates(
+pub(super) fn candidates(
     db: &Tx<'_>,
     log: &str,
     (filter, principals): (&Filter, &BTreeSet<Did>),
@@ -275,6 +292,7 @@ pub(crate) fn candidates(
     let line =
         |row: &mut Row| Ok((row.take()?, text(row).unwrap_or_else(|cause| cause.to_string())));
     let mut rows = match (&filter.resource, &filter.territory, principals.is_empty()) {
+        _ if filter.alerts => next!("SELECT position FROM alert_records WHERE log = ?1"),
         (Some(resource), ..) => {
             let (low, high) = beneath(resource.as_str());
             // The index gives a folder's records by path, so each batch sorts them all. In a
@@ -361,109 +379,4 @@ pub(super) fn add_to_allowances(
     let sql = "INSERT INTO allowances (name, day, used) VALUES (?1, ?2, ?3) ON CONFLICT (name) DO UPDATE SET \
                used = excluded.used + CASE WHEN allowances.day = excluded.day THEN allowances.used ELSE 0 END, day = excluded.day";
     flight.insert(sql, taken.map(|(name, (day, used))| fields![name, day, used]));
-}
-
-// Webhooks, and the alerts that wait for them.
-
-pub(crate) fn webhooks(db: &Tx<'_>) -> Result<Vec<Webhook>, Error> {
-    db.list::<String>("SELECT entry FROM webhooks ORDER BY name", &[])?
-        .iter()
-        .map(|it| stored(it))
-        .collect()
-}
-
-/// Returns whether its name was free.
-pub(crate) fn add_webhook(db: &Tx<'_>, webhook: &Webhook) -> Result<bool, Error> {
-    let sql = "INSERT INTO webhooks (name, entry, due_at, failures) VALUES (?1, ?2, 0, 0) ON CONFLICT DO NOTHING";
-    Ok(db.execute(sql, params![&webhook.name, &json!(webhook)])? == 1)
-}
-
-pub(crate) fn remove_webhook(db: &Tx<'_>, name: &str) -> Result<(), Error> {
-    db.execute("DELETE FROM webhooks WHERE name = ?1", params![name])?;
-    db.execute("DELETE FROM outbox WHERE webhook = ?1", params![name]).map(drop)
-}
-
-pub(super) struct NewAlert {
-    pub webhook: String,
-    pub created: Timestamp,
-    pub record: String,
-    pub alert: Alert,
-}
-
-pub(super) fn add_alerts(flight: &mut Flight, alerts: Vec<NewAlert>) {
-    let sql = "INSERT INTO outbox (webhook, created, record, alert) VALUES (?1, ?2, ?3, ?4)";
-    let row = |it: NewAlert| {
-        fields![it.webhook, it.created.millis(), it.record, json!(it.alert).as_str()]
-    };
-    flight.insert(sql, alerts.into_iter().map(row));
-}
-
-pub(crate) fn count_waiting(db: &Tx<'_>, webhook: &str) -> Result<u64, Error> {
-    let count =
-        db.value::<i64>("SELECT COUNT(*) FROM outbox WHERE webhook = ?1", params![webhook])?;
-    Ok(count.unwrap_or(0).unsigned_abs())
-}
-
-pub(super) fn due_webhooks(db: &Tx<'_>, now: Timestamp) -> Result<Vec<String>, Error> {
-    let sql = "SELECT name FROM webhooks WHERE due_at <= ?1 AND EXISTS (SELECT 1 FROM outbox WHERE webhook = name)";
-    db.list(sql, params![now.millis()])
-}
-
-pub(super) struct Waiting {
-    pub record: String,
-    pub alert: String,
-    pub line: String,
-}
-
-/// The oldest waiting alert, if the webhook is due. It is then not due again before `lease`.
-pub(super) fn claim_alert(
-    db: &Tx<'_>,
-    webhook: &str,
-    now: Timestamp,
-    lease: Timestamp,
-) -> Result<Option<Waiting>, Error> {
-    let sql = "SELECT record, alert, body, packed FROM outbox JOIN records ON id = record \
-               WHERE webhook = ?1 ORDER BY outbox.created, position LIMIT 1";
-    let Some(mut row) = db.row(sql, params![webhook])? else { return Ok(None) };
-    let sql = "UPDATE webhooks SET due_at = ?2 WHERE name = ?1 AND due_at <= ?3";
-    if db.execute(sql, params![webhook, lease.millis(), now.millis()])? == 0 {
-        return Ok(None);
-    }
-    Ok(Some(Waiting { record: row.take()?, alert: row.take()?, line: text(&mut row)? }))
-}
-
-pub(super) fn note_delivery(db: &Tx<'_>, webhook: &str, record: &str) -> Result<(), Error> {
-    db.execute("DELETE FROM outbox WHERE webhook = ?1 AND record = ?2", params![webhook, record])?;
-    db.execute("UPDATE webhooks SET due_at = 0, failures = 0 WHERE name = ?1", params![webhook])
-        .map(drop)
-}
-
-/// `due_after` gives the time of the next attempt, from the number of failures before this one.
-pub(super) fn note_failure(
-    db: &Tx<'_>,
-    webhook: &str,
-    due_after: impl Fn(i64) -> Timestamp,
-) -> Result<(), Error> {
-    let failures =
-        db.value("SELECT failures FROM webhooks WHERE name = ?1", params![webhook])?.unwrap_or(0);
-    let sql = "UPDATE webhooks SET due_at = ?2, failures = failures + 1 WHERE name = ?1";
-    db.execute(sql, params![webhook, due_after(failures).millis()]).map(drop)
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn an_append_does_not_walk_the_nodes_that_it_has_no_use_for() {
-        let folder = tempfile::tempdir().unwrap();
-        let store = procura_store::Store::create(&folder.path().join("db")).unwrap();
-        let sql = format!("EXPLAIN QUERY PLAN {LAST_NODES}").leak();
-        let step = store.read(|db| {
-            let mut row = db.rows(sql, params!["", 4_i64, 256_i64, 1_i64])?.remove(0);
-            let _: (i64, i64, i64) = (row.take()?, row.take()?, row.take()?);
-            row.take::<String>()
-        });
-        assert!(step.unwrap().ends_with("(log=? AND height=? AND position<?)"));
-    }
 }

@@ -5,6 +5,7 @@ use procura_audit::merkle::{Frontier, Hash, Tree, proves_consistency};
 use procura_policy::Audience;
 use procura_store::Tx;
 
+use super::archive::Archive;
 use super::tables;
 use crate::error::Error;
 
@@ -24,11 +25,18 @@ pub(super) fn root_over(hashes: impl IntoIterator<Item = Hash>, count: u64) -> R
 /// The tree of a tenant's log, or of the authority's own.
 pub(crate) fn of<'a>(
     db: &'a Tx<'a>,
+    archive: &'a Archive,
     tenant: Option<&'a str>,
 ) -> Tree<impl Fn(u32, u64) -> Result<Hash, Error>> {
     Tree(move |height: u32, index: u64| {
         let (log, above) = (tenant.unwrap_or_default(), height % TILE_HEIGHT);
-        root_over(tables::hashes(db, log, height - above, index << above, 1 << above)?, 1 << above)
+        let (stored, first, count) = (height - above, index << above, 1 << above);
+        match tables::hashes(db, log, stored, first, count)? {
+            none if none.is_empty() && stored == 0 => {
+                root_over(archive.leaves(db, log, first, count)?, count)
+            }
+            hashes => root_over(hashes, count),
+        }
     })
 }
 
@@ -39,8 +47,13 @@ pub(crate) struct Head {
     pub has_grown: bool,
 }
 
-pub(crate) fn head(db: &Tx<'_>, authority: &Audience, tenant: Option<&str>) -> Result<Head, Error> {
-    let (log, tree) = (tenant.unwrap_or_default(), of(db, tenant));
+pub(crate) fn head(
+    db: &Tx<'_>,
+    archive: &Archive,
+    authority: &Audience,
+    tenant: Option<&str>,
+) -> Result<Head, Error> {
+    let (log, tree) = (tenant.unwrap_or_default(), of(db, archive, tenant));
     let (size, last) = (tables::size(db, log)?, tables::last_checkpoint(db, log)?);
     let root = tree.root(size)?;
     if let Some(last) = last
@@ -59,4 +72,9 @@ pub(crate) fn note(
     checkpoint: &Checkpoint,
 ) -> Result<(), Error> {
     Ok(tables::set_checkpoint(db, tenant.unwrap_or_default(), checkpoint.size, checkpoint.root)?)
+}
+
+/// The size of the last checkpoint that was signed.
+pub(crate) fn signed_size(db: &Tx<'_>, log: &str) -> Result<u64, Error> {
+    Ok(tables::last_checkpoint(db, log)?.map_or(0, |(size, _)| size))
 }

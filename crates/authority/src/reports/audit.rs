@@ -23,14 +23,14 @@ const MOST_EXAMINED: usize = 20_000;
 pub(crate) fn checkpoint(deployment: &Deployment, tenant: Option<&str>) -> Result<String, Error> {
     let unchanged = deployment.read(|tx| {
         tenant.iter().try_for_each(|tenant| tx.framework().root_of(tenant).map(drop))?;
-        let head = tree::head(tx.db, &tx.config.url, tenant)?;
+        let head = tree::head(tx.db, &tx.rules.archive, &tx.config.url, tenant)?;
         Ok((!head.has_grown).then(|| head.checkpoint.sign(&tx.rules.signer)))
     })?;
     if let Some(signed) = unchanged {
         return Ok(signed);
     }
     deployment.write_under(log::lock_name(tenant), |tx| {
-        let checkpoint = tree::head(tx.db, &tx.config.url, tenant)?.checkpoint;
+        let checkpoint = tree::head(tx.db, &tx.rules.archive, &tx.config.url, tenant)?.checkpoint;
         tree::note(tx.db, tenant, &checkpoint)?;
         Ok(checkpoint.sign(&tx.rules.signer))
     })
@@ -57,7 +57,7 @@ pub(crate) fn answer(
             Ask::Inclusion(record) => inclusion(tx, viewer, tenant, record, note),
             Ask::Consistency(earlier) => {
                 let size = Checkpoint::verify(&note, &tx.rules.document)?.size;
-                Ok(single(json!({ "checkpoint": note, "proof": tree::of(tx.db, tenant).consistency(*earlier, size)? })))
+                Ok(single(json!({ "checkpoint": note, "proof": tree::of(tx.db, &tx.rules.archive, tenant).consistency(*earlier, size)? })))
             }
             _ => Err(Denial::malformed("this question is not known").into()),
         }
@@ -104,7 +104,7 @@ fn scan(
 
     let (mut page, mut bytes, mut examined) = (Page::default(), 0, 0);
     loop {
-        let batch = tables::candidates(tx.db, log, (&filter, &principals), after)?;
+        let batch = tx.reader(tenant).candidates((&filter, &principals), after)?;
         if batch.is_empty() {
             return Ok(page);
         }
@@ -175,7 +175,7 @@ fn evidence(
             Some(other) if other != tenant && !matches!(viewer, Viewer::Operator) => {
                 Ok(vec![json!({ "record": line, "evidence": null })])
             }
-            _ => evidence::bundle_lines(tx.db, tenant, entry, line, &mut sent),
+            _ => evidence::bundle_lines(tx.reader(tenant), entry, line, &mut sent),
         }
     })
 }
@@ -257,7 +257,7 @@ fn inclusion(
             quoted(id)
         ))
     };
-    let line = tables::line_with_id(tx.db, tenant.unwrap_or_default(), id)?.ok_or_else(missing)?;
+    let line = log::reading::line_with_id(tx.db, &tx.rules.archive, id)?.ok_or_else(missing)?;
     let (mut entry, size) = (
         Entry::read(&line).map_err(Error::damaged)?,
         Checkpoint::verify(&note, &tx.rules.document)?.size,
@@ -273,9 +273,10 @@ fn inclusion(
     {
         entry.facts.add(&rules.fact, territory)?;
     }
-    if !viewer.sees(&tx.rules.verifier, tenant, &entry) || entry.position >= size {
+    let is_in_log = entry.text("tenant") == tenant.unwrap_or_default() && entry.position < size;
+    if !is_in_log || !viewer.sees(&tx.rules.verifier, tenant, &entry) {
         return Err(missing());
     }
-    let proof = tree::of(tx.db, tenant).inclusion(entry.position, size)?;
+    let proof = tree::of(tx.db, &tx.rules.archive, tenant).inclusion(entry.position, size)?;
     Ok(single(json!(Inclusion::new(line, entry.position, proof, note))))
 }

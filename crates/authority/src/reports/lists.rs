@@ -15,7 +15,7 @@ use crate::people::{self, labels};
 use crate::resources::{self, Register};
 use crate::transaction::Transaction;
 
-const MOST: u32 = 200;
+pub(crate) const MOST: u32 = 200;
 
 pub(crate) fn page(tx: &Transaction<'_>, of: &Listed, after: Option<&str>) -> Result<Value, Error> {
     if let Some(admin) = tx.admin() {

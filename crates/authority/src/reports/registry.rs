@@ -1,5 +1,6 @@
 //! The public list of who holds the roles that a framework marks as listed.
 
+use procura_policy::Framework;
 use procura_policy::{Denial, Facts};
 use procura_vc::{Did, Digest, Timestamp};
 use serde::Serialize;
@@ -39,7 +40,7 @@ pub(crate) fn page(tx: &Transaction<'_>, after: &str, most: u32) -> Result<Vec<L
     let mut listings = Vec::new();
     for role in tx.framework().roles().iter().filter(|role| role.listed) {
         for issued in credentials::tables::page_of_role(tx.db, &role.name, after, most)? {
-            listings.push(listing(tx, issued, &role.attributes)?);
+            listings.push(listing(tx, issued)?);
         }
     }
     listings.sort_by_cached_key(|listing| listing.digest.to_string());
@@ -47,13 +48,18 @@ pub(crate) fn page(tx: &Transaction<'_>, after: &str, most: u32) -> Result<Vec<L
     Ok(listings)
 }
 
-fn listing(tx: &Transaction<'_>, issued: Issued, public: &[String]) -> Result<Listing, Error> {
+/// A role that is not listed has no public attribute.
+pub(super) fn is_public(framework: &Framework, role: &str, attribute: &str) -> bool {
+    framework.role(role).is_ok_and(|it| {
+        it.listed && (attribute == "public_name" || it.attributes.iter().any(|it| it == attribute))
+    })
+}
+
+pub(super) fn listing(tx: &Transaction<'_>, issued: Issued) -> Result<Listing, Error> {
     let root = issued.as_role()?;
     Ok(Listing {
         status: in_one_word(tx.fault_of(&issued)?),
-        attributes: root
-            .attributes
-            .only(|name| name == "public_name" || public.iter().any(|it| it == name)),
+        attributes: root.attributes.only(|name| is_public(tx.framework(), &root.role, name)),
         valid_from: root.link.valid_from,
         valid_until: root.link.valid_until,
         did: issued.subject,

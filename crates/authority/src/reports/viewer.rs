@@ -6,10 +6,14 @@ use procura_audit::Entry;
 use procura_policy::framework::{Operand, Rule};
 use procura_policy::{Action, Chain, Framework, Grant, Pattern, Request};
 use procura_vc::Did;
+use procura_verifier::Holding;
 use procura_verifier::Verifier;
 
 use crate::credentials::Issued;
+use crate::credentials::{self, ROLE};
+use crate::error::Error;
 use crate::people::Admin;
+use crate::transaction::Transaction;
 
 #[derive(Debug, Clone)]
 pub(crate) enum Viewer {
@@ -119,4 +123,32 @@ fn usable_rules<'r>(
                 && rule.serves(purpose)
         })
         .collect()
+}
+
+/// Whether one of the roles that the party has in force now may read this record.
+pub(crate) fn is_within_a_mandate_of(
+    tx: &Transaction<'_>,
+    did: &Did,
+    entry: &Entry,
+) -> Result<bool, Error> {
+    let tenant = Some(entry.text("tenant")).filter(|it| !it.is_empty());
+    let action = tx
+        .framework()
+        .audit_action(false)
+        .filter(|it| !Holding::always_needs_decision(tx.framework(), it));
+    let Some(action) = action else { return Ok(false) };
+    for paper in credentials::tables::by_subject(tx.db, did)? {
+        if paper.kind == ROLE && paper.tenant.as_deref() == tenant && tx.fault_of(&paper)?.is_none()
+        {
+            let viewer = Viewer::Mandate {
+                chain: Box::new(paper.as_role()?.into()),
+                action: action.clone(),
+                purpose: None,
+            };
+            if viewer.sees(&tx.rules.verifier, tenant, entry) {
+                return Ok(true);
+            }
+        }
+    }
+    Ok(false)
 }

@@ -40,6 +40,12 @@ pub(crate) fn of(tx: &Transaction<'_>, did: &Did) -> Result<Map<String, Value>, 
     );
     shown.extend([
         ("name".into(), json!(name)),
+        (
+            "hasOwnData".into(),
+            (tx.framework().owners().is_ok() && !super::owned::paths_of(tx, did)?.is_empty()
+                || tx.rules.withdrawn_owners.contains(did))
+            .into(),
+        ),
         ("roles".into(), described.into()),
         ("delegations".into(), delegations(tx, did, &papers)?.into()),
         ("requests".into(), requests::waiting_for(tx, did)?.into()),

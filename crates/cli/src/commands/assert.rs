@@ -6,19 +6,25 @@ use clap::{Args, ValueEnum};
 use procura_issuer::{AssertionFormat, NewAssertion};
 use procura_policy::Resource;
 use procura_vc::{Digest, json, text};
+use serde_json::Map;
 use serde_json::{Value, json};
 
+use crate::failure::Failure;
 use crate::failure::{Exit, Outcome};
 use crate::input;
 use crate::output::{self, note};
 use crate::session::Session;
 
 #[derive(Args)]
-#[command(after_help = "Example:
+#[command(after_help = "Examples:
+  procura assert verdict.json --attach report.pdf --resource parcels/huila/7 > assertion.json
   procura assert finding.json --resource parcels/huila/7 --purpose eudr > assertion.json")]
 pub(crate) struct Assert {
     /// The finding. JSON is signed as it is; any other file, such as a PDF, by its digest
     file: PathBuf,
+    /// A file that goes with the finding. Its name and its digest are signed
+    #[arg(long, value_name = "FILE")]
+    attach: Vec<PathBuf>,
     /// What the finding is about
     #[arg(long)]
     resource: Resource,
@@ -43,7 +49,8 @@ enum Format {
 
 impl Assert {
     pub(crate) fn run(self, session: &Session) -> Outcome {
-        let mut new = NewAssertion::new(self.resource, finding(&self.file)?);
+        let mut new =
+            NewAssertion::new(self.resource, with_attachments(finding(&self.file)?, &self.attach)?);
         new.purpose = self.purpose;
         new.format = match self.format {
             Format::Vc => AssertionFormat::Credential,
@@ -100,8 +107,44 @@ fn finding(path: &Path) -> Outcome<Value> {
         "{} is not JSON, so its digest is signed. Hand the file over with the assertion.",
         path.display()
     ));
-    // The hex form is for readers, who can check it with `sha256sum`.
-    let digest = Digest::of(&bytes);
+    Ok(described(&bytes).into())
+}
+
+/// The hex form is for readers, who can check it with `sha256sum`.
+fn described(bytes: &[u8]) -> Map<String, Value> {
+    let digest = Digest::of(bytes);
     let hex: String = digest.as_bytes().iter().map(|byte| format!("{byte:02x}")).collect();
-    Ok(json!({ "digestMultibase": digest, "sha256": hex, "bytes": bytes.len() }))
+    Map::from_iter([
+        ("digestMultibase".into(), json!(digest)),
+        ("sha256".into(), hex.into()),
+        ("bytes".into(), bytes.len().into()),
+    ])
+}
+
+fn with_attachments(mut finding: Value, files: &[PathBuf]) -> Outcome<Value> {
+    if files.is_empty() {
+        return Ok(finding);
+    }
+    let is_free =
+        finding.get("attachments").is_none() && !json::has_type(&finding, "ConformityAttestation");
+    let members = finding.as_object_mut().filter(|_| is_free).ok_or_else(|| {
+        Failure::usage("`--attach` takes a finding that is a JSON object, has no `attachments` of its own, and is not a whole ConformityAttestation")
+    })?;
+    let attach = |path: &PathBuf| {
+        let bytes = input::bytes(path)?;
+        if bytes.is_empty() {
+            return Err(input::unreadable(path, "it is empty"));
+        }
+        let mut file = described(&bytes);
+        file.insert(
+            "fileName".into(),
+            path.file_name().unwrap_or_default().to_string_lossy().into(),
+        );
+        Ok(Value::from(file))
+    };
+    members.insert("attachments".into(), files.iter().map(attach).collect::<Outcome<_>>()?);
+    note(
+        "Only the names and digests of the attachments are signed. Hand the files over with the assertion.",
+    );
+    Ok(finding)
 }

@@ -1,21 +1,23 @@
 //! Reading and checking the log.
 
+mod archive;
 mod check;
+mod listing;
+mod package;
 mod reader;
 mod review;
-mod saved;
 
 use std::path::PathBuf;
 
-use clap::{Args, Subcommand};
-use procura_audit::{Ask, Entry, Export, Filter, Format};
+use clap::Subcommand;
+use procura_audit::Ask;
 use procura_policy::Resource;
-use procura_vc::TypedTime;
 use reader::Which;
 use serde_json::json;
 
+use self::listing::Listing;
 use crate::desk::About;
-use crate::failure::{Exit, Failure, Outcome};
+use crate::failure::{Exit, Outcome};
 use crate::output::{self, note};
 use crate::session::Session;
 use crate::who::Who;
@@ -35,7 +37,20 @@ pub(crate) enum Command {
     Export(Listing),
     /// Print the log's signed checkpoint. Keep it: it exposes any later rewrite
     #[command(after_help = "Example:\n  procura audit checkpoint > today.txt")]
-    Checkpoint(Which),
+    Checkpoint {
+        /// The newest one that this many witnesses have cosigned, with their signatures
+        #[arg(long, value_name = "N", num_args = 0..=1, default_missing_value = "1", value_parser = clap::value_parser!(u32).range(1..))]
+        cosigned: Option<u32>,
+        #[command(flatten)]
+        which: Which,
+    },
+    /// Print the key of a log, in the form that witnesses take
+    #[command(after_help = "Example:\n  procura audit key > log.key")]
+    Key {
+        /// This tenant's log [default: the authority's own log]
+        #[arg(long)]
+        tenant: Option<String>,
+    },
     /// Check an export or an inclusion proof against signed checkpoints, offline
     #[command(
         after_help = "Example:\n  procura audit verify log.jsonl --checkpoint today.txt --signer did:web:registry.example"
@@ -69,6 +84,33 @@ pub(crate) enum Command {
         name: String,
         #[command(flatten)]
         listing: Listing,
+    },
+    /// The records that set off an alert
+    #[command(after_help = "Example:\n  procura audit alerts --since 2030-01-31")]
+    Alerts(Listing),
+    /// Write one ZIP with a resource's findings, consent and lineage, for a filing
+    #[command(
+        after_help = "Example:\n  procura audit package --resource parcels/huila/7 --purpose eudr --finding findings/ --output filing.zip"
+    )]
+    Package(package::Package),
+    /// Move old records and their evidence out of the database, to a folder or S3
+    #[command(
+        after_help = "Examples:\n  procura audit archive --to /srv/procura-archive --older-than 90d\n  procura audit archive --check"
+    )]
+    Archive(archive::Archive),
+    /// As an admin, list who has access, and sign that off on the record
+    #[command(
+        after_help = "Example:\n  procura audit review\n  procura audit review --sign-off zQm…"
+    )]
+    Review(review::Review),
+    /// Close an audit, which revokes the roles that were given for it
+    #[command(after_help = "Example:\n  procura audit close inquiry-12")]
+    Close {
+        /// The `mandate` attribute of those roles
+        mandate: String,
+        /// The held credential to act under
+        #[arg(long, value_name = "ID")]
+        using: Option<String>,
     },
     /// Who holds what, and has delegated what
     #[command(after_help = "Example:\n  procura audit access --csv > review.csv")]
@@ -115,59 +157,32 @@ pub(crate) enum Command {
     },
 }
 
-#[derive(Args)]
-pub(crate) struct Listing {
-    /// jsonl, jsonld, turtle or csv [default: jsonl for export and with --json, else a table]
-    #[arg(long)]
-    format: Option<Format>,
-    /// Start the CSV with a byte-order mark, which Excel needs to show letters such as Ñ
-    #[arg(long)]
-    bom: bool,
-    /// Only on this resource and beneath it
-    #[arg(long)]
-    resource: Option<Resource>,
-    /// Only for this principal
-    #[arg(long = "for", visible_alias = "principal", value_name = "DID|NAME")]
-    principal: Option<Who>,
-    /// Only this action
-    #[arg(long)]
-    action: Option<String>,
-    /// Only this outcome
-    #[arg(long, value_parser = ["granted", "denied", "elevated"], ignore_case = true)]
-    outcome: Option<String>,
-    /// From this time on, or from the start of this day. UTC, unless it has a zone
-    #[arg(long, value_name = "TIME")]
-    since: Option<TypedTime>,
-    /// Up to this time, or to the end of this day. UTC, unless it has a zone
-    #[arg(long, value_name = "TIME")]
-    until: Option<TypedTime>,
-    #[command(flatten)]
-    which: Which,
-}
-
 impl Command {
     pub(crate) fn run(self, session: &Session) -> Outcome {
         match self {
-            Self::Export(listing) => {
-                Listing { format: listing.format.or(Some(Format::JsonLines)), ..listing }.print(
-                    session,
-                    Ask::Export,
-                    |_| {},
-                )
-            }
+            Self::Export(listing) => listing.for_export().print(session, Ask::Export, |_| {}),
+            Self::Alerts(listing) => listing.print(session, Ask::Records, |it| it.alerts = true),
             Self::Trail(listing) => listing.print(session, Ask::Records, |_| {}),
             Self::Lineage { resource, listing } => {
                 listing.print(session, Ask::Records, |it| it.resource = Some(resource))
             }
             Self::Agent { did, listing } => {
-                let did = did.did_or_agent(session, listing.which.about())?;
+                let did = did.did_or_agent(session, listing.about())?;
                 listing.print(session, Ask::Records, |it| it.agent = Some(did))
             }
             Self::Territory { name, listing } => {
                 listing.print(session, Ask::Records, |it| it.territory = Some(name))
             }
-            Self::Checkpoint(which) => {
-                let note = which.checkpoint(session)?;
+            Self::Key { tenant } => {
+                let key = session.authority()?.log_key(tenant.as_deref())?;
+                session.show(json!({ "key": key }), || output::line(key.to_string()))
+            }
+            Self::Package(it) => it.run(session),
+            Self::Archive(it) => it.run(session),
+            Self::Review(it) => it.run(session),
+            Self::Close { mandate, using } => review::close(session, &mandate, &using),
+            Self::Checkpoint { cosigned, which } => {
+                let note = which.checkpoint(session, cosigned)?;
                 session.show(json!({ "checkpoint": note }), || output::lines(&note))
             }
             Self::Prove { record, which } => which
@@ -203,93 +218,4 @@ impl Command {
             Self::Unused(it) => it.run(session),
         }
     }
-}
-
-impl Listing {
-    fn print(
-        self,
-        session: &Session,
-        ask: fn(Filter) -> Ask,
-        narrow: impl FnOnce(&mut Filter),
-    ) -> Outcome {
-        if self.bom && self.format != Some(Format::Csv) {
-            return Err(Failure::usage("`--bom` is for CSV; add `--format csv`, or leave it out"));
-        }
-        let mut filter = Filter::default();
-        (filter.resource, filter.action) = (self.resource, self.action);
-        filter.principal =
-            self.principal.map(|it| it.did(session, self.which.about())).transpose()?;
-        filter.outcome = self.outcome;
-        filter.since = self.since.map(TypedTime::start);
-        filter.until = self.until.map(TypedTime::end);
-        tell_period(&filter);
-        narrow(&mut filter);
-        let reader = self.which.reader(session, filter.resource.as_ref())?;
-        let mut export =
-            self.format.or(session.options.json.then_some(Format::JsonLines)).map(Export::begin);
-        if let Some((_, head)) = &mut export {
-            head.insert_str(0, output::csv_start(self.bom));
-        }
-        let mut count = 0;
-        reader.each(ask(filter), |line| {
-            count += 1;
-            let line = line.as_str().unwrap_or_default();
-            match &mut export {
-                // The head waits for the first record, so that a refusal prints nothing.
-                Some((export, head)) => {
-                    output::raw(&(std::mem::take(head) + &export.record(line)?))
-                }
-                None => output::line(in_words(&Entry::read(line)?)),
-            }
-        })?;
-        export.into_iter().try_for_each(|(export, head)| output::raw(&(head + export.end())))?;
-        if count == 0 {
-            note("No record matches.");
-        }
-        Ok(Exit::Yes)
-    }
-}
-
-/// Says which instants the typed dates were taken for.
-fn tell_period(filter: &Filter) {
-    match (filter.since, filter.until) {
-        (Some(since), Some(until)) if until < since => note(format!(
-            "The period starts at {since}, after its end at {until}; swap `--since` and `--until`."
-        )),
-        (Some(since), Some(until)) => note(format!("Records from {since} up to {until}.")),
-        (Some(since), None) => note(format!("Records from {since} on.")),
-        (None, Some(until)) => note(format!("Records up to {until}.")),
-        (None, None) => {}
-    }
-}
-
-fn in_words(entry: &Entry) -> String {
-    let part = |before: &str, text: &str| {
-        if text.is_empty() { String::new() } else { format!(" {before}{text}") }
-    };
-    let who = match entry.agents.as_slice() {
-        [] => " by someone unverified".into(),
-        [alone] => format!(" by {alone}"),
-        [principal, .., actor] => format!(" by {actor} for {principal}"),
-    };
-    let mode = Some(entry.text("mode")).filter(|mode| *mode != "act").unwrap_or_default();
-    let details = [
-        part("", entry.text("resource")),
-        part("of ", entry.text("subject")),
-        who,
-        part("as ", entry.text("role")),
-    ];
-    let why = [
-        part("purpose=", entry.text("purpose")),
-        part("code=", entry.text("code")),
-        part("mode=", mode),
-    ];
-    format!(
-        "{} {:<8} {}{}{}",
-        entry.at.to_second(),
-        entry.text("outcome"),
-        entry.text("action"),
-        details.concat(),
-        why.concat()
-    )
 }

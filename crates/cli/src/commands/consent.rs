@@ -9,6 +9,7 @@ use procura_vc::{Digest, Term};
 use serde_json::Value;
 use unicode_normalization::UnicodeNormalization;
 
+use super::owned;
 use crate::failure::{Exit, Failure, Outcome};
 use crate::input;
 use crate::output::{self, note};
@@ -50,6 +51,12 @@ pub(crate) enum Command {
         after_help = "Example:\n  procura consent revoke --territory awa --motion council.json"
     )]
     Revoke(About),
+    /// As a member, withdraw your own consent: nobody else may use what you own
+    #[command(after_help = "Example:\n  procura consent withdraw")]
+    Withdraw,
+    /// As a member, give your own consent again
+    #[command(after_help = "Example:\n  procura consent restore")]
+    Restore,
     /// Print a territory's consent and its terms
     #[command(after_help = "Example:\n  procura consent show --territory awa")]
     Show(About),
@@ -100,6 +107,8 @@ impl Command {
                 signed.validity.until.iter().for_each(|end| note(format!("Granted until {end}.")));
                 state
             }
+            Self::Withdraw => return owned::set_consent(session, true),
+            Self::Restore => return owned::set_consent(session, false),
             Self::Suspend(about) => change(about, Change::Suspend)?,
             Self::Resume(about) => change(about, Change::Resume)?,
             Self::Revoke(about) => change(about, Change::Revoke)?,

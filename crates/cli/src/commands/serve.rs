@@ -32,11 +32,7 @@ pub(crate) struct Serve {
 impl Serve {
     pub(crate) fn run(self, session: &Session) -> Outcome {
         let authority = Arc::clone(session.authority()?);
-        let pem = self.tls_cert.zip(self.tls_key).map(|(chain, key)| {
-            Tls::from_pem(input::text(&chain)?.as_bytes(), input::text(&key)?.as_bytes())
-                .map_err(Failure::usage)
-        });
-        let tls = pem.transpose()?;
+        let tls = tls_from(self.tls_cert.zip(self.tls_key))?;
         let url = authority.url().to_string();
         let own_address =
             url::Url::parse(&url).ok().filter(|_| is_loopback(&url)).and_then(|url| {
@@ -74,6 +70,14 @@ impl Serve {
     }
 }
 
+/// Reads a certificate chain and its key.
+pub(super) fn tls_from(files: Option<(PathBuf, PathBuf)>) -> Outcome<Option<Tls>> {
+    let Some((chain, key)) = files else { return Ok(None) };
+    Tls::from_pem(input::text(&chain)?.as_bytes(), input::text(&key)?.as_bytes())
+        .map(Some)
+        .map_err(Failure::usage)
+}
+
 pub(crate) fn log_to_stderr(json: bool) {
     let logs = tracing_subscriber::fmt()
         .with_writer(std::io::stderr)
@@ -104,7 +108,7 @@ pub(crate) fn until_stopped(
 }
 
 /// Completes on Ctrl-C, or when a service manager asks. Call it inside the runtime.
-fn interrupted_from_now() -> impl Future<Output = ()> {
+pub(super) fn interrupted_from_now() -> impl Future<Output = ()> {
     #[cfg(unix)]
     let signals = (signal(SignalKind::terminate()), signal(SignalKind::interrupt()));
     async {

@@ -1,17 +1,21 @@
 //! `procura status`: where credentials stand, one or many, now or at another time.
 
+mod lists;
+
 use std::path::Path;
 
 use clap::{ArgGroup, Args};
+use procura_audit::csv_line;
+use procura_authority::Issued;
 use procura_policy::{Chain, Code, Denial};
-use procura_vc::status::{Status, StatusList};
+use procura_vc::status::Status;
 use procura_vc::{Timestamp, Validity};
 use procura_verifier::{ChainStatus, Check, Report, Validness};
 use serde::Serialize;
 use serde_json::json;
 
 use super::verify::{Given, Sources, expand};
-use crate::failure::{Exit, Failure, Outcome};
+use crate::failure::{Exit, Outcome};
 use crate::input;
 use crate::output::{self, note};
 use crate::session::Session;
@@ -20,13 +24,14 @@ use crate::session::Session;
 #[command(group(ArgGroup::new("what").required(true)), after_help = "Examples:
   procura status role.json --at 2030-01-31T12:00:00Z
   procura status submissions/ --csv > summary.csv
+  procura status submissions/ --log log.jsonl --checkpoint today.txt --signer \"$AUTHORITY\" --at 2030-01-31
   procura status --list https://registry.example/status/revocation-1")]
 pub(crate) struct ShowStatus {
     /// Credential files, folders of them, or ids from `procura list`
     #[arg(group = "what", value_name = "FILE|FOLDER|ID")]
     targets: Vec<String>,
     /// Read a whole status list
-    #[arg(long, group = "what", value_name = "URL")]
+    #[arg(long, group = "what", value_name = "URL", conflicts_with_all = ["issuer", "log"])]
     list: Option<String>,
     /// Print a summary as CSV
     #[arg(long, conflicts_with_all = ["json", "list"])]
@@ -46,14 +51,94 @@ struct Row {
     /// decision would deny, such as `expired`; or `invalid` or `unreadable`, which have none.
     status: &'static str,
     detail: String,
+    #[serde(flatten)]
+    claims: Claims,
     #[serde(skip)]
     exit: Exit,
+}
+
+/// What a credential says of itself. For a chain or a finding, the issuer and the role are its root's.
+#[derive(Default, Serialize)]
+#[serde(rename_all = "camelCase")]
+struct Claims {
+    issuer: Option<String>,
+    holder: Option<String>,
+    role: Option<String>,
+    valid_from: Option<Timestamp>,
+    valid_until: Option<Timestamp>,
+}
+
+impl Claims {
+    fn in_report(report: &Report) -> Self {
+        let Some((root, leaf)) = report.chain.first().zip(report.chain.last()) else {
+            let (valid_from, valid_until) =
+                report.validity.map(|it| (it.from, it.until)).unwrap_or_default();
+            return Self {
+                issuer: report.issuer.clone(),
+                holder: report.subject.clone(),
+                role: None,
+                valid_from,
+                valid_until,
+            };
+        };
+        // A finding outlasts the chain that it was signed under.
+        let dates = match &report.assertion {
+            Some(finding) => {
+                (Some(finding.decided_at.to_second()), report.validity.and_then(|it| it.until))
+            }
+            None => (Some(leaf.valid_from), Some(leaf.valid_until)),
+        };
+        Self {
+            issuer: Some(root.issuer.to_string()),
+            holder: Some(leaf.subject.to_string()),
+            role: root.role.clone(),
+            valid_from: dates.0,
+            valid_until: dates.1,
+        }
+    }
+
+    /// `links` are a credential and those above it, root first.
+    fn on_file(links: &[Issued]) -> Self {
+        let Some((root, last)) = links.first().zip(links.last()) else { return Self::default() };
+        let stated = Validity::of(&last.credential).ok().and_then(|it| it.from);
+        let (issuer, holder) = (Some(root.issuer.to_string()), Some(last.subject.to_string()));
+        let role = Some(last.role.clone()).filter(|_| last.kind != "ordinary");
+        Self {
+            issuer,
+            holder,
+            role,
+            valid_from: stated.or(Some(last.created.to_second())),
+            valid_until: last.valid_until,
+        }
+    }
+
+    fn cells(&self) -> [String; 5] {
+        let (text, time) = (
+            |it: &Option<String>| it.clone().unwrap_or_default(),
+            |it: Option<Timestamp>| it.map(|it| it.to_string()).unwrap_or_default(),
+        );
+        [
+            text(&self.issuer),
+            text(&self.holder),
+            text(&self.role),
+            time(self.valid_from),
+            time(self.valid_until),
+        ]
+    }
+
+    fn in_words(&self) -> String {
+        let named = ["issuer", "holder", "role", "from", "until"].into_iter().zip(self.cells());
+        Vec::from_iter(
+            named.filter(|(_, it)| !it.is_empty()).map(|(name, it)| format!("{name}={it}")),
+        )
+        .join(" ")
+    }
 }
 
 impl ShowStatus {
     pub(crate) fn run(self, session: &Session) -> Outcome {
         if let Some(url) = &self.list {
-            return whole_list(session, url, &self.given);
+            return lists::whole_list(session, url, &self.given);
         }
         let sources = self.given.sources(session)?;
         let targets = self
@@ -72,6 +157,7 @@ impl ShowStatus {
                     id: None,
                     status: "unreadable",
                     detail: failure.to_string(),
+                    claims: Claims::default(),
                     exit: failure.exit(),
                 },
                 row => row?,
@@ -87,13 +173,25 @@ impl ShowStatus {
     fn print(&self, session: &Session, rows: &[Row], single: bool) -> Outcome {
         if self.csv {
             output::raw(output::csv_start(self.bom))?;
-            let cells = rows.iter().map(|it| {
-                [&it.source, it.id.as_deref().unwrap_or_default(), it.status, &it.detail]
-            });
-            let mut lines = [["source", "id", "status", "detail"]].into_iter().chain(cells);
-            return lines
-                .try_for_each(|cells| output::raw(&procura_audit::csv_line(cells)))
-                .map(|()| Exit::Yes);
+            output::raw(&csv_line([
+                "source",
+                "id",
+                "status",
+                "detail",
+                "issuer",
+                "holder",
+                "role",
+                "valid_from",
+                "valid_until",
+            ]))?;
+            for it in rows {
+                let (first, claims) = (
+                    [&it.source, it.id.as_deref().unwrap_or_default(), it.status, &it.detail],
+                    it.claims.cells(),
+                );
+                output::raw(&csv_line(first.into_iter().chain(claims.iter().map(String::as_str))))?;
+            }
+            return Ok(Exit::Yes);
         }
         let mut counts = std::collections::BTreeMap::new();
         rows.iter().for_each(|row| *counts.entry(row.status).or_insert(0) += 1);
@@ -105,7 +203,14 @@ impl ShowStatus {
             output::table(
                 &rows
                     .iter()
-                    .map(|it| vec![it.status.into(), it.source.clone(), it.detail.clone()])
+                    .map(|it| {
+                        vec![
+                            it.status.into(),
+                            it.source.clone(),
+                            it.detail.clone(),
+                            it.claims.in_words(),
+                        ]
+                    })
                     .collect::<Vec<_>>(),
             )?;
             let counted: Vec<_> =
@@ -121,25 +226,41 @@ fn look_up(
     target: &Path,
     at: Option<Timestamp>,
 ) -> Outcome<Row> {
-    let source = target.display().to_string();
+    let (source, is_asked) =
+        (target.display().to_string(), at.is_none() && sources.timeline.is_none());
     if target.exists() || source == "-" {
         let report = sources.inspect_file(target, None)?;
-        let fault = if at.is_none() { known_fault(session, &report)? } else { None };
+        let fault = if is_asked { known_fault(session, &report)? } else { None };
         return Ok(Row::of_report(source, &report).unless(fault.as_ref()));
     }
     if let Some(chain) =
         session.wallet_if_any()?.map(|wallet| wallet.find(&source)).transpose()?.flatten()
     {
         let row = Row::of_report(source, &sources.inspect(chain.to_bundle(), None)?);
-        let fault = (at.is_none() && row.exit == Exit::Yes)
-            .then(|| authoritys_word(session, &chain))
-            .flatten();
+        let fault =
+            (is_asked && row.exit == Exit::Yes).then(|| authoritys_word(session, &chain)).flatten();
         return Ok(row.unless(fault.as_ref()));
     }
-    let authority = session.own_authority()?.ok_or_else(|| {
+    let authority = session.own_authority()?.filter(|_| sources.timeline.is_none()).ok_or_else(|| {
         input::unreadable(target, "it is neither a file nor an id from `procura list`; the authority's console looks up any id")
     })?;
     let mut links = authority.issued(&source)?;
+    let claims = Claims::on_file(&links);
+    if links
+        .first()
+        .is_some_and(|root| !sources.issuers.is_empty() && !sources.issuers.contains(&root.issuer))
+    {
+        let (id, detail) =
+            (links.last().map(|it| it.id.clone()), "it comes from another issuer".into());
+        return Ok(Row {
+            source,
+            id,
+            status: Code::UntrustedIssuer.as_str(),
+            detail,
+            claims,
+            exit: Exit::No,
+        });
+    }
     // An assertion stands on its own; a delegation falls with any link above it.
     let standing = links.split_off(if links.last().is_some_and(|it| it.kind == "assertion") {
         links.len() - 1
@@ -165,7 +286,8 @@ fn look_up(
     let holders =
         fault.as_ref().filter(|it| it.code() == Code::Suspended).map(|it| it.detail().to_owned());
     let detail = Vec::from_iter(reason.into_iter().chain(holders)).join("; ");
-    Ok(Row::new(source, last.map(|it| it.id.clone()), &status, detail).unless(fault.as_ref()))
+    Ok(Row::new(source, last.map(|it| it.id.clone()), &status, (detail, claims))
+        .unless(fault.as_ref()))
 }
 
 /// What this home's authority knows against a chain's role, and its status lists do not show.
@@ -191,13 +313,18 @@ fn authoritys_word(session: &Session, chain: &Chain) -> Option<Denial> {
 }
 
 impl Row {
-    fn new(source: String, id: Option<String>, status: &Status, detail: String) -> Self {
+    fn new(
+        source: String,
+        id: Option<String>,
+        status: &Status,
+        (detail, claims): (String, Claims),
+    ) -> Self {
         let exit = match status {
             Status::Good => Exit::Yes,
             Status::Unknown(_) => Exit::CouldNotTell,
             _ => Exit::No,
         };
-        Self { source, id, status: status.as_str(), detail, exit }
+        Self { source, id, status: status.as_str(), detail, claims, exit }
     }
 
     /// A credential that a decision would deny is never called good, whatever its bits say.
@@ -233,66 +360,26 @@ impl Row {
             .chain(report.warnings.iter().cloned())
             .chain(unlisted);
         let detail = notes.collect::<Vec<_>>().join("; ");
+        let claims = Claims::in_report(report);
         match statuses {
             Some(statuses) => Self::new(
                 source,
                 id,
                 &statuses.into_iter().fold(Status::Good, Status::or_worse),
-                detail,
+                (detail, claims),
             )
             .unless(faults.first().copied()),
-            None => Self { source, id, status: "invalid", detail, exit: Exit::No },
+            None => {
+                let is_of_another = faults.iter().any(|it| it.code() == Code::UntrustedIssuer);
+                Self {
+                    source,
+                    id,
+                    status: if is_of_another { Code::UntrustedIssuer.as_str() } else { "invalid" },
+                    detail,
+                    claims,
+                    exit: Exit::No,
+                }
+            }
         }
     }
-}
-
-fn whole_list(session: &Session, url: &str, given: &Given) -> Outcome {
-    // The user typed this address, so it is no stranger's choice.
-    let session = &session.allowing(url);
-    let sources = given.sources(session)?;
-    let list = sources.whole_list(url);
-    let list = list.map_err(|cause| Failure::Other(Exit::CouldNotTell, cause.to_string()))?;
-    sources.take_warnings().iter().for_each(note);
-    match list.token_size() {
-        Some(size) => show_token_list(session, url, &list, size),
-        None => show_bitstring_list(session, url, &list),
-    }
-}
-
-fn show_token_list(session: &Session, url: &str, list: &StatusList, size: u8) -> Outcome {
-    let (entries, dated) = (list.bits().bits() / u64::from(size), list.validity().from);
-    let mut set: Vec<u64> = list.bits().ones().map(|bit| bit / u64::from(size)).collect();
-    set.dedup();
-    let values: Vec<u8> = set.iter().filter_map(|index| list.token_value(*index)).collect();
-    let summary = json!({ "list": url, "issuer": list.issuer(), "validFrom": dated, "entries": entries, "set": set, "values": values });
-    session.show(summary, || {
-        let dated = dated.map(|dated| format!(" as of {dated}")).unwrap_or_default();
-        output::line(format!(
-            "token status list signed by {}{dated}: {} of {entries} set",
-            list.issuer(),
-            set.len()
-        ))?;
-        set.iter().zip(&values).try_for_each(|(index, value)| match value {
-            1 => output::line(format!("{index} revoked")),
-            2 => output::line(format!("{index} suspended")),
-            other => output::line(format!("{index} unknown ({other})")),
-        })
-    })
-}
-
-fn show_bitstring_list(session: &Session, url: &str, list: &StatusList) -> Outcome {
-    let purposes: Vec<_> = list.purposes().iter().map(|purpose| purpose.as_str()).collect();
-    let (set, entries, dated) =
-        (list.bits().ones().collect::<Vec<_>>(), list.bits().bits(), list.validity().from);
-    let summary = json!({ "list": url, "issuer": list.issuer(), "purposes": purposes, "validFrom": dated, "entries": entries, "set": set });
-    session.show(summary, || {
-        let dated = dated.map(|dated| format!(" as of {dated}")).unwrap_or_default();
-        output::line(format!(
-            "{} list signed by {}{dated}: {} of {entries} set",
-            purposes.join(" and "),
-            list.issuer(),
-            set.len()
-        ))?;
-        set.iter().try_for_each(|index| output::line(index.to_string()))
-    })
 }

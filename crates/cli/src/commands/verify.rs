@@ -3,6 +3,7 @@
 mod copies;
 mod files;
 mod folders;
+mod package;
 mod sources;
 
 use std::path::{Path, PathBuf};
@@ -10,17 +11,22 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 pub(crate) use files::Handed;
 pub(crate) use folders::expand;
+use procura_vc::Digest;
 use procura_vc::{Did, TypedTime};
 use procura_verifier::{Report, Validness};
 use serde_json::{Value, json};
 pub(crate) use sources::Sources;
 
+use crate::exports::Exports;
 use crate::failure::{Exit, Outcome};
+use crate::input;
 use crate::output::{self, note};
 use crate::session::Session;
 use crate::tree;
 
 const NOTICE: &str = "This is not an authorization: it does not say that the issuer is one to trust, or that any action is allowed.";
+const OF_A_NAMED_ISSUER: &str =
+    "This is not an authorization: it does not say that any action is allowed.";
 const PROOF_ONLY: &str = "Only signatures were checked: not the issuer, whose keys they are, dates or status. This is not an authorization.";
 
 #[derive(Args)]
@@ -28,7 +34,7 @@ const PROOF_ONLY: &str = "Only signatures were checked: not the issuer, whose ke
   procura verify assertion.json
   procura verify role.json --at 2030-01-31 --allow-origin http://127.0.0.1:8080")]
 pub(crate) struct Verify {
-    /// Credentials, presentations, bundles, assertions, badges or pictures of QR codes, or folders of them; `-` reads standard input
+    /// Credentials, presentations, bundles, assertions, packages, badges or pictures of QR codes, or folders of them; `-` reads standard input
     #[arg(required = true, value_name = "FILE|FOLDER")]
     files: Vec<PathBuf>,
     /// The challenge that a presentation must answer
@@ -38,8 +44,11 @@ pub(crate) struct Verify {
     #[arg(long)]
     domain: Option<String>,
     /// Check every signature, inner ones too, and nothing else
-    #[arg(long)]
+    #[arg(long, conflicts_with_all = ["issuer", "attachment", "log"])]
     proof_only: bool,
+    /// A file that the finding must have signed, such as its PDF
+    #[arg(long, value_name = "FILE")]
+    attachment: Vec<PathBuf>,
     #[command(flatten)]
     given: Given,
 }
@@ -59,25 +68,45 @@ pub(crate) struct Given {
     /// Use this copy of a did:web's document, or of an https issuer's, and do not fetch it
     #[arg(long, value_name = "FILE")]
     did_document: Vec<PathBuf>,
+    /// Refuse what this issuer did not give: for a chain or a finding, its role. Repeat it to accept several
+    #[arg(long, value_name = "DID", value_parser = issuer)]
+    issuer: Vec<Did>,
+    #[command(flatten)]
+    exports: Exports,
 }
 
 /// An empty variable names nobody.
 type Named = Option<Did>;
 
+fn issuer(text: &str) -> Result<Did, procura_vc::Error> {
+    Did::from_pasted(text).or_else(|fault| Did::from_controller(text).map_err(|_| fault))
+}
+
 fn status_issuer(text: &str) -> Result<Named, procura_vc::Error> {
-    let read = |text: &str| {
-        Did::from_pasted(text).or_else(|fault| Did::from_controller(text).map_err(|_| fault))
-    };
-    Some(text.trim()).filter(|it| !it.is_empty()).map(read).transpose()
+    Some(text.trim()).filter(|it| !it.is_empty()).map(issuer).transpose()
 }
 
 impl Verify {
     pub(crate) fn run(self, session: &Session) -> Outcome {
-        let (sources, mut exit) = (self.given.sources(session)?, Exit::Yes);
-        let notice = if self.proof_only { PROOF_ONLY } else { NOTICE };
+        let (mut sources, mut exit) = (self.given.sources(session)?, Exit::Yes);
+        for path in &self.attachment {
+            sources.attachments.push((path.display().to_string(), Digest::of(input::bytes(path)?)));
+        }
+        let notice = match (self.proof_only, sources.issuers.is_empty()) {
+            (true, _) => PROOF_ONLY,
+            (false, true) => NOTICE,
+            (false, false) => OF_A_NAMED_ISSUER,
+        };
         let files = self.files.iter().map(|it| expand(it)).collect::<Outcome<Vec<_>>>()?.concat();
         for path in &files {
-            let report = match sources.inspect_file(path, Some(&self)) {
+            let inspected = match input::bytes(path) {
+                Ok(bytes) if procura_package::is_package(&bytes) => {
+                    exit = exit.or_worse(package::verify(session, &sources, path, &bytes)?);
+                    continue;
+                }
+                read => read.and_then(|bytes| sources.inspect_bytes(path, bytes, Some(&self))),
+            };
+            let report = match inspected {
                 Err(failure) if files.len() > 1 => {
                     output::failure(&failure, session.options.json);
                     exit = exit.or_worse(failure.exit());

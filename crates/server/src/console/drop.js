@@ -34,7 +34,7 @@ if (form) {
   picker.addEventListener('change', () => send(picker.files[0]));
   for (const name of ['dragover', 'dragleave', 'drop']) {
     document.addEventListener(name, event => {
-      if (!event.dataTransfer.types.includes('Files')) return;
+      if (!event.dataTransfer.types.includes('Files') || event.target.closest?.('.compare label')) return;
       event.preventDefault();
       zone.classList.toggle('over', name === 'dragover');
       if (name === 'drop') send(event.dataTransfer.files[0]);

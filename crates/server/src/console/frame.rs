@@ -9,6 +9,7 @@ use maud::{DOCTYPE, Markup, html};
 use procura_policy::Audience;
 use procura_vc::{Did, Digest};
 
+use super::assets::COMPARE;
 use super::assets::{ICON, LOCAL_TIME, SCRIPT, STYLE};
 use super::language::Language;
 use super::parts::{self, Icon};
@@ -17,7 +18,7 @@ use super::titles::Words;
 const LANGUAGE_COOKIE: &str = "procura-language";
 
 static ASSETS: LazyLock<String> =
-    LazyLock::new(|| Digest::of([STYLE, SCRIPT, LOCAL_TIME, ICON].concat()).to_string());
+    LazyLock::new(|| Digest::of([STYLE, SCRIPT, LOCAL_TIME, COMPARE, ICON].concat()).to_string());
 
 #[derive(Clone)]
 pub(super) struct Who {
@@ -28,6 +29,7 @@ pub(super) struct Who {
     pub sovereign: bool,
     /// An agent has no records of its own, so it reads only under a mandate.
     pub reads: bool,
+    pub has_mandate: bool,
     pub form_token: String,
 }
 
@@ -133,6 +135,7 @@ impl Frame {
                     link rel="stylesheet" href=(asset("/console.css"));
                     script src=(asset("/drop.js")) type="module" {}
                     script src=(asset("/local-time.js")) type="module" {}
+                    script src=(asset("/compare.js")) type="module" {}
                 }
                 body {
                     a.skip href="#main" { (t.say("Skip to the content", "Saltar al contenido")) }
@@ -192,6 +195,7 @@ impl Frame {
             ("/agents", t.say("My agents", "Mis agentes"), who.is_some_and(|it| !it.delegated)),
             ("/decisions", t.say("Decisions", "Decisiones"), who.is_some_and(|it| it.reads)),
             ("/lineage", t.say("Lineage", "Linaje"), who.is_some_and(|it| it.reads)),
+            ("/alerts", t.say("Alerts", "Alertas"), who.is_some_and(|it| it.has_mandate)),
             ("", t.say("Verify", "Verificar"), true),
             ("/status", t.say("Status", "Estado"), true),
             ("/registry", t.say("Registry", "Registro"), true),

@@ -43,6 +43,7 @@ pub(super) fn outcome(t: Language, entry: &Entry) -> (Tone, &'static str) {
         ("ELEVATED", _) => (Tone::Doubt, t.say("Allowed from outside", "Permitida desde fuera")),
         _ if decided => (Tone::Good, t.say("Allowed", "Permitida")),
         _ if entry.event == Event::Reading.as_str() => (Tone::Plain, t.say("Read", "Consulta")),
+        _ if entry.event == Event::Warning.as_str() => (Tone::Doubt, t.say("Warning", "Aviso")),
         _ if entry.event == Event::Completion.as_str() => {
             (Tone::Plain, t.say("Call ended", "Fin de llamada"))
         }
@@ -60,6 +61,9 @@ pub(super) fn what(visit: &Visit<'_>, entry: &Entry) -> Markup {
                 " " a href=(visit.frame.href("/lineage", &[("resource", resource.as_str())])) { code { (text(resource.as_str())) } }
             }
             @if let Ok(subject) = entry.text("subject").parse::<Did>() { " " (named(visit, &subject)) }
+            @if entry.resource.is_none() && !entry.text("pattern").is_empty() { " " code { (text(entry.text("pattern"))) } }
+            @if !entry.text("issuedRole").is_empty() { " (" (visit.frame.words.role(entry.text("issuedRole"))) ")" }
+            @if let Ok(due) = entry.text("due").parse() { span.muted { (t.say(", due ", ", plazo: ")) (parts::time(t, due)) } }
             @if !entry.text("purpose").is_empty() {
                 span.muted { (t.say(" for ", " para ")) (text(entry.text("purpose"))) }
             }

@@ -6,7 +6,6 @@ use maud::{Markup, html};
 use procura_authority::Error;
 use procura_authority::console::{Standing, standing};
 use procura_vc::Timestamp;
-use qrcode::{Color, QrCode};
 
 use super::parts::{self, Tone, text};
 use super::reasons;
@@ -100,20 +99,9 @@ fn answer(visit: &Visit<'_>, standing: &Standing, then: Option<Timestamp>) -> Ma
                 )) }
             }
             figure {
-                (qr_code(&address, t.say("QR code of this page", "Código QR de esta página")))
+                (parts::qr_code(&address, t.say("QR code of this page", "Código QR de esta página")))
                 figcaption { a href=(address) { (t.say("Scan for today's status", "Escanee para ver el estado de hoy")) } }
             }
         }
     }
-}
-
-fn qr_code(address: &str, label: &str) -> Markup {
-    const QUIET: usize = 4;
-    let Ok(code) = QrCode::new(address) else { return html! {} };
-    let (width, side) = (code.width(), code.width() + 2 * QUIET);
-    let dark = code.to_colors().into_iter().enumerate().filter(|(_, it)| *it == Color::Dark);
-    let path: String = dark
-        .map(|(n, _)| format!("M{} {}h1v1h-1z", n % width + QUIET, n / width + QUIET))
-        .collect();
-    html! { svg.qr viewBox={ "0 0 " (side) " " (side) } role="img" aria-label=(label) { path d=(path) {} } }
 }

@@ -6,9 +6,11 @@ use maud::{Markup, html};
 use procura_authority::console::recognizes;
 use procura_policy::{Code, Denial};
 use procura_vc::{Secured, json};
+use procura_verifier::SignedFile;
 use procura_verifier::{Check, Report, Validness};
 use serde_json::Value;
 
+use super::compare;
 use super::language::Language;
 use super::parts::{self, Icon, Tone, text};
 use super::visit::{Shown, Visit};
@@ -46,6 +48,8 @@ pub(super) fn answer(visit: &Visit<'_>) -> Shown {
     };
     let mut report = visit.authority.inspect(document.clone(), &Value::Null, false)?;
     report.warn_of_rounding(&pasted);
+    // Each file has its own card, which says so until it is compared.
+    report.warnings.retain(|it| !it.ends_with(" was not compared"));
     let recognized = recognizes(visit.authority, &document)?;
     let (tone, title, meaning) = verdict(t, &report, recognized);
     let more = html! {
@@ -55,6 +59,8 @@ pub(super) fn answer(visit: &Visit<'_>) -> Shown {
         }
     };
     let now = visit.authority.now();
+    let finding = report.assertion.as_ref().filter(|_| report.verdict != Validness::Invalid);
+    let files = finding.map(|it| SignedFile::all_in(&it.finding)).unwrap_or_default();
     let withdrawn_since = report.verdict == Validness::Valid
         && report.assertion.is_some()
         && report.chain.iter().any(|link| chain::fault_today(link, now).is_some());
@@ -69,6 +75,7 @@ pub(super) fn answer(visit: &Visit<'_>) -> Shown {
         div.columns {
             div {
                 (contents(visit, &report, &document))
+                @for file in files.iter().take(MOST_CLAIMS) { (compare::card(t, file.name.as_deref(), &compare::hex(file.digest))) }
                 @if !report.chain.is_empty() { (chain::draw(visit, &report, recognized)) }
             }
             div { (checks(t, &report)) }

@@ -57,6 +57,7 @@ impl<'a> Visit<'a> {
                 delegated: session.chain().is_delegated(),
                 sovereign: session.territory()?.is_some(),
                 reads: session.has_mandate() || !session.chain().is_delegated(),
+                has_mandate: session.has_mandate(),
                 form_token: Digest::of(format!("form {secret}")).to_string(),
             });
         }

@@ -75,6 +75,7 @@ fn files(url: &Audience, routes: &str, connect: &str) -> BTreeMap<String, String
         "pages/inviting.js",
         "pages/joining.js",
         "pages/motions.js",
+        "pages/owned.js",
         "pages/people.js",
         "pages/requests.js",
         "pages/starting.js",

@@ -10,6 +10,7 @@ import {addRole, home} from '../pages/home.js';
 import {cards, invitations, inviteList, inviteOne} from '../pages/inviting.js';
 import {join} from '../pages/joining.js';
 import {motion, motions} from '../pages/motions.js';
+import {owned} from '../pages/owned.js';
 import {people, person} from '../pages/people.js';
 import {request} from '../pages/requests.js';
 import {device, recover, start} from '../pages/starting.js';
@@ -30,7 +31,7 @@ import {frameworkTitle} from './words.js';
 const WITHOUT_A_KEY = new Map(Object.entries({connect, join, device, recover}));
 /** @type {Map<string, Page>} */
 const WITH_A_KEY = new Map(Object.entries({
-  agent, agents, cards, consent, delegate, devices, findings, identity, invitations, motion, motions, people, person, request,
+  agent, agents, cards, consent, delegate, devices, findings, identity, invitations, motion, motions, owned, people, person, request,
   'add-role': addRole, invite: inviteOne, 'invite-list': inviteList, 'recovery-code': recoveryCode,
 }));
 

@@ -34,6 +34,7 @@ const matters = () => ({
   'board:change': t(['Change the board', 'These keys will be the board.'], ['Cambiar la junta', 'Estas claves serán la junta.']),
   'board:nominate': t(['Nominate someone for a role'], ['Nombrar a alguien para un rol']),
   'board:amend': t(['Change the rules that the board guards'], ['Cambiar las reglas que cuida la junta']),
+  'board:ratify': t(['Ratify an emergency change'], ['Ratificar un cambio de emergencia']),
   'board:revoke': t(['End someone’s role'], ['Terminar el rol de alguien']),
   'board:suspend': t(['Suspend someone’s role'], ['Suspender el rol de alguien']),
   'board:resume': t(['Resume someone’s role'], ['Reanudar el rol de alguien']),

@@ -109,6 +109,7 @@ export interface Shown {
   delegations: Delegation[];
   requests: AgentRequest[];
   motions: WaitingMotion[];
+  hasOwnData?: boolean;
   seats: {territory: string | null; members: string[]; quorum: number}[];
   keyCopies: {locator: string; openedBy: string; created: string}[];
 }

@@ -83,6 +83,7 @@ function places() {
       && entry('agents', t('My agents', 'Mis agentes'), t('Programs that act in your name', 'Programas que actúan en su nombre')),
     (stored().findings?.length || roles.some(it => it.powers.findings) || null)
       && entry('findings', t('Findings', 'Dictámenes'), t('Sign one, with its file', 'Firme uno, con su archivo')),
+    shown().hasOwnData && entry('owned', t('My data', 'Mis datos'), t('Findings, consent and deletion', 'Dictámenes, consentimiento y eliminación')),
     seats.length + motions.length > 0 && entry('motions', t('Motions', 'Mociones'), t('What several must sign', 'Lo que deben firmar varias personas')),
     entry('identity', t('My identifier', 'Mi identificador'), t('For an agent, an admin or a council', 'Para un agente, un administrador o un consejo')),
     entry('devices', t('Devices and recovery', 'Dispositivos y recuperación')));

@@ -16,6 +16,7 @@ const ROUTES = {
   credentials: 'credentials/held',
   invitation: 'invitations/accept',
   key: 'keys/keep',
+  owner: 'owners',
   motion: 'motions',
   request: 'requests',
   sheet: 'admin',

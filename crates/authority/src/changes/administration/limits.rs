@@ -146,6 +146,15 @@ pub(crate) fn joining(
     Ok(())
 }
 
+pub(crate) fn check_operator(tx: &Transaction<'_>, what: &str) -> Result<(), Error> {
+    match tx.admin() {
+        Some(_) => {
+            Err(Error::forbidden(format!("only the operator may {what}"), "Ask the operator."))
+        }
+        None => Ok(()),
+    }
+}
+
 /// Counts one more role, invitation or path against the admin's day.
 pub(crate) fn take_allowance(tx: &Transaction<'_>, what: &str) -> Result<(), Error> {
     let Some(admin) = tx.admin() else { return Ok(()) };

@@ -69,10 +69,13 @@ pub(super) fn all(tx: &Transaction<'_>, later: &[Entry]) -> Result<(), Error> {
         last_barred: None,
         left: BTreeMap::new(),
     };
+    let mut oversight = super::oversight::Repeated::default();
     for entry in later {
         // Status lists must also be right about the past.
         tx.effective.set(entry.at.min(tx.now));
         match entry.event.as_str() {
+            "ConsentChange" | "Configuration" if oversight.take(tx, entry)? => {}
+            "ConsentChange" if entry.resource.is_none() => repeating.leave(entry),
             "StatusChange" => repeating.status(entry)?,
             "ConsentChange" => repeating.consent(entry)?,
             "Configuration" => repeating.configuration(entry)?,
@@ -241,7 +244,7 @@ impl Repeating<'_, '_> {
                 let Some(issuer) = all.find(|it| names(&json!(it))) else { return Ok(()) };
                 governance::tables::remove_issuer(tx.db, &issuer)?;
                 tx.will("end", format!("the trust in {} for the role {}", issuer.did, issuer.role));
-                tx.change_rules(action, entry.resource.as_ref(), &json!(issuer))
+                crate::changes::trust::record(tx, action, &issuer)
             }
             ("party:rebind", Some(old), Some(new))
                 if people::current_did(tx.db, &old)? == old

@@ -1,5 +1,6 @@
 //! What anyone may learn about a credential.
 
+use procura_policy::Resource;
 use procura_policy::{Chain, Code, Denial, Limits, expect_document};
 use procura_vc::status::Status;
 use procura_vc::{Did, Digest, Secured, Timestamp, Validity, json};
@@ -8,6 +9,7 @@ use serde_json::Value;
 use crate::credentials::{ASSERTION, Issued, ROLE};
 use crate::error::Error;
 use crate::front::authority::Authority;
+use crate::reports::published::{self, Claim};
 
 /// How a credential stood at one instant. It says whose it is only if the registry does.
 pub struct Standing {
@@ -114,4 +116,9 @@ pub fn recognizes(authority: &Authority, document: &Value) -> Result<bool, Error
     }
     let inner = json::one_or_many(secured.document().get("verifiableCredential"));
     Ok(trusted(inner.to_vec()).unwrap_or_else(|| !inner.is_empty() && inner.iter().all(credential)))
+}
+
+/// What the framework lets anyone see of a resource, if it has been published.
+pub fn claim(authority: &Authority, resource: &Resource) -> Result<Option<Claim>, Error> {
+    authority.deployment.read(|tx| published::claim(tx, resource))
 }

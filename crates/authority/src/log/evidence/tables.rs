@@ -1,4 +1,4 @@
-//! The SQL of `evidence`, `chains`, `documents` and `erasures`.
+//! The SQL of `evidence`, `chains`, `documents`, `erasures` and `sweeps`.
 
 use procura_store::{Error, Flight, Pending, Row, Tx, fields, params};
 use procura_vc::{Did, Digest};
@@ -151,4 +151,72 @@ pub(crate) fn has_stood_in_a_chain(
 pub(crate) fn mentions(db: &Tx<'_>, text: &str) -> Result<bool, Error> {
     let sql = "SELECT digest FROM documents WHERE replace(body, ?1, '') <> body LIMIT 1";
     Ok(db.row(sql, params![text])?.is_some())
+}
+
+/// Each dossier from `first` up to `end`, with its position.
+pub(crate) fn dossiers_within(
+    db: &Tx<'_>,
+    log: &str,
+    first: u64,
+    end: u64,
+) -> Result<Vec<(u64, String)>, Error> {
+    let sql = "SELECT position, body, packed FROM evidence WHERE log = ?1 AND position >= ?2 AND position < ?3 ORDER BY position";
+    let mut rows = db.rows(sql, params![log, first.cast_signed(), end.cast_signed()])?;
+    rows.iter_mut().map(|row| Ok((row.take::<i64>()?.unsigned_abs(), text(row)?))).collect()
+}
+
+/// Deletes the evidence from `first` up to `end`, and returns how much that was.
+pub(crate) fn remove_within(db: &Tx<'_>, log: &str, first: u64, end: u64) -> Result<usize, Error> {
+    let sql = "DELETE FROM evidence WHERE log = ?1 AND position >= ?2 AND position < ?3";
+    db.execute(sql, params![log, first.cast_signed(), end.cast_signed()])
+}
+
+/// The line of each record whose evidence [`erase_evidence`] would delete.
+pub(crate) fn records_with_evidence_of(db: &Tx<'_>, party: &Did) -> Result<Vec<String>, Error> {
+    let sql = "SELECT records.body, records.packed FROM evidence JOIN records USING (log, position) \
+               WHERE replace(parties, ?1, '') <> parties OR chain IN (SELECT chain FROM chains WHERE party = ?2)";
+    db.rows(sql, params![format!(" {party} "), party])?.iter_mut().map(text).collect()
+}
+
+pub(crate) fn swept_to(db: &Tx<'_>, log: &str) -> Result<i64, Error> {
+    Ok(db.value("SELECT position FROM sweeps WHERE log = ?1", params![log])?.unwrap_or(0))
+}
+
+pub(crate) fn set_swept_to(db: &Tx<'_>, log: &str, position: i64) -> Result<(), Error> {
+    let sql = "INSERT INTO sweeps (log, position) VALUES (?1, ?2) ON CONFLICT (log) DO UPDATE SET position = ?2";
+    db.execute(sql, params![log, position]).map(drop)
+}
+
+pub(crate) fn sweep_afresh(db: &Tx<'_>) -> Result<(), Error> {
+    db.execute("DELETE FROM sweeps WHERE TRUE", &[]).map(drop)
+}
+
+/// The chains that no evidence in the database names. This reads all of it.
+pub(crate) fn unnamed_chains(db: &Tx<'_>) -> Result<Vec<String>, Error> {
+    db.list("SELECT chain FROM chains EXCEPT SELECT chain FROM evidence", &[])
+}
+
+pub(crate) fn chains_named_from(db: &Tx<'_>, log: &str, first: u64) -> Result<Vec<String>, Error> {
+    let sql = "SELECT DISTINCT chain FROM evidence WHERE log = ?1 AND position >= ?2 AND chain IS NOT NULL";
+    db.list(sql, params![log, first.cast_signed()])
+}
+
+/// The parties of the first release's evidence, which names no chain.
+pub(crate) fn parties_without_a_chain(db: &Tx<'_>) -> Result<Vec<String>, Error> {
+    db.list("SELECT DISTINCT parties FROM evidence WHERE chain IS NULL", &[])
+}
+
+pub(crate) fn remove_chain(db: &Tx<'_>, chain: &str) -> Result<(), Error> {
+    db.execute("DELETE FROM chains WHERE chain = ?1", params![chain]).map(drop)
+}
+
+/// The digest and the parties of each credential that neither a chain nor the archive names.
+pub(crate) fn unnamed_credentials(db: &Tx<'_>) -> Result<Vec<(String, String)>, Error> {
+    let sql = "SELECT digest, parties FROM documents WHERE digest IN (SELECT digest FROM documents WHERE parties IS NOT NULL \
+               EXCEPT SELECT document FROM chains EXCEPT SELECT value FROM segment_keys WHERE kind = 'document')";
+    db.rows(sql, &[])?.iter_mut().map(|row| Ok((row.take()?, row.take()?))).collect()
+}
+
+pub(crate) fn remove_document(db: &Tx<'_>, digest: &str) -> Result<(), Error> {
+    db.execute("DELETE FROM documents WHERE digest = ?1", params![digest]).map(drop)
 }

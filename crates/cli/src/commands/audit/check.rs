@@ -1,112 +1,21 @@
 //! Checks that take nothing on the authority's word.
 
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 
 use clap::Args;
 use procura_audit::merkle::{self, Hash};
-use procura_audit::{Ask, Checked, Checkpoint, Entry, Export, Format, LogCheck, Tampering};
+use procura_audit::{Ask, Checked, Checkpoint, Entry, LogCheck, Tampering};
 use procura_policy::Denial;
-use procura_vc::{Did, DidDocument, Resolve, json};
 use procura_verifier::{Replay, Replayed};
 use serde::Deserialize;
 use serde_json::{Value, json};
 
 use super::reader::Which;
-use super::saved;
+use crate::exports::{self, Signed, finish, keys_of, saved, tampered};
 use crate::failure::{Exit, Failure, Outcome};
 use crate::input;
 use crate::output::{self, note};
 use crate::session::Session;
-
-#[derive(Args)]
-struct Signed {
-    /// A checkpoint. Repeat it to check against one kept earlier as well
-    #[arg(long, value_name = "FILE", requires = "signer")]
-    checkpoint: Vec<PathBuf>,
-    /// The authority's DID
-    #[arg(long, value_name = "DID", value_parser = Did::from_pasted)]
-    signer: Option<Did>,
-    /// Use this copy of a did:web's document, and do not fetch it
-    #[arg(long, value_name = "FILE")]
-    did_document: Option<PathBuf>,
-}
-
-impl Signed {
-    fn keys(&self, session: &Session) -> Outcome<Arc<DidDocument>> {
-        let signer = self
-            .signer
-            .as_ref()
-            .ok_or_else(|| Failure::usage("name the authority's DID with `--signer`"))?;
-        let document = match (&self.did_document, DidDocument::implied_by(signer)) {
-            (_, Some(implied)) => Arc::new(implied?),
-            (Some(path), _) => {
-                Arc::new(DidDocument::from_json(&input::document(path)?)?).as_of(session.now())
-            }
-            (None, None) => keys_of(session, signer)?,
-        };
-        (document.id() == signer)
-            .then_some(document)
-            .ok_or_else(|| Failure::usage(format!("the DID document is not that of {signer}")))
-    }
-
-    fn checkpoints(&self, session: &Session) -> Outcome<Vec<Checkpoint>> {
-        let read = |path: &PathBuf| {
-            Ok(Checkpoint::verify(&saved::checkpoint(path)?, &*self.keys(session)?)?)
-        };
-        let all: Vec<Checkpoint> = self.checkpoint.iter().map(read).collect::<Outcome<_>>()?;
-        match all.iter().zip(all.iter().skip(1)).find(|(a, b)| a.origin != b.origin) {
-            Some((a, b)) => Err(Failure::Other(
-                Exit::No,
-                format!(
-                    "the checkpoints are of two logs, {} and {}; check `--tenant`",
-                    a.origin, b.origin
-                ),
-            )),
-            None => Ok(all),
-        }
-    }
-}
-
-fn keys_of(session: &Session, did: &Did) -> Outcome<Arc<DidDocument>> {
-    match session.wallet_if_any()?.filter(|wallet| wallet.did() == did) {
-        Some(wallet) => Ok(Arc::new(wallet.identity().document())),
-        None => Ok(session.resolver()?.resolve(did)?),
-    }
-}
-
-fn tampered(tampering: Tampering) -> Failure {
-    let hint = match tampering {
-        Tampering::Edited(_) => ". A tool that reformats JSON or re-encodes accents edits it too",
-        _ => "",
-    };
-    Failure::Other(Exit::No, format!("the log does not verify: {tampering}{hint}"))
-}
-
-/// What to tell someone whose file starts with this line, if it is another export than the log.
-fn other_export(line: &str) -> Option<&'static str> {
-    let heads = [Format::Csv, Format::Turtle, Format::JsonLd].map(|it| Export::begin(it).1);
-    let first_lines = || heads.iter().filter_map(|head| head.lines().next());
-    if first_lines().any(|head| line.starts_with(head.trim())) {
-        return Some("only the JSON Lines export can be verified; leave out `--format`");
-    }
-    if !line.starts_with('{') {
-        return Some("it does not start with a record; remove what was added to the export");
-    }
-    let bundle =
-        json::parse(line.as_bytes()).is_ok_and(|head| json::has_type(&head, "EvidenceBundle"));
-    bundle.then_some("it is an evidence bundle; check it with `procura audit replay`")
-}
-
-/// Anyone can get a signed checkpoint of an empty log, and every log extends one.
-fn finish(check: LogCheck) -> Outcome<Checked> {
-    let checked = check.finish().map_err(tampered)?;
-    if checked.covered == 0 && checked.records > 0 {
-        let why = "the checkpoint is of an empty log, and vouches for no record; check `--tenant`, or take a newer one";
-        return Err(Failure::Other(Exit::CouldNotTell, why.into()));
-    }
-    Ok(checked)
-}
 
 fn origin(checkpoints: &[Checkpoint]) -> String {
     checkpoints.first().map(|it| it.origin.clone()).unwrap_or_default()
@@ -131,16 +40,22 @@ pub(crate) struct Verify {
     file: PathBuf,
     #[command(flatten)]
     signed: Signed,
+    /// Use this copy of a did:web's document, and do not fetch it
+    #[arg(long, value_name = "FILE")]
+    did_document: Vec<PathBuf>,
 }
 
 impl Verify {
     pub(super) fn run(self, session: &Session) -> Outcome {
-        let checkpoints = self.signed.checkpoints(session)?;
+        let checkpoints = self.signed.of_one_log(session, &self.did_document)?;
         // A pipe can be read only once, so it is taken for a proof only when it cannot be a log.
         let small = self.file.metadata().is_ok_and(|it| it.is_file() && it.len() < 1 << 20)
             || checkpoints.is_empty();
         if small && let Some(proof) = saved::proof(&self.file)? {
-            let checkpoint = proof.verify(&*self.signed.keys(session)?)?;
+            let checkpoint = proof.verify(&*self.signed.keys(session, &self.did_document)?)?;
+            if checkpoints.is_empty() {
+                self.signed.check_cosigned(&[(&checkpoint, &proof.checkpoint)])?;
+            }
             if checkpoints.iter().any(|given| *given != checkpoint) {
                 return Err(Failure::usage(
                     "a proof carries its own checkpoint; compare the two with `procura audit consistency`",
@@ -160,16 +75,8 @@ impl Verify {
                 "a log is checked against a checkpoint; give `--checkpoint FILE --signer DID`",
             ));
         }
-        let (origin, mut check) = (origin(&checkpoints), LogCheck::new(checkpoints));
-        input::each_line(&self.file, |_, line| {
-            check.push(line.as_bytes()).map_err(|tampering| {
-                match (&tampering, other_export(line)) {
-                    (Tampering::Unreadable(0), Some(what)) => input::unreadable(&self.file, what),
-                    _ => tampered(tampering),
-                }
-            })
-        })?;
-        let checked = finish(check)?;
+        let origin = origin(&checkpoints);
+        let checked = exports::check(&self.file, checkpoints, |_| Ok(()))?;
         session.show(
             json!({ "valid": true, "origin": origin, "records": checked.records, "covered": checked.covered }),
             || output::line(tell(&origin, checked)),
@@ -178,7 +85,7 @@ impl Verify {
 }
 
 pub(super) fn consistency(session: &Session, earlier: &Path, which: &Which) -> Outcome {
-    let keys = keys_of(session, &session.client(None)?.describe()?.0.id)?;
+    let keys = keys_of(session, &session.client(None)?.describe()?.0.id, &[])?;
     let earlier = Checkpoint::verify(&saved::checkpoint(earlier)?, &keys)?;
     which.reader(session, None)?.each(Ask::Consistency(earlier.size), |reply| {
         let later =
@@ -215,6 +122,9 @@ pub(crate) struct ReplayBundle {
     file: PathBuf,
     #[command(flatten)]
     signed: Signed,
+    /// Use this copy of a did:web's document, and do not fetch it
+    #[arg(long, value_name = "FILE")]
+    did_document: Vec<PathBuf>,
 }
 
 #[derive(Deserialize)]
@@ -226,8 +136,13 @@ struct BundleLine {
 
 impl ReplayBundle {
     pub(super) fn run(self, session: &Session) -> Outcome {
-        let checkpoints = self.signed.checkpoints(session)?;
+        let checkpoints = self.signed.of_one_log(session, &self.did_document)?;
         let origin = origin(&checkpoints);
+        if checkpoints.is_empty() && self.signed.has_witnesses() {
+            return Err(Failure::usage(
+                "witnesses vouch for a checkpoint; give that with `--checkpoint`",
+            ));
+        }
         let mut log = (!checkpoints.is_empty()).then(|| LogCheck::new(checkpoints));
         let (mut replay, mut begun) = (Replay::default(), false);
         let (mut same, mut missing, mut differing) = (0u64, 0u64, Vec::new());

@@ -1,12 +1,18 @@
 //! The log, from the authority's own home or from a wallet.
 
+use std::path::PathBuf;
+
 use clap::Args;
+use procura_audit::Entry;
 use procura_audit::{Ask, Page, Query};
 use procura_policy::Resource;
+use procura_vc::Did;
 use procura_wallet::Auditor;
 use serde_json::Value;
 
 use crate::desk::{About, Desk};
+use crate::exports::{Exports, Verified};
+use crate::failure::Failure;
 use crate::failure::{Exit, Outcome};
 use crate::output::note;
 use crate::session::Session;
@@ -18,7 +24,7 @@ pub(crate) struct Which {
     tenant: Option<String>,
     /// Read only what was done on your own authority, which takes no mandate
     #[arg(long)]
-    own: bool,
+    pub(super) own: bool,
     /// Your reason, which reading another tenant's log needs
     #[arg(long)]
     purpose: Option<String>,
@@ -27,10 +33,42 @@ pub(crate) struct Which {
     using: Option<String>,
 }
 
+/// An export to read in place of the authority.
+#[derive(Args)]
+pub(crate) struct Offline {
+    #[command(flatten)]
+    exports: Exports,
+    /// Use this copy of a did:web's document, and do not fetch it
+    #[arg(long, value_name = "FILE", requires = "log")]
+    did_document: Vec<PathBuf>,
+}
+
+impl Offline {
+    /// `None` if no export was given.
+    pub(super) fn verify(
+        &self,
+        session: &Session,
+        which: &Which,
+        take: impl FnMut(&Entry),
+    ) -> Outcome<Option<Verified>> {
+        let verified = self.exports.verify(session, &self.did_document, take)?;
+        if verified.is_some() && (which.own || which.tenant.is_some()) {
+            return Err(Failure::usage(
+                "`--own` and `--tenant` choose a log at the authority; leave them out with `--log`, or narrow it with `--for`",
+            ));
+        }
+        Ok(verified)
+    }
+
+    pub(super) fn signer(&self) -> Option<&Did> {
+        self.exports.signer()
+    }
+}
+
 type Pages<'a> = Box<dyn Fn(&Query) -> Outcome<Page> + 'a>;
 
 pub(super) struct Reader<'a> {
-    tenant: Option<String>,
+    pub tenant: Option<String>,
     page: Pages<'a>,
 }
 
@@ -103,7 +141,7 @@ impl Which {
     }
 
     /// Anyone may have a checkpoint, so this needs no chain, nor even a wallet.
-    pub(super) fn checkpoint(&self, session: &Session) -> Outcome<String> {
+    pub(super) fn checkpoint(&self, session: &Session, cosigned: Option<u32>) -> Outcome<String> {
         let held = session
             .wallet_if_any()?
             .filter(|_| self.tenant.is_none())
@@ -116,7 +154,11 @@ impl Which {
             .map(|it| it.root())
             .find(|it| it.status_service.endpoint == url)
             .and_then(|it| it.tenant.clone());
-        Ok(session.client_of(url)?.checkpoint(self.tenant.clone().or(own_tenant).as_deref())?)
+        let (client, tenant) = (session.client_of(url)?, self.tenant.clone().or(own_tenant));
+        Ok(match cosigned {
+            Some(quorum) => client.cosigned_checkpoint(tenant.as_deref(), quorum)?,
+            None => client.checkpoint(tenant.as_deref())?,
+        })
     }
 }
 

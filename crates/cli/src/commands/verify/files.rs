@@ -22,7 +22,15 @@ pub(crate) struct Handed {
 impl Handed {
     /// The inner error is for a document that is there, and that cannot be had or is not supported.
     pub(crate) fn read(session: &Session, path: &Path) -> Outcome<Result<Self, Error>> {
-        let file = input::bytes(path)?;
+        Self::in_file(session, path, input::bytes(path)?)
+    }
+
+    /// The same, for a file that has been read.
+    pub(super) fn in_file(
+        session: &Session,
+        path: &Path,
+        file: Vec<u8>,
+    ) -> Outcome<Result<Self, Error>> {
         let found = procura_pictures::find_in(&file).transpose();
         let (bytes, place) = match found.map_err(|cause| input::unreadable(path, cause))? {
             Some(Found::Badge(bytes)) => (bytes, Some("baked into the picture")),

@@ -5,8 +5,10 @@ use std::cell::RefCell;
 use std::path::Path;
 use std::sync::Arc;
 
+use procura_audit::Timeline;
 use procura_policy::Chain;
 use procura_resolver::Resolver;
+use procura_vc::Digest;
 use procura_vc::status::{ListSource, StatusList};
 use procura_vc::text::quoted;
 use procura_vc::{Did, DidDocument, DidsAsOf, Error, KnownDids, Resolve, Timestamp};
@@ -29,6 +31,11 @@ pub(crate) struct Sources<'a> {
     copies: Vec<ListCopy>,
     status_issuers: Vec<Did>,
     list_bytes: usize,
+    /// If there are any, nothing else is accepted.
+    pub issuers: Vec<Did>,
+    pub(super) attachments: Vec<(String, Digest)>,
+    /// What exports say of status. Nobody else is asked then.
+    pub timeline: Option<Timeline>,
     /// About the lists that were read since the last report.
     warnings: RefCell<Vec<String>>,
 }
@@ -45,6 +52,13 @@ impl Given {
             copies: Vec::new(),
             status_issuers: self.status_issuer.iter().flatten().cloned().collect(),
             list_bytes: session.limits()?.status_list_bytes,
+            issuers: self.issuer.clone(),
+            attachments: Vec::new(),
+            timeline: self.exports.timeline(
+                session,
+                &self.did_document,
+                at.unwrap_or(session.now()),
+            )?,
             warnings: RefCell::default(),
         };
         if let Some(config) = session.config()? {
@@ -68,7 +82,16 @@ impl Given {
 
 impl Sources<'_> {
     pub(crate) fn inspect_file(&self, path: &Path, asked: Option<&Verify>) -> Outcome<Report> {
-        let Handed { document, text, place } = match Handed::read(self.session, path)? {
+        self.inspect_bytes(path, input::bytes(path)?, asked)
+    }
+
+    pub(super) fn inspect_bytes(
+        &self,
+        path: &Path,
+        file: Vec<u8>,
+        asked: Option<&Verify>,
+    ) -> Outcome<Report> {
+        let Handed { document, text, place } = match Handed::in_file(self.session, path, file)? {
             Ok(handed) => handed,
             Err(fault) => return Ok(Inspector::new(self.time(), self, self).unread(fault)),
         };
@@ -93,7 +116,15 @@ impl Sources<'_> {
             inspector.proof_only = asked.proof_only;
         }
         (inspector.limits, inspector.pinned) = (self.session.limits()?, self.session.pinned()?);
-        inspector.ask_authority = Some(&ask);
+        let on_record = self
+            .timeline
+            .as_ref()
+            .map(|it| |digest: Digest, chain: Option<&Chain>| it.status_of(digest, chain));
+        match &on_record {
+            Some(status_of) => inspector.status_from = Some(status_of),
+            None => inspector.ask_authority = Some(&ask),
+        }
+        (inspector.issuers, inspector.attachments) = (&self.issuers, &self.attachments);
         inspector.status_issuers = &self.status_issuers;
         let mut report = inspector.inspect(document);
         report.warnings.extend(self.take_warnings());

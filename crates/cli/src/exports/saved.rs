@@ -12,7 +12,7 @@ use crate::failure::Outcome;
 use crate::input;
 
 /// The signed note in a file, which may be what `audit checkpoint --json` printed.
-pub(super) fn checkpoint(path: &Path) -> Outcome<String> {
+pub(crate) fn checkpoint(path: &Path) -> Outcome<String> {
     let bytes = input::bytes(path)?;
     let text = legible(&bytes);
     let document = json::parse(text.as_bytes()).unwrap_or_default();
@@ -20,7 +20,7 @@ pub(super) fn checkpoint(path: &Path) -> Outcome<String> {
 }
 
 /// The inclusion proof in a file, or `None` if the file is something else, such as a log.
-pub(super) fn proof(path: &Path) -> Outcome<Option<Inclusion>> {
+pub(crate) fn proof(path: &Path) -> Outcome<Option<Inclusion>> {
     // Only a log is too large to read whole.
     if path.metadata().is_ok_and(|file| file.len() > input::LARGEST) {
         return Ok(None);

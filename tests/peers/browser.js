@@ -1,5 +1,6 @@
 // Headless Chromium, driven one JSON line at a time: a step in, and its result out.
 /* global DataTransfer, DragEvent, File, document */
+import {Buffer} from 'node:buffer';
 import {createServer} from 'node:http';
 import {createInterface} from 'node:readline';
 import {chromium} from 'playwright-core';
@@ -46,6 +47,17 @@ const steps = {
   async choose({path, sent}) {
     const pick = () => page.locator('input[type=file]').setInputFiles(path);
     await (sent ? leadsOn(pick) : pick().then(() => page.getByRole('alert').waitFor()));
+  },
+  async compare({content}) {
+    const sent = request => faults.push(`comparing sent ${request.url()}`);
+    page.on('request', sent);
+    const card = page.locator('.compare').first();
+    if (content) {
+      await card.locator('input').setInputFiles({name: 'copy.pdf', mimeType: 'application/pdf', buffer: Buffer.from(content)});
+      await card.locator('[data-when=unchosen]').waitFor({state: 'hidden'});
+    }
+    page.off('request', sent);
+    return card.locator('[data-when]').filter({visible: true}).textContent();
   },
   drop: ({text}) => leadsOn(() => page.evaluate(text => {
     const dataTransfer = new DataTransfer();

@@ -1,22 +1,34 @@
 //! The log, as an auditor meets it.
 
 mod alerts;
+mod archive;
 mod dates;
+mod emergencies;
 mod mandates;
+mod offline;
+mod owners;
+mod package;
 mod proofs;
 mod provenance;
 mod questions;
+mod receiver;
 mod replay;
+mod retention;
 mod saved;
 mod status;
 mod tampering;
+mod warnings;
+mod witnesses;
+
+use std::time::Duration;
 
 use procura_authority::{Authority, Config};
 use procura_policy::Facts;
 use procura_store::Store;
 use serde_json::Value;
 
-use crate::world::{Party, Server, World, holder, some_did};
+use crate::cooperative::Holder;
+use crate::world::{Party, Server, World, chain_of, holder, now, some_did};
 
 const SUBMITTER: &str =
     "--role submitter --attr identity_check=case-4711 --attr privacy_consent=form-4712";
@@ -64,6 +76,43 @@ impl Cooperative {
         sovereign.run(&format!("consent grant --territory {name} --purpose eudr")).ok();
         sovereign
     }
+}
+
+impl Cooperative {
+    /// A validator to whom `parcels` is assigned.
+    fn lab(&self) -> (Party, Value) {
+        let lab = self.world.wallet("lab");
+        let role = self
+            .registry
+            .give(&lab, "--role validator --attr accreditation=ISO-17025 --attr scope=soil");
+        self.registry
+            .run(&format!("resource set parcels --fact assignee={} --fact scope=soil", lab.did))
+            .ok();
+        (lab, role)
+    }
+
+    fn steward(&self, name: &str) -> Party {
+        holder(&self.registry, name, "--role steward --attr nomination=minute-1")
+    }
+
+    /// Has the member's agent ask this often, in this process.
+    fn decide(&self, times: usize) {
+        let reader = Holder { signer: self.member.signer(), chain: chain_of(&self.role) }.agent(0);
+        (0..times).for_each(|_| assert_eq!(reader.code_at(&self.registry), "allow"));
+    }
+}
+
+/// The authority, this many days from now.
+fn in_days(registry: &Party, days: u64) -> Authority {
+    open(registry).with_clock(move || now() + Duration::from_secs(days * 86_400))
+}
+
+/// How many decisions of the log have their evidence.
+fn with_evidence(registry: &Party) -> usize {
+    parsed(&registry.run("audit evidence").ok().stdout)
+        .iter()
+        .filter(|it| it["evidence"].is_string())
+        .count()
 }
 
 pub(crate) fn open(registry: &Party) -> Authority {

@@ -1,6 +1,6 @@
 //! The console, in headless Chromium and over plain HTTP.
 
-mod browser;
+pub(crate) mod browser;
 mod journeys;
 mod mandates;
 mod public;

@@ -10,6 +10,7 @@ mod guide;
 mod language;
 mod motions;
 mod parties;
+mod published;
 mod rebind;
 mod removed;
 mod restores;

@@ -28,6 +28,18 @@ fn the_regulators_guide_runs_on_from_the_quick_start() {
 }
 
 #[test]
+fn the_guides_on_witnesses_retention_emergencies_and_filings_run_on_from_the_quick_start() {
+    let (Some(_), Some(_)) = (program("curl"), program("jq")) else { return };
+    let readme = page("README.md");
+    let guides = ["witnesses", "emergencies", "retention", "validators", "filings"]
+        .map(|it| page(&format!("docs/{it}.md")));
+    let mut steps = blocks(&readme, "sh");
+    steps.pop();
+    steps.extend(guides.iter().flat_map(|it| blocks(it, "sh")));
+    World::new().follow(&steps);
+}
+
+#[test]
 fn each_shell_gets_a_completion_script_and_bash_completes_with_its_own() {
     let world = World::new();
     for shell in ["zsh", "fish", "powershell", "elvish"] {

@@ -32,7 +32,7 @@ impl World {
         String::from_utf8(ran.stdout).unwrap()
     }
 
-    /// Runs these `sh` blocks as one script, but for `cargo`, with port 8080 swapped for a free one.
+    /// Runs these `sh` blocks as one script, but for `cargo`, with ports 8080 and 7380 swapped for free ones.
     ///
     /// A command that ends in ` # TEXT` may fail, and must print that text. One that ends in `&` is
     /// a server, and is waited for.
@@ -41,11 +41,16 @@ impl World {
         let lines = joined.lines().filter(|line| !line.starts_with("cargo "));
         let script = lines.map(|line| match line.split_once(" # ") {
             Some((command, said)) => format!("{{ {command} || true; }} 2>&1 | grep -F '{said}'\n"),
-            None if line.ends_with('&') => format!(
-                "{line}\nfor _ in {{1..600}}; do (: </dev/tcp/127.0.0.1/8080) 2>/dev/null && break; sleep 0.1; done\n"
-            ),
+            None if line.ends_with('&') => {
+                let port = if line.contains("7380") { 7380 } else { 8080 };
+                format!("{line}\nfor _ in {{1..600}}; do (: </dev/tcp/127.0.0.1/{port}) 2>/dev/null && break; sleep 0.1; done\n")
+            }
             None => format!("{line}\n"),
         });
-        self.bash(&script.collect::<String>().replace("8080", &free_port().to_string()))
+        let [authority, witness] = [(); 2].map(|()| free_port().to_string());
+        let parts = Vec::from_iter(
+            script.collect::<String>().split("8080").map(|it| it.replace("7380", &witness)),
+        );
+        self.bash(&parts.join(&authority))
     }
 }

@@ -55,9 +55,9 @@ fn statements_in(folder: &Path) -> Vec<String> {
             // `select_issued!` puts the two halves together.
             let is_read = |table: &&str| source.contains(&format!("FROM {table} \""));
             let table =
-                ["invitations", "requests"].into_iter().find(is_read).unwrap_or("credentials");
+                ["invitations", "requests", "segments", "obligations"].into_iter().find(is_read).unwrap_or("credentials");
             let start =
-                if verb == "WHERE " { format!("SELECT id FROM {table} ") } else { String::new() };
+                if verb == "WHERE " { format!("SELECT 1 FROM {table} ") } else { String::new() };
             let opening = format!("\"{verb}");
             let rests = source.split(&opening).skip(1).map(|it| it.split('"').next().unwrap());
             // Those that `with_same_people!` and `select_found!` put together run in `batches`.

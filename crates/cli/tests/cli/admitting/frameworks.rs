@@ -65,9 +65,9 @@ fn a_steward_loads_a_framework_under_the_operators_motions_and_never_widens_thei
     let it = Office::new("cth", STEWARD);
     let wider = load_edited(&it.authority, "attributes = [\"nomination\"]", "attributes = []");
     it.admin.run(&wider).exits(1).says("your own rights");
-    it.admin.run(&load_edited(&it.authority, "version = \"1.2\"", "version = \"1.2.1\"")).ok();
+    it.admin.run(&load_edited(&it.authority, "version = \"1.3\"", "version = \"1.3.1\"")).ok();
     let second = holder(&it.authority, "second", STEWARD);
-    let load = load_edited(&it.authority, "version = \"1.2.1\"", "version = \"2\"");
+    let load = load_edited(&it.authority, "version = \"1.3.1\"", "version = \"2\"");
     assert_eq!(by_motion(&it.admin, &load, &[&it.admin]), "approval_required");
     assert_eq!(by_motion(&it.admin, &load, &[&it.admin, &second]), "done");
     it.authority.run("framework show").ok().says("version = \"2\"");

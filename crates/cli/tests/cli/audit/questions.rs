@@ -32,7 +32,7 @@ fn lineage_agent_and_territory_find_exactly_their_records() {
         "parcels/1 parcels/1/soil parcels/awa/3"
     );
     assert_eq!(found(&format!("{agent} --for {}", other.did)), "parcels/2");
-    assert_eq!(found("territory awa"), "parcels/awa territories/awa parcels/awa/3");
+    assert_eq!(found("territory awa"), "territories/awa parcels/awa territories/awa parcels/awa/3");
     assert_eq!(found("trail --outcome denied --since 2020-01-01"), "parcels/2");
     assert_eq!(found("trail --until 2020-01-01"), "");
     registry

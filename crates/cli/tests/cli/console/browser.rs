@@ -9,14 +9,14 @@ use serde_json::{Value, json};
 
 use crate::outside::{Peer, program, repository};
 
-pub(super) struct Browser(RefCell<(Child, BufReader<ChildStdout>)>);
+pub(crate) struct Browser(RefCell<(Child, BufReader<ChildStdout>)>);
 
 impl Browser {
-    pub(super) fn start() -> Option<Self> {
+    pub(crate) fn start() -> Option<Self> {
         Self::with("en-GB", true)
     }
 
-    pub(super) fn with(locale: &str, script: bool) -> Option<Self> {
+    pub(crate) fn with(locale: &str, script: bool) -> Option<Self> {
         let chromium = Peer::find("browser.js").and_then(|_| program("chromium"))?;
         let mut command = Command::new("node");
         command.arg(repository().join("tests/peers/browser.js")).arg(chromium);
@@ -28,7 +28,7 @@ impl Browser {
 
     /// The steps are in `tests/peers/browser.js`.
     #[track_caller]
-    pub(super) fn step(&self, name: &str, mut step: Value) -> Value {
+    pub(crate) fn step(&self, name: &str, mut step: Value) -> Value {
         step["step"] = name.into();
         let ((child, replies), mut line) = (&mut *self.0.borrow_mut(), String::new());
         writeln!(child.stdin.as_mut().unwrap(), "{step}").unwrap();
@@ -45,53 +45,58 @@ impl Browser {
     }
 
     #[track_caller]
-    pub(super) fn open(&self, url: &str) -> &Self {
+    pub(crate) fn open(&self, url: &str) -> &Self {
         self.then("open", json!({ "url": url }))
     }
 
     /// Clicks the link or button with this text, and waits for the next page.
     #[track_caller]
-    pub(super) fn follow(&self, text: &str) -> &Self {
+    pub(crate) fn follow(&self, text: &str) -> &Self {
         self.then("follow", json!({ "text": text }))
     }
 
     #[track_caller]
-    pub(super) fn unfold(&self, text: &str) -> &Self {
+    pub(crate) fn unfold(&self, text: &str) -> &Self {
         self.then("unfold", json!({ "text": text }))
     }
 
     /// Reaches a control with Tab, and presses Enter. `leads` says that another page follows.
     #[track_caller]
-    pub(super) fn key(&self, text: &str, leads: bool) -> &Self {
+    pub(crate) fn key(&self, text: &str, leads: bool) -> &Self {
         self.then("key", json!({ "text": text, "leads": leads }))
     }
 
     #[track_caller]
-    pub(super) fn fill(&self, name: &str, value: &str) -> &Self {
+    pub(crate) fn fill(&self, name: &str, value: &str) -> &Self {
         self.then("fill", json!({ "name": name, "value": value }))
     }
 
     /// Checks the layout at desktop and phone width, and saves both under `PROCURA_SCREENSHOTS`.
     #[track_caller]
-    pub(super) fn look(&self, name: &str) -> &Self {
+    pub(crate) fn look(&self, name: &str) -> &Self {
         self.then("look", json!({ "name": name }))
     }
 
-    pub(super) fn texts(&self, selector: &str) -> Vec<String> {
+    pub(crate) fn texts(&self, selector: &str) -> Vec<String> {
         serde_json::from_value(self.step("texts", json!({ "selector": selector }))).unwrap()
     }
 
-    pub(super) fn attributes(&self, selector: &str, name: &str) -> Vec<String> {
+    pub(crate) fn attributes(&self, selector: &str, name: &str) -> Vec<String> {
         let step = json!({ "selector": selector, "name": name });
         serde_json::from_value(self.step("attributes", step)).unwrap()
     }
 
-    pub(super) fn status(&self) -> Value {
+    /// Chooses a file with this content on the card that compares, and returns what the card says.
+    pub(crate) fn compare(&self, content: Option<&str>) -> String {
+        self.step("compare", json!({ "content": content })).as_str().unwrap().into()
+    }
+
+    pub(crate) fn status(&self) -> Value {
         self.step("status", json!({}))
     }
 
     #[track_caller]
-    pub(super) fn shows(&self, selector: &str, text: &str) -> &Self {
+    pub(crate) fn shows(&self, selector: &str, text: &str) -> &Self {
         let found = self.texts(selector);
         let page = || self.texts("main");
         assert!(found.iter().any(|it| it.contains(text)), "no {text} in {selector}: {:?}", page());

@@ -115,6 +115,13 @@ fn a_buyer_finds_a_validator_and_its_finding_and_markup_in_either_stays_text() {
     browser.shows("dd", MARKUP).shows("dt", MARKUP).shows("dd", r"\u{202e}x").look("assertion");
     assert_eq!(browser.texts("textarea")[0].trim(), assertion.trim());
 
+    authority.run(&format!("resume {}", id_of(&role))).ok();
+    let of_a_file = lab.feed("assert - --resource parcels/7", "%PDF one").ok().stdout;
+    browser.step("drop", json!({ "text": of_a_file }));
+    assert_eq!(browser.compare(None), "The file was not compared.");
+    assert_eq!(browser.compare(Some("%PDF two")), "This is another file, or it was changed.");
+    assert_eq!(browser.compare(Some("%PDF one")), "This is that very file.");
+
     let diploma = json!({
         "@context": ["https://www.w3.org/ns/credentials/v2"],
         "type": ["VerifiableCredential"],

@@ -6,7 +6,7 @@ use crate::cooperative::{SUBMITTER, id_of};
 use crate::world::{Server, World, at_once, free_port};
 
 /// Each step, with the role that takes it.
-const STEPS: [(&str, &str); 10] = [
+pub(super) const STEPS: [(&str, &str); 10] = [
     ("supply:upload", "scm_analyst"),
     ("cip:submit", "carbon_officer"),
     ("cip:check", "data_steward"),

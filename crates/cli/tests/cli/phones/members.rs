@@ -157,3 +157,35 @@ fn the_wallet_opens_with_no_connection_and_says_what_was_not_sent() {
     phone.shows("no connection").look_in_both("offline");
     phone.tap("My agents").tap("Helper").shows("Read a farm's data");
 }
+
+#[test]
+fn a_member_sees_a_flag_withdraws_their_consent_and_asks_for_deletion() {
+    let Some(chromium) = Chromium::start() else { return };
+    let (world, authority, _server) = serving("cth");
+    let phone = joined(&chromium, &authority, crate::cooperative::SUBMITTER).0;
+    let lab = crate::world::holder(
+        &authority,
+        "lab",
+        "--role validator --attr accreditation=a --attr scope=soil",
+    );
+    let facts = format!(
+        "--fact owner={} --fact assignee={} --fact scope=soil --fact territory=none",
+        phone.did(),
+        lab.did
+    );
+    authority.run(&format!("resource set parcels/7 {facts}")).ok();
+    assert_eq!(lab.evaluate("--action data:flag --resource parcels/7"), "allow");
+
+    phone.update().tap("My data").shows("Marked as doubtful").look_in_both("owned");
+    phone.tap("Withdraw my consent").tap("Confirm").shows("Withdrawn");
+    assert_eq!(lab.evaluate("--action data:read --resource parcels/7"), "consent_blocked");
+    phone.tap("Ask for its deletion").tap("Confirm").shows("Your request is on record.");
+    let request = authority.run("deletion list --json").ok().json()[0]["request"].clone();
+    authority.run(&format!("deletion confirm {}", request.as_str().unwrap())).ok();
+    phone
+        .tap("Home")
+        .tap("My data")
+        .shows("Done")
+        .save("Save the receipt", &world.path("receipt.json"));
+    world.stranger().run("verify receipt.json").ok();
+}

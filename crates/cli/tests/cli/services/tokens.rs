@@ -226,9 +226,9 @@ fn only_a_fresh_presentation_signed_for_the_purpose_buys_a_token_or_a_list_of_ho
         actions(&held["holdings"]),
         json!(["data:read", "data:request_deletion", "data:submit", "evidence:attach"])
     );
-    // The other two are under a separation of duties.
+    // Two are under a separation of duties, and only a decision opens a request for deletion.
     let claims = claims_of(reply["access_token"].as_str().unwrap());
-    assert_eq!(actions(&claims["grants"]), json!(["data:read", "data:request_deletion"]));
+    assert_eq!(actions(&claims["grants"]), json!(["data:read"]));
 
     let counted = cooperative.world.wallet("counted");
     cooperative.member.delegate(&counted, "--allow data:read=parcels/** --uses 3");

@@ -58,6 +58,8 @@ pub(super) struct Since {
     pub rebound: Vec<(Key, Key)>,
     pub consent: Option<Option<Change>>,
     pub is_regranted: bool,
+    pub frozen: BTreeSet<usize>,
+    pub has_withdrawn: bool,
 }
 
 #[derive(Debug, Clone, PartialEq, Default)]
@@ -76,6 +78,8 @@ pub(super) struct Model {
     pub is_short: bool,
     pub may_write: bool,
     pub consent: Consent,
+    pub frozen: BTreeSet<usize>,
+    pub has_withdrawn: bool,
     pub rotations: usize,
     pub authority_key: usize,
     pub dropped_keys: BTreeSet<usize>,
@@ -252,6 +256,11 @@ impl Model {
                 Question::ReadOtherTenant => false,
                 _ if root.kind == Kind::Role(Role::Sovereign) => question == Question::Read,
                 Question::Read => true,
+                Question::Inspect => {
+                    self.papers[paper].kind == Kind::Role(Role::Lab)
+                        && (!self.has_withdrawn || root.holder == self.current(PEOPLE[1]))
+                }
+                Question::Write if self.frozen.contains(&root.tenant) => false,
                 Question::Write => is_member && self.may_write && self.papers[paper].may_write,
                 Question::EditOwn => {
                     is_member && self.keys_of(root.holder).iter().any(|it| PEOPLE.contains(it))
@@ -380,7 +389,23 @@ impl Model {
             Step::Load { is_short, may_write } => {
                 (self.is_short, self.may_write) = (is_short, may_write)
             }
-            Step::Erase { .. } => {}
+            Step::Erase { .. } | Step::Archive | Step::Expire => {}
+            Step::Freeze { tenant, is_frozen: true } => {
+                if self.frozen.insert(tenant) {
+                    self.since.frozen.insert(tenant);
+                }
+            }
+            Step::Freeze { tenant, is_frozen: false } => {
+                need(self.frozen.remove(&tenant))?;
+                self.since.frozen.remove(&tenant);
+            }
+            Step::Withdraw => {
+                let owner = self.current(PEOPLE[1]);
+                need(self.papers.iter().any(|it| {
+                    matches!(it.kind, Kind::Role(_)) && it.holder == owner && !it.is_lost
+                }))?;
+                self.since.has_withdrawn |= !std::mem::replace(&mut self.has_withdrawn, true);
+            }
             Step::Backup => {
                 (self.backup, self.since) = (None, Since::default());
                 self.backup = Some(Box::new(self.clone()));

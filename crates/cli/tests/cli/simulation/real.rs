@@ -2,6 +2,7 @@
 
 mod admin;
 mod asking;
+mod keeping;
 mod voting;
 
 use std::cell::RefCell;
@@ -39,6 +40,8 @@ thread_local! {
 
 pub(super) struct Real {
     folder: TempDir,
+    /// It outlasts a restore.
+    archive: TempDir,
     config: Config,
     authority: Authority,
     clock: Arc<AtomicI64>,
@@ -103,6 +106,7 @@ impl Real {
         let (retired, papers, at_backup, admin, secrets) = Default::default();
         let mut real = Self {
             folder,
+            archive: tempfile::tempdir().unwrap(),
             config,
             authority,
             clock,
@@ -370,6 +374,10 @@ impl Real {
                 authority.load_framework(&Framework::parse(&source).unwrap(), &[])?;
             }
             Step::Erase { who } => _ = authority.erase(&self.did(who))?,
+            Step::Freeze { tenant, is_frozen } => self.freeze(tenant, is_frozen)?,
+            Step::Withdraw => self.withdraw(model.current(PEOPLE[1]))?,
+            Step::Archive => self.archive()?,
+            Step::Expire => self.expire()?,
             Step::Backup => {
                 drop(std::fs::remove_file(self.folder.path().join("backup")));
                 authority.back_up(&self.folder.path().join("backup"))?;
@@ -481,6 +489,7 @@ impl Real {
             Question::Read => ("read", inside(root.tenant, "report")),
             Question::Write => ("write", inside(root.tenant, "report")),
             Question::EditOwn => ("edit", inside(root.tenant, &format!("of-{first_key}"))),
+            Question::Inspect => ("inspect", inside(root.tenant, "of-1")),
             Question::ReadLand => ("read", inside(root.tenant, "land")),
             Question::ReadOtherTenant => ("read", inside(1 - root.tenant, "report")),
         };

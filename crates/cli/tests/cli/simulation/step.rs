@@ -53,11 +53,13 @@ pub(super) enum Question {
     EditOwn,
     ReadLand,
     ReadOtherTenant,
+    /// On what the second person owns.
+    Inspect,
 }
 
 impl Question {
-    pub(super) const ALL: [Self; 4] =
-        [Self::Write, Self::EditOwn, Self::ReadLand, Self::ReadOtherTenant];
+    pub(super) const ALL: [Self; 5] =
+        [Self::Inspect, Self::Write, Self::EditOwn, Self::ReadLand, Self::ReadOtherTenant];
 }
 
 /// A `paper` is any number, until the step is [resolved](Step::resolved).
@@ -131,6 +133,16 @@ pub(super) enum Step {
     Erase {
         who: Key,
     },
+    /// Of writing in one tenant.
+    Freeze {
+        tenant: usize,
+        is_frozen: bool,
+    },
+    /// The second person withdraws their own consent.
+    Withdraw,
+    Archive,
+    /// The evidence that is a day old is erased.
+    Expire,
     Backup,
     Restore {
         with_log: bool,
@@ -233,7 +245,7 @@ fn any_step(rng: &mut Rng, people: &[Key], tenants: usize, is_early: bool) -> St
         Votes { seats: [(); 3].map(|()| rng.u8(..5) > 0), by_retired_key: rng.u8(..4) == 0 };
     let (one, other, days) = (rng.bool(), rng.bool(), if rng.u8(..4) == 0 { 20 } else { 90 });
     let issue = |issuer, to, role| Step::Issue { issuer, to, role, tenant, days, votes };
-    match if is_early { rng.u8(..14) } else { rng.u8(..116) } {
+    match if is_early { rng.u8(..14) } else { rng.u8(..130) } {
         0..=7 => issue(AUTHORITY, person, if one { Role::Member } else { Role::Lab }),
         8..=11 => issue(OUTSIDER, person, if one { Role::Member } else { Role::Lab }),
         12..=14 => issue(COMMUNITY, SECRETARIES[usize::from(one && other)], Role::Sovereign),
@@ -289,6 +301,10 @@ fn any_step(rng: &mut Rng, people: &[Key], tenants: usize, is_early: bool) -> St
         97..=99 => Step::Restore { with_log: one || other },
         100..=104 => Step::Invite { role: if one { Role::Member } else { Role::Lab } },
         105..=111 => Step::Join { invitation: paper, to: person },
+        112..=117 => Step::Freeze { tenant, is_frozen: one || other },
+        118..=120 => Step::Withdraw,
+        121..=123 => Step::Archive,
+        124..=125 => Step::Expire,
         _ => Step::Wait { seconds: rng.choice([1200, 1200, 11 * DAY, 37 * DAY]).unwrap() },
     }
 }

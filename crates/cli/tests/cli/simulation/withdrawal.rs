@@ -346,6 +346,8 @@ impl Model {
                 self.papers[index].holds.extend(&then.holds);
             }
         }
+        self.frozen.extend(&later.since.frozen);
+        self.has_withdrawn |= later.since.has_withdrawn;
         self.holds.extend(&later.holds);
         self.bars.extend(&later.bars);
         self.offboarded.extend(&later.since.offboarded);

@@ -66,7 +66,7 @@ impl Checkpoint {
             return Ok(mailed.checkpoint);
         }
         Err(Denial::new(Code::BadProof, format!("the checkpoint is not signed by {}", signer.id()))
-            .advising("It was changed, or `--signer` is not the authority's DID."))
+            .advising("It was changed, or `--signer` is not the authority's DID. If its key has been dropped since, give a `--did-document` that you kept from then."))
     }
 }
 

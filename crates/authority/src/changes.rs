@@ -22,6 +22,7 @@ mod offers;
 pub(crate) mod ordinary;
 mod owners;
 pub(crate) mod parties;
+mod patches;
 pub(crate) mod path;
 pub(crate) mod rebinding;
 pub(crate) mod register;

@@ -5,6 +5,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError, RwLock};
 use std::time::{Duration, SystemTime};
 
 use procura_policy::Motion;
+use procura_policy::{Code, Denial};
 use procura_resolver::{Http, Resolver};
 use procura_store::{Flight, Store, Tx};
 use procura_vc::{Did, DidDocument, Pinned, Resolve, Signer, Timestamp};
@@ -14,6 +15,7 @@ use crate::config::Config;
 use crate::consent::mirrors::{Mirrors, ReadState};
 use crate::credentials::lists::{SeenLists, SignedLists};
 use crate::error::Error;
+use crate::governance::Gap;
 use crate::governance::tables::Setting;
 use crate::keys::Keys;
 use crate::pins::Pins;
@@ -189,7 +191,14 @@ impl Deployment {
         then: Option<Timestamp>,
     ) -> Result<Arc<str>, Error> {
         let now = self.now();
-        self.read(|tx| self.signed_lists.get(tx.db, (tx.config, &tx.rules.signer), name, now, then))
+        self.read(|tx| {
+            if let Some(why) = then.map(|it| Gap::doubt_at(tx.db, it)).transpose()?.flatten() {
+                return Err(Denial::new(Code::StatusUnknown, why)
+                    .advising("Ask about another time, or use an export from before the restore.")
+                    .into());
+            }
+            self.signed_lists.get(tx.db, (tx.config, &tx.rules.signer), name, now, then)
+        })
     }
 
     pub(crate) fn pinned(&self) -> Result<Arc<Pinned>, Error> {

@@ -3,11 +3,13 @@
 mod approvers;
 mod board;
 mod freezes;
+mod gaps;
 mod retention;
 pub(crate) mod seats;
 pub(crate) mod tables;
 
 pub(crate) use approvers::Approvers;
 pub use board::{Board, Recovery};
-pub(crate) use freezes::Placed;
-pub(crate) use retention::{LegalHold, LegalHolds, Retention};
+pub(crate) use freezes::{Level, Placed};
+pub(crate) use gaps::Gap;
+pub(crate) use retention::{LegalHold, LegalHolds, Retention, owned_by};

@@ -257,6 +257,12 @@ impl Exports {
             let checked = check(path, checkpoints.clone(), |line| {
                 let entry = Entry::read(line)?;
                 reach = reach.max(Some(entry.at));
+                if entry.event == "Configuration" && entry.text("action") == "authority:restore" {
+                    note(format!(
+                        "{origin} was restored from a backup at {}, and may lack records from before that.",
+                        entry.at
+                    ));
+                }
                 take(&entry);
                 Ok(())
             })?;

@@ -67,6 +67,9 @@ pub fn check(zip: &[u8], dids: &dyn Resolve, now: Timestamp) -> Result<Checked, 
         signed_files: Vec::new(),
         warnings: Vec::new(),
     };
+    for (from, to) in &manifest.gaps {
+        checked.warnings.push(format!("the authority lost its records from {from} to {to} in a restore, so steps and findings of that time are missing"));
+    }
     check_steps(&mut checked, &files)?;
     for finding in &manifest.findings {
         check_finding(&mut checked, finding, &files, dids)?;

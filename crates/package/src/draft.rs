@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use procura_audit::Entry;
 use procura_audit::merkle::Hash;
 use procura_policy::{ConsentCredential, Denial, Framework};
+use procura_vc::Timestamp;
 use procura_vc::{Did, Digest, Signer};
 use serde_json::{Value, json};
 
@@ -40,6 +41,7 @@ impl Draft {
             findings: Vec::new(),
             consents: Vec::new(),
             steps: Vec::new(),
+            gaps: Vec::new(),
             files: BTreeMap::new(),
         };
         let files =
@@ -69,6 +71,11 @@ impl Draft {
         let name = format!("consents/{}.json", self.manifest.consents.len() + 1);
         let file = self.add_file(name, format!("{:#}\n", consent.secured.to_json()));
         self.manifest.consents.push(Consent::of(consent, file));
+    }
+
+    /// Says that the records of this stretch of time were lost.
+    pub fn add_gap(&mut self, from: Timestamp, to: Timestamp) {
+        self.manifest.gaps.push((from, to));
     }
 
     fn add_file(&mut self, name: String, text: String) -> String {

@@ -33,6 +33,8 @@ pub struct Manifest {
     pub consents: Vec<Consent>,
     /// What was done, oldest first. The last is the decision to make this package.
     pub steps: Vec<Step>,
+    /// The start and end of each stretch of time whose records the authority lost in a restore.
+    pub gaps: Vec<(Timestamp, Timestamp)>,
     pub(crate) files: BTreeMap<String, Digest>,
 }
 

@@ -65,6 +65,9 @@ pub(crate) fn page(manifest: &Manifest, titles: &BTreeMap<String, String>) -> St
                 }
                 p { "This page says how things stood then, and proves nothing by itself. To check it and all that it rests on, run "
                     code { "procura verify PACKAGE.zip --issuer DID" } " with the authority's DID from a source that you trust." }
+                @for (from, to) in &manifest.gaps {
+                    p.bad { "The authority was restored from a backup. Any step or finding from " (time(*from)) " to " (time(*to)) " was lost, and is missing here." }
+                }
                 h2 { "Findings" }
                 @if manifest.findings.is_empty() { p { "No finding is on record." } }
                 @for it in &manifest.findings { (finding(it)) }
@@ -115,6 +118,12 @@ fn finding(it: &Finding) -> Markup {
     let role = &it.accreditation;
     let written =
         |value: &Value| text(&value.as_str().map_or_else(|| value.to_string(), String::from));
+    let member = |file: &Value, name| file.get(name).map(written).unwrap_or_default();
+    let attached =
+        it.subject.as_ref().and_then(|it| it.pointer("/finding/attachments")?.as_array());
+    let files = attached
+        .filter(|all| all.iter().all(|it| it.get("sha256").is_some()))
+        .map_or(&[][..], Vec::as_slice);
     html! {
         section {
             h3 { "On " (it.resource) ", " (time(it.signed)) }
@@ -133,7 +142,11 @@ fn finding(it: &Finding) -> Markup {
                 None => p { "Its content was not given to the authority, which keeps no copy." },
                 Some(Value::Object(members)) => {
                     h4 { "It says" }
-                    dl { @for (name, value) in members { dt { code { (text(name)) } } dd { (written(value)) } } }
+                    dl { @for (name, value) in members.iter().filter(|(name, _)| files.is_empty() || *name != "attachments") { dt { code { (text(name)) } } dd { (written(value)) } } }
+                    @if !files.is_empty() {
+                        p { "It signs these files, which are not in the package. Compare your copy with " code { "procura verify PACKAGE.zip --attachment FILE" } "." }
+                        dl { @for file in files { dt { (member(file, "fileName")) } dd { "SHA-256 " code { (member(file, "sha256")) } } } }
+                    }
                 },
                 Some(other) => p { "It says: " (written(other)) },
             }

@@ -87,7 +87,7 @@ pub(crate) fn run(
         }
         Task::Freeze { freeze, reason } => emergencies::freeze(tx, freeze, reason)?,
         Task::Unfreeze { freeze } => emergencies::unfreeze(tx, freeze)?,
-        Task::Ratify { id } => emergencies::ratify(tx, id)?,
+        Task::Ratify { id } => super::patches::ratify(tx, id)?,
         Task::Retain { tenant, term: kept } => {
             retention::set_period(tx, tenant.as_deref(), term(kept)?)?
         }
@@ -113,7 +113,7 @@ fn list(tx: &Transaction<'_>, of: &Listed, after: Option<&str>) -> Result<Value,
     let (items, next) = match of {
         Listed::Freezes => (emergencies::list(tx)?, None),
         Listed::Retention => (vec![retention::show(tx)?], None),
-        Listed::Patches => emergencies::patches(tx, after.unwrap_or_default(), lists::MOST)?,
+        Listed::Patches => super::patches::patches(tx, after.unwrap_or_default(), lists::MOST)?,
         Listed::Deletions => deletions::page(tx, after.unwrap_or_default(), lists::MOST)?,
         _ => return lists::page(tx, of, after),
     };

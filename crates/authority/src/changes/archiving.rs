@@ -112,7 +112,11 @@ pub(crate) fn run(deployment: &Deployment, age: Term) -> Result<Archived, Error>
 
 pub(crate) fn check(deployment: &Deployment) -> Result<Archived, Error> {
     deployment.rules()?.archive.place()?;
-    with_mover(deployment, |mover| mover.check())
+    with_mover(deployment, |mover| {
+        let strays = mover
+            .strays(deployment.did.as_str(), &deployment.store.read(log::tables::all_logs)?)?;
+        Ok(Archived { strays, ..mover.check()? })
+    })
 }
 
 /// Deletes erased evidence from the archive. Returns how many decisions lost theirs there.

@@ -1,6 +1,9 @@
 //! An owner's request for deletion: opening it, hearing from the services, and the receipt.
 
+use std::collections::BTreeSet;
+
 use procura_audit::{Agents, Event};
+use procura_policy::Facts;
 use procura_policy::{Denial, Resource};
 use procura_vc::text::quoted;
 use procura_vc::{CREDENTIALS_V2, Did, ProofOptions};
@@ -12,6 +15,7 @@ use crate::error::Error;
 use crate::governance::LegalHolds;
 use crate::obligations::{Answer, Kind, OPERATOR, Obligation, Outcome, tables};
 use crate::people;
+use crate::resources::{self, Register};
 use crate::services::Service;
 use crate::transaction::Transaction;
 
@@ -42,6 +46,13 @@ pub(super) fn open(
             format!("{MOST_OPEN} of this owner's requests are open"),
             "Ask for the folder that holds the rest, once some are answered.",
         ));
+    }
+    if let [first, more @ ..] =
+        of_others(tx, resource, &people::dids_over_time(tx.db, owner)?)?.as_slice()
+    {
+        let more =
+            if more.is_empty() { String::new() } else { format!(" and {} more", more.len()) };
+        tx.warn(format!("The register gives {first}{more} to someone else. Services are told to delete only this owner's data."));
     }
     let mut record = tx.record(Event::Configuration, "deletion:open")?;
     record.agents = asker.cloned().map(Agents::alone).or(record.agents);
@@ -75,15 +86,44 @@ pub(super) fn of_owner(tx: &Transaction<'_>, owner: &Did) -> Result<Vec<Obligati
 
 /// What a service is still to answer. A request under a legal hold waits until that is released.
 pub(crate) fn waiting_for(tx: &Transaction<'_>, service: &Service) -> Result<Value, Error> {
-    let (holds, mut items) = (LegalHolds::read(tx.db)?, Vec::new());
+    let (holds, mut items) = (LegalHolds::read(tx.db, tx.framework())?, Vec::new());
     let is_waiting = |it: &Obligation| {
-        matches!(it.answers.get(&service.name), Some(None)) && !is_held(&holds, it)
+        matches!(it.answers.get(&service.name), Some(None))
+            && service.resources.is_in_line_with(&it.resource.clone().into())
+            && !is_held(&holds, it)
     };
     for it in tables::open(tx.db)?.into_iter().filter(is_waiting).take(MOST_AT_ONCE) {
         let owner = people::dids_over_time(tx.db, &it.party)?;
-        items.push(json!({ "id": it.id, "resource": it.resource, "owner": owner, "asked": it.created, "due": it.due }));
+        let except = of_others(tx, &it.resource, &owner)?;
+        items.push(json!({ "id": it.id, "resource": it.resource, "except": except, "owner": owner, "asked": it.created, "due": it.due }));
     }
     Ok(json!({ "deletions": items }))
+}
+
+/// The paths at or beneath the resource that the register gives to someone else.
+fn of_others(
+    tx: &Transaction<'_>,
+    resource: &Resource,
+    owner: &BTreeSet<Did>,
+) -> Result<Vec<Resource>, Error> {
+    let (Ok(rules), mut found) = (tx.framework().owners(), Vec::new()) else {
+        return Ok(Vec::new());
+    };
+    let is_anothers = |facts: Facts| {
+        facts.get(&rules.fact).is_some()
+            && !facts.values(&rules.fact).any(|it| owner.iter().any(|did| did.as_str() == it))
+    };
+    if is_anothers(Register::read(tx.db, resource)?.facts) {
+        found.push(resource.clone());
+    }
+    for path in
+        resources::tables::page_of_paths(tx.db, Some(resource), resource.as_str(), u32::MAX)?
+    {
+        if is_anothers(resources::tables::own_facts(tx.db, &path)?) {
+            found.push(path);
+        }
+    }
+    Ok(found)
 }
 
 /// Takes the answer for one `holder`. The service gives its own, and the operator anyone's.
@@ -121,10 +161,16 @@ pub(crate) fn confirm(
         }
         None => {
             return Err(Error::forbidden(
-                format!("{} was not asked", quoted(holder)),
+                format!(
+                    "{} was not asked",
+                    if holder == OPERATOR { "the operator".into() } else { quoted(holder) }
+                ),
                 format!("Name one that is still to answer with `--service`: {waiting}."),
             ));
         }
+    }
+    if outcome == Outcome::Deleted && is_held(&LegalHolds::read(tx.db, tx.framework())?, &request) {
+        tx.warn("A legal hold covers this data. The answer is recorded, since it says what has been done.");
     }
     if request.answers.values().all(Option::is_some) {
         request.closed = Some(tx.now);
@@ -177,7 +223,7 @@ fn describe(tx: &Transaction<'_>, holds: &LegalHolds, it: &Obligation) -> Value 
 
 /// How the request stands, with the authority's signature on that as its `receipt`.
 pub(super) fn with_receipt(tx: &Transaction<'_>, request: &Obligation) -> Result<Value, Error> {
-    let mut shown = describe(tx, &LegalHolds::read(tx.db)?, request);
+    let mut shown = describe(tx, &LegalHolds::read(tx.db, tx.framework())?, request);
     let receipt = json!({
         "@context": [CREDENTIALS_V2, { "@vocab": "https://w3id.org/procura/deletion#" }],
         "type": ["VerifiableCredential", "DeletionReceipt"],

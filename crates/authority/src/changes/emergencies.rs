@@ -1,18 +1,24 @@
-//! Placing and lifting freezes, and ratifying emergency patches.
+//! Placing and lifting freezes.
+
+use std::ops::ControlFlow;
 
 use procura_audit::Event;
+use procura_audit::{Filter, Record};
+use procura_policy::framework::NO_TERRITORY;
 use procura_policy::framework::{FreezeRight, Tenancy};
 use procura_policy::{Action, Denial, Freeze, Pattern, Resource};
-use procura_vc::text::quoted;
 use procura_vc::{Digest, Term};
 use serde_json::{Value, json};
 
 use super::motions;
 use crate::error::Error;
+use crate::governance::Level;
 use crate::governance::Placed;
 use crate::governance::tables::{self, Setting};
+use crate::log::{self, alerts::Alert};
 use crate::obligations::{self, Kind, Obligation};
 use crate::people::Admin;
+use crate::resources;
 use crate::transaction::Transaction;
 
 /// Every decision is compared with each.
@@ -41,9 +47,8 @@ pub(super) fn freeze(tx: &Transaction<'_>, asked: &Freeze, reason: &str) -> Resu
     if let Some(right) = right.filter(|_| freeze.actions.is_empty()) {
         freeze.actions = right.stops.actions().collect();
     }
-    let by = tx.admin().map(|it| it.did().clone());
-    // The operator's own stands beside a role's, since only the operator can lift it.
-    if tx.rules.freezes.iter().any(|it| it.freeze == freeze && (it.by.is_none() || by.is_some())) {
+    let (by, level) = (tx.admin().map(|it| it.did().clone()), level_of(tx));
+    if tx.rules.freezes.iter().any(|it| it.freeze == freeze && it.level == level) {
         return Ok(json!({ "changed": [] }));
     }
     if tx.rules.freezes.len() >= MOST_FREEZES && by.is_some() {
@@ -55,14 +60,76 @@ pub(super) fn freeze(tx: &Transaction<'_>, asked: &Freeze, reason: &str) -> Resu
     if let Some(right) = right {
         approve(tx, &right.action, &json!({ "freeze": freeze, "reason": reason }))?;
     }
-    tx.warn("Access tokens that were given before this work until they end, unless their service introspects them.");
-    place(tx, Placed { freeze: freeze.clone(), by, at: tx.now, reason: reason.into() })?;
+    warn_of_limits(tx, &freeze)?;
+    place(tx, Placed { freeze: freeze.clone(), by, level, at: tx.now, reason: reason.into() })?;
     let patch = tx
         .framework()
         .emergency_patch()
         .filter(|(action, _)| right.is_some_and(|it| it.action == *action));
     patch.map(|(_, term)| open_patch(tx, &freeze, *term)).transpose()?;
     Ok(json!({ "changed": [freeze] }))
+}
+
+fn level_of(tx: &Transaction<'_>) -> Level {
+    match tx.admin().map(Admin::tenant) {
+        Some(Some(_)) => Level::Tenant,
+        Some(None) => Level::Role,
+        None => Level::Operator,
+    }
+}
+
+/// Says what goes on in spite of a freeze.
+fn warn_of_limits(tx: &Transaction<'_>, freeze: &Freeze) -> Result<(), Error> {
+    let framework = tx.framework();
+    let kept = Vec::from_iter(
+        framework
+            .actions()
+            .actions()
+            .filter(|it| !framework.can_freeze(it))
+            .map(|it| it.to_string()),
+    );
+    if freeze.actions.is_empty() && !kept.is_empty() {
+        tx.warn(format!("These actions are never frozen: {}.", kept.join(", ")));
+    }
+    let mut rights =
+        framework.administration().iter().map(|it| &it.action).chain(framework.load_needs());
+    if let Some(right) = rights.find(|it| freeze.actions.contains(*it)) {
+        tx.warn(format!("This stops decisions on {right}, and not the changes that admins make with it. To stop an admin, suspend their role."));
+    }
+    if let Some(top) = freeze.top() {
+        match framework.consent().is_some_and(|it| top.as_str().split('/').next() == Some(it.resource.as_str())) {
+            true => tx.warn("This does not stop a territory's data under other paths. Freeze those, or have its consent suspended."),
+            false => warn_if_unknown(tx, &top)?,
+        }
+    }
+    tx.warn("Access tokens that were given before this work until they end, unless their service introspects them.");
+    Ok(())
+}
+
+/// A mistyped path would give a false sense of safety.
+pub(super) fn warn_if_unknown(tx: &Transaction<'_>, path: &Resource) -> Result<(), Error> {
+    let (tenant, mut filter) = (tx.framework().tenant_of(path), Filter::default());
+    filter.resource = Some(path.clone());
+    let mut is_known = match tenant {
+        Some(tenant) => log::tables::size(tx.db, tenant)? > 0,
+        None => {
+            tx.framework().root_of("any").is_ok_and(|it| it.is_within(path))
+                || !resources::Register::read(tx.db, path)?.facts.is_empty()
+                || !resources::tables::page_of_paths(tx.db, Some(path), "", 1)?.is_empty()
+        }
+    };
+    if !is_known && tenant.is_none() {
+        // An archive that cannot be read must not stop a freeze.
+        let read = tx.reader(None).each(&filter, |_| {
+            is_known = true;
+            Ok(ControlFlow::Break(()))
+        });
+        is_known |= read.is_err();
+    }
+    if !is_known {
+        tx.warn(format!("Nothing is on record about {path} yet. Check its spelling."));
+    }
+    Ok(())
 }
 
 pub(super) fn unfreeze(tx: &Transaction<'_>, asked: &Freeze) -> Result<Value, Error> {
@@ -72,7 +139,11 @@ pub(super) fn unfreeze(tx: &Transaction<'_>, asked: &Freeze) -> Result<Value, Er
     };
     let (mut lifted, mut refusal) = (Vec::new(), None);
     tx.admin().map(|admin| right_of(tx, admin, asked)).transpose()?;
-    for placed in tx.rules.freezes.iter().filter(is_meant) {
+    // Whoever has a freeze of their own there lifts only that, and can then lift a lower one.
+    let has_own = tx.rules.freezes.iter().filter(is_meant).any(|it| it.level == level_of(tx));
+    for placed in
+        tx.rules.freezes.iter().filter(is_meant).filter(|it| !has_own || it.level == level_of(tx))
+    {
         let Some(admin) = tx.admin() else {
             lifted.push(placed);
             continue;
@@ -80,14 +151,14 @@ pub(super) fn unfreeze(tx: &Transaction<'_>, asked: &Freeze) -> Result<Value, Er
         let right = right_of(tx, admin, &placed.freeze)
             .ok()
             .filter(|it| it.stops.is_empty() || !placed.freeze.actions.is_empty());
-        match right.filter(|_| placed.by.is_some()) {
+        match right.filter(|_| placed.level <= level_of(tx)) {
             Some(right) => {
                 approve(tx, &right.action, &json!({ "unfreeze": placed.freeze }))?;
                 lifted.push(placed);
             }
             None => {
                 refusal = Some(format!(
-                    "the freeze of {} is the operator's, or beyond this role",
+                    "the freeze of {} was placed from above, or is beyond this role",
                     placed.freeze
                 ))
             }
@@ -97,31 +168,33 @@ pub(super) fn unfreeze(tx: &Transaction<'_>, asked: &Freeze) -> Result<Value, Er
         (true, Some(why)) => return Err(Error::forbidden(why, "Ask the operator.")),
         (true, None) => {
             return Err(Error::NotFound(format!(
-                "no freeze of {asked} stands; `procura freeze --list` shows each"
+                "no freeze of exactly {asked} stands; one is lifted whole, and `procura freeze --list` shows each"
             )));
         }
-        (false, _) => lifted.iter().try_for_each(|it| lift(tx, &it.freeze, it.by.is_none()))?,
+        (false, _) => lifted.iter().try_for_each(|it| lift(tx, &it.freeze, it.level))?,
     }
     let is_in_the_way = |it: &&Placed| {
         it.freeze.pattern.is_in_line_with(&asked.pattern)
             && tx.admin().is_none_or(|admin| reaches(tx, admin, &it.freeze.pattern))
     };
-    standing(tx)?
-        .iter()
-        .filter(is_in_the_way)
-        .for_each(|it| tx.warn(format!("The freeze of {} still stands.", it.freeze)));
+    if let Some(other) = standing(tx)?.iter().find(is_in_the_way) {
+        tx.warn(format!(
+            "The freeze of {} still stands. `procura freeze --list` shows each.",
+            other.freeze
+        ));
+    }
     Ok(json!({ "changed": Vec::from_iter(lifted.iter().map(|it| &it.freeze)) }))
 }
 
 /// The freezes that bear on the asker's tenant. A reason is shown only to those who could have placed it.
 pub(super) fn list(tx: &Transaction<'_>) -> Result<Vec<Value>, Error> {
     let mut items = Vec::new();
-    for Placed { freeze, by, at, reason } in &tx.rules.freezes {
+    for Placed { freeze, by, level, at, reason } in &tx.rules.freezes {
         let home =
             tx.admin().and_then(Admin::tenant).map(|it| tx.framework().root_of(it)).transpose()?;
         let is_theirs = tx.admin().is_none_or(|admin| right_of(tx, admin, freeze).is_ok());
         if is_theirs || home.is_none_or(|it| freeze.pattern.is_in_line_with(&it.into())) {
-            items.push(json!({ "pattern": freeze.pattern, "actions": freeze.actions, "at": at, "by": by, "reason": is_theirs.then_some(reason) }));
+            items.push(json!({ "pattern": freeze.pattern, "actions": freeze.actions, "at": at, "by": by, "reason": (is_theirs && *level <= level_of(tx)).then_some(reason) }));
         }
     }
     if let Some(admin) = tx.admin().filter(|admin| rights_of(tx, admin).next().is_none()) {
@@ -138,40 +211,81 @@ fn standing(tx: &Transaction<'_>) -> Result<Vec<Placed>, Error> {
 pub(super) fn place(tx: &Transaction<'_>, placed: Placed) -> Result<(), Error> {
     tx.will("freeze", &placed.freeze);
     let all = Vec::from_iter(standing(tx)?.into_iter().chain([placed.clone()]));
-    save(tx, &all, "freeze:place", (&placed.freeze, placed.by.is_none()), Some(&placed.reason))
+    save(tx, &all, "freeze:place", (&placed.freeze, placed.level), Some(&placed.reason))
 }
 
-pub(super) fn lift(tx: &Transaction<'_>, freeze: &Freeze, is_operators: bool) -> Result<(), Error> {
+pub(super) fn lift(tx: &Transaction<'_>, freeze: &Freeze, level: Level) -> Result<(), Error> {
     tx.will("unfreeze", freeze);
     let mut all = standing(tx)?;
-    all.retain(|it| it.freeze != *freeze || it.by.is_none() != is_operators);
-    save(tx, &all, "freeze:lift", (freeze, is_operators), None)
+    all.retain(|it| it.freeze != *freeze || it.level != level);
+    save(tx, &all, "freeze:lift", (freeze, level), None)
 }
 
 fn save(
     tx: &Transaction<'_>,
     all: &[Placed],
     action: &str,
-    (freeze, is_operators): (&Freeze, bool),
+    (freeze, level): (&Freeze, Level),
     reason: Option<&str>,
 ) -> Result<(), Error> {
     tables::set(tx.db, Setting::Freezes, &json!(all))?;
     tables::touch_rules(tx.db)?;
+    let describe = |mut record: Record| {
+        let actions = Vec::from_iter(freeze.actions.iter().map(Action::as_str)).join(",");
+        record.note("pattern", Some(&freeze.pattern));
+        record.note("actions", Some(actions).filter(|it| !it.is_empty()));
+        record.note("alert", Some(Alert::Freeze));
+        record
+    };
+    let mut record = describe(record_at_top(tx, action, freeze)?);
+    record.note("placer", json!(level).as_str());
+    record.note("reasonDigest", reason.map(Digest::of));
+    tx.append(&record)?;
+    for place in others_affected(tx, freeze, &record)? {
+        let mut warning = describe(tx.record(Event::Warning, action)?);
+        // A tenant's log names no outsider.
+        warning.agents = None;
+        tx.place(&mut warning, &place)?;
+        tx.append(&warning)?;
+    }
+    Ok(())
+}
+
+fn record_at_top(tx: &Transaction<'_>, action: &str, freeze: &Freeze) -> Result<Record, Error> {
     let mut record = tx.record(Event::Configuration, action)?;
     freeze.top().map(|top| tx.place(&mut record, &top)).transpose()?;
     // A freeze must work under any spelling, and must not be what starts a tenant's log.
-    if crate::log::tables::size(tx.db, record.tenant.as_deref().unwrap_or_default())? == 0 {
+    if log::tables::size(tx.db, record.tenant.as_deref().unwrap_or_default())? == 0 {
         record.tenant = None;
     }
-    record.note("pattern", Some(&freeze.pattern));
-    record.note(
-        "actions",
-        Some(Vec::from_iter(freeze.actions.iter().map(Action::as_str)).join(","))
-            .filter(|it| !it.is_empty()),
-    );
-    record.note("placer", is_operators.then_some(crate::people::Placer::Operator));
-    record.note("reasonDigest", reason.map(Digest::of));
-    tx.append(&record)
+    Ok(record)
+}
+
+/// The folder of each tenant and territory that the freeze touches, and that would not see its record.
+fn others_affected(
+    tx: &Transaction<'_>,
+    freeze: &Freeze,
+    record: &Record,
+) -> Result<Vec<Resource>, Error> {
+    let (framework, mut places) = (tx.framework(), Vec::new());
+    let touches = |path: &Resource| freeze.pattern.is_in_line_with(&path.clone().into());
+    let tenants =
+        log::tables::all_logs(tx.db)?.into_iter().filter(|it| record.tenant.as_ref() != Some(it));
+    places.extend(tenants.filter_map(|it| framework.root_of(&it).ok()).filter(touches));
+    if let Some(rules) = framework.consent() {
+        for territory in resources::tables::values_of(tx.db, &rules.fact)? {
+            let is_told = territory == NO_TERRITORY
+                || record.facts.values(&rules.fact).any(|it| it == territory);
+            if !is_told
+                && resources::tables::paths_with(tx.db, (&rules.fact, &territory), u32::MAX)?
+                    .iter()
+                    .any(touches)
+            {
+                places.extend(rules.resource_of(&territory).ok());
+            }
+        }
+    }
+    Ok(places)
 }
 
 fn rights_of<'a>(tx: &Transaction<'a>, admin: &Admin) -> impl Iterator<Item = &'a FreezeRight> {
@@ -181,19 +295,17 @@ fn rights_of<'a>(tx: &Transaction<'a>, admin: &Admin) -> impl Iterator<Item = &'
         .filter(|right| admin.holds(&tx.rules.verifier, &right.action))
 }
 
-/// A role that holds in one tenant freezes only there.
+/// A role that holds in one tenant freezes only there. So does one that needs a purpose to enter another.
 fn reaches(tx: &Transaction<'_>, admin: &Admin, pattern: &Pattern) -> bool {
     let framework = tx.framework();
-    let crosses = framework
-        .role(&admin.root().role)
-        .is_ok_and(|it| matches!(it.tenancy, Tenancy::Any | Tenancy::Elevated));
+    let is_elevated =
+        framework.role(&admin.root().role).is_ok_and(|it| it.tenancy == Tenancy::Elevated);
     let top = Freeze::new(pattern.clone(), []).top();
-    crosses
-        || admin.tenant().is_none_or(|own| {
-            top.is_some_and(|top| {
-                framework.tenant_of(&top) == Some(own) && framework.check_spelling(&top).is_ok()
-            })
+    admin.tenant().map_or(!is_elevated, |own| {
+        top.is_some_and(|top| {
+            framework.tenant_of(&top) == Some(own) && framework.check_spelling(&top).is_ok()
         })
+    })
 }
 
 fn right_of<'a>(
@@ -229,8 +341,7 @@ fn approve(tx: &Transaction<'_>, action: &Action, change: &Value) -> Result<(), 
 
 /// A freeze that is placed by the right to patch is itself a patch.
 fn open_patch(tx: &Transaction<'_>, freeze: &Freeze, term: Term) -> Result<(), Error> {
-    let (Some(admin), mut record) = (tx.admin(), tx.record(Event::Configuration, "patch:open")?)
-    else {
+    let (Some(admin), mut record) = (tx.admin(), record_at_top(tx, "patch:open", freeze)?) else {
         return Ok(());
     };
     let resource: Resource = freeze.top().map_or_else(|| "freezes".parse(), Ok)?;
@@ -247,74 +358,4 @@ fn open_patch(tx: &Transaction<'_>, freeze: &Freeze, term: Term) -> Result<(), E
     ));
     tx.db.send(|flight| obligations::tables::add(flight, &[patch]))?;
     tx.append(&record)
-}
-
-pub(super) fn ratify(tx: &Transaction<'_>, id: &str) -> Result<Value, Error> {
-    check_may_patch(tx)?;
-    let patch = obligations::tables::by_id(tx.db, Kind::Patch, id)?.filter(|it| is_visible(tx, it));
-    let mut patch = patch.ok_or_else(|| {
-        Error::NotFound(format!(
-            "there is no patch {}; `procura patch list` shows each id",
-            quoted(id)
-        ))
-    })?;
-    if patch.closed.is_some() {
-        return Ok(patch_item(tx, &patch));
-    }
-    if tx.rules.board.is_none() {
-        return Err(Error::forbidden(
-            "the board ratifies a patch, and there is no board",
-            "The operator names one with `procura board set`.",
-        ));
-    }
-    let what = json!({ "patch": patch.id, "resource": patch.resource, "by": patch.party, "at": patch.created });
-    motions::board_approves(tx, "board:ratify", "patches", &what)?;
-    patch.closed = Some(tx.now);
-    obligations::tables::update(tx.db, &patch)?;
-    tx.plan.borrow_mut().will_for_good("ratify", format!("the patch on {}", patch.resource));
-    let mut record = tx.record(Event::Configuration, "patch:ratify")?;
-    tx.place(&mut record, &patch.resource)?;
-    record.note("request", Some(&patch.id));
-    tx.append(&record).map(|()| patch_item(tx, &patch))
-}
-
-pub(super) fn patches(
-    tx: &Transaction<'_>,
-    after: &str,
-    most: u32,
-) -> Result<(Vec<Value>, Option<String>), Error> {
-    check_may_patch(tx)?;
-    let page = obligations::tables::page(tx.db, Kind::Patch, after, most)?;
-    let items = page.iter().filter(|it| is_visible(tx, it)).map(|it| patch_item(tx, it)).collect();
-    Ok((items, page.get(most as usize - 1).map(|it| it.id.clone())))
-}
-
-fn check_may_patch(tx: &Transaction<'_>) -> Result<(), Error> {
-    let holds = |admin: &Admin| {
-        tx.framework()
-            .emergency_patch()
-            .is_some_and(|(action, _)| admin.holds(&tx.rules.verifier, action))
-    };
-    match tx.admin() {
-        Some(admin) if !holds(admin) => Err(Error::forbidden(
-            format!("this {} role makes no emergency patches", admin.root().role),
-            "Ask someone whose role does, or the operator.",
-        )),
-        _ => Ok(()),
-    }
-}
-
-fn is_visible(tx: &Transaction<'_>, patch: &Obligation) -> bool {
-    tx.admin()
-        .and_then(Admin::tenant)
-        .is_none_or(|own| tx.framework().tenant_of(&patch.resource) == Some(own))
-}
-
-fn patch_item(tx: &Transaction<'_>, patch: &Obligation) -> Value {
-    let state = match patch.closed {
-        Some(_) => "ratified",
-        None if patch.due < tx.now => "overdue",
-        None => "open",
-    };
-    json!({ "id": patch.id, "state": state, "resource": patch.resource, "by": patch.party, "made": patch.created, "due": patch.due, "ratified": patch.closed })
 }

@@ -14,6 +14,7 @@ use super::status::marks;
 use super::{council, motions, parties, sponsors, steps};
 use crate::credentials::{self, ROLE};
 use crate::error::Error;
+use crate::governance::Placed;
 use crate::governance::tables::{self, Setting};
 use crate::log;
 use crate::people::Placer;
@@ -52,6 +53,7 @@ pub(crate) fn load(tx: &Transaction<'_>, next: &Framework) -> Result<(), Error> 
     }
     council::guard_consent_rules(tx, next)?;
     guard_owners(tx, next)?;
+    guard_freezes(tx, next)?;
     tables::set(tx.db, Setting::Framework, &next.digest())?;
     tx.will("load", format!("{} {}", next.name(), next.version()));
     conclude(tx, "Framework", next.source(), None)?;
@@ -59,6 +61,31 @@ pub(crate) fn load(tx: &Transaction<'_>, next: &Framework) -> Result<(), Error> 
     note_dropped_actions(tx, next)?;
     review_roles(tx, next)?;
     sponsors::follow_all(tx)
+}
+
+/// Renaming a frozen action, or making it one that is never frozen, would lift its freeze unseen.
+fn guard_freezes(tx: &Transaction<'_>, next: &Framework) -> Result<(), Error> {
+    let present = tx.framework();
+    for Placed { freeze, .. } in &tx.rules.freezes {
+        let escapes = |action: &Action| match freeze.actions.is_empty() {
+            true => present.can_freeze(action) && !next.can_freeze(action),
+            false => {
+                freeze.actions.contains(action)
+                    && (next.check_action(action).is_err() || !next.can_freeze(action))
+            }
+        };
+        let mut actions = present.actions().actions().chain(freeze.actions.iter().cloned());
+        if let Some(action) = actions.find(escapes) {
+            let why = format!(
+                "under this framework the freeze of {freeze} would no longer stop {action}"
+            );
+            match tx.admin() {
+                Some(_) => return Err(Error::forbidden(why, "Have that freeze lifted first.")),
+                None => tx.warn(format!("Freeze it again if it has a new name: {why}.")),
+            }
+        }
+    }
+    Ok(())
 }
 
 /// A new framework does not undo what an owner has withdrawn.

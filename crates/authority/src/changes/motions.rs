@@ -128,7 +128,16 @@ pub(super) fn approvers_approve(
     let Some((approval, whose)) = approvers_of(tx, action)? else { return Ok(()) };
     let request = Request::new(action.clone(), resource.clone());
     let proposal = proposal(tx, action.clone(), resource, body);
-    carry(tx, proposal, &whose, |motion| count_approvers(tx, approval, &request, motion))
+    carry(tx, proposal, &whose, |motion| {
+        let is_unsigned = tx.admin().is_some_and(|admin| !motion.signers().contains(admin.did()));
+        Ok(count_approvers(tx, approval, &request, motion)?.map_err(|denial| match is_unsigned {
+            true => Denial::new(
+                denial.code(),
+                format!("{denial}; sign the motion yourself too, with `procura motion sign`"),
+            ),
+            false => denial,
+        }))
+    })
 }
 
 /// The inner error says why the motion lacks someone who holds the action, or its approvers.

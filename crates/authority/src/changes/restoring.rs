@@ -16,6 +16,7 @@ use crate::config::Config;
 use crate::credentials::{self, lists};
 use crate::deployment::system_time;
 use crate::error::{Error, stored};
+use crate::governance::Gap;
 use crate::governance::Retention;
 use crate::governance::tables::{self, Setting};
 use crate::loading::fetch;
@@ -36,6 +37,8 @@ pub struct Restore {
     /// By tenant, how many records of its log are known, from the backup or an export.
     known: BTreeMap<String, u64>,
     later: Vec<Entry>,
+    /// The time of the newest record in any export.
+    newest: Option<Timestamp>,
     now: Timestamp,
 }
 
@@ -56,7 +59,16 @@ impl Restore {
             _ => Err(Error::Setup(format!("{} is not a backup of {did}", file.display()))),
         })?;
         let (known, later, now) = (BTreeMap::new(), Vec::new(), system_time());
-        Ok(Self { backup, did: did.clone(), framework, reading: None, known, later, now })
+        Ok(Self {
+            backup,
+            did: did.clone(),
+            framework,
+            reading: None,
+            known,
+            later,
+            newest: None,
+            now,
+        })
     }
 
     /// Restores as of this time, and not the system's.
@@ -92,6 +104,7 @@ impl Restore {
         if !is_ours || forks {
             return Err(unusable(&"it does not continue the log in this backup").into());
         }
+        self.newest = self.newest.max(Some(entry.at));
         let known =
             self.known.get(&export.tenant).copied().max(export.in_backup.map(|(size, _)| size));
         if export.read > known.unwrap_or(0) && repeat::bears_on_rights(&entry, &self.framework) {
@@ -186,6 +199,7 @@ impl Restore {
                 log::archive::tables::purge_afresh(db)?;
                 tables::unset(db, Setting::Recovery)?;
                 tables::set(db, Setting::Restored, &self.now)?;
+                self.gap(db)?.add(db)?;
                 tables::touch_rules(db)?;
                 for log in log::tables::all_logs(db)? {
                     self.record_in(db, &log)?;
@@ -193,6 +207,19 @@ impl Restore {
                 Ok((rows, then(db)?))
             })
         })
+    }
+
+    fn gap(&self, db: &Tx<'_>) -> Result<Gap, Error> {
+        let (logs, mut last) = (log::tables::all_logs(db)?, None);
+        for log in &logs {
+            let size = log::tables::size(db, log)?;
+            for line in log::tables::lines(db, log, size.saturating_sub(1), size)? {
+                last = last.max(Some(Entry::read(&line)?.at));
+            }
+        }
+        let from = last.unwrap_or(self.now);
+        let exported = self.newest.filter(|_| logs.iter().all(|it| self.known.contains_key(it)));
+        Ok(Gap { from, repeated_to: exported.map_or(from, |it| it.max(from)), to: self.now })
     }
 
     fn record_in(&self, db: &Tx<'_>, log: &str) -> Result<(), Error> {

@@ -10,8 +10,11 @@ use procura_vc::{Did, Digest, Term};
 use serde_json::{Value, json};
 
 use super::emergencies::check_reason;
+use super::emergencies::warn_if_unknown;
+use crate::credentials;
 use crate::deployment::Deployment;
 use crate::error::Error;
+use crate::governance::owned_by;
 use crate::governance::tables::{self, Setting};
 use crate::governance::{LegalHold, LegalHolds, Retention};
 use crate::log::evidence::tables as evidence;
@@ -47,7 +50,8 @@ pub(super) fn set_period(
     term: Option<Term>,
 ) -> Result<Value, Error> {
     check_may_manage(tx)?;
-    tenant.map(|it| tx.framework().root_of(it)).transpose()?;
+    let root = tenant.map(|it| tx.framework().root_of(it)).transpose()?;
+    root.map(|it| warn_if_unknown(tx, &it)).transpose()?;
     let (mut retention, log) = (Retention::read(tx.db)?, tenant.unwrap_or_default());
     let place = tenant.map(|it| format!(" in {it}")).unwrap_or_default();
     match term {
@@ -85,9 +89,20 @@ pub(super) fn place_hold(
     let hold = LegalHold {
         subject: subject.cloned(),
         resource: resource.cloned(),
+        owned: subject
+            .map(|it| owned_by(tx.db, tx.framework(), it))
+            .transpose()?
+            .unwrap_or_default(),
         reason: reason.into(),
         placed: tx.now,
     };
+    resource.map(|it| warn_if_unknown(tx, it)).transpose()?;
+    if let Some(did) = subject
+        && hold.owned.is_empty()
+        && credentials::tables::by_subject(tx.db, did)?.is_empty()
+    {
+        tx.warn(format!("{did} holds and owns nothing here. Check the DID."));
+    }
     let mut retention = Retention::read(tx.db)?;
     if retention.holds.insert(name.into(), hold).is_some() {
         return Err(Error::forbidden(
@@ -132,7 +147,7 @@ pub(super) fn show(tx: &Transaction<'_>) -> Result<Value, Error> {
 
 /// Fails if erasing these DIDs would take anything that a hold keeps.
 pub(super) fn check_not_held(tx: &Transaction<'_>, dids: &BTreeSet<Did>) -> Result<(), Error> {
-    let holds = LegalHolds::read(tx.db)?;
+    let holds = LegalHolds::read(tx.db, tx.framework())?;
     for did in dids.iter().filter(|_| !holds.is_empty()) {
         let mut entries = tx.rules.archive.with_evidence_of(tx.db, did)?;
         for line in evidence::records_with_evidence_of(tx.db, did)? {
@@ -158,7 +173,8 @@ struct Due {
     positions: Vec<u64>,
 }
 
-/// Erases the evidence that is past its period and under no hold. Returns how many decisions lost theirs.
+/// Erases the evidence that is past its period and under no hold. Returns how many decisions lost
+/// theirs in the database. A purge of the archive must follow.
 pub(crate) fn sweep(deployment: &Deployment) -> Result<usize, Error> {
     if deployment.store.read(Retention::read)?.periods.is_empty() {
         return Ok(0);
@@ -178,8 +194,11 @@ pub(crate) fn sweep(deployment: &Deployment) -> Result<usize, Error> {
 }
 
 fn next_due<'a>(tx: &Transaction<'a>, log: &'a str) -> Result<Option<Due>, Error> {
-    let (retention, holds, from) =
-        (Retention::read(tx.db)?, LegalHolds::read(tx.db)?, evidence::swept_to(tx.db, log)?);
+    let (retention, holds, from) = (
+        Retention::read(tx.db)?,
+        LegalHolds::read(tx.db, tx.framework())?,
+        evidence::swept_to(tx.db, log)?,
+    );
     let Some(term) = retention.period_of(log) else { return Ok(None) };
     let (mut due, everything) = (
         Due { retention, from, to: from, positions: Vec::new() },
@@ -211,16 +230,15 @@ fn erase(tx: &Transaction<'_>, log: &str, due: &Due) -> Result<usize, Error> {
     if Retention::read(tx.db)? != due.retention || evidence::swept_to(tx.db, log)? != due.from {
         return Ok(0);
     }
-    let mut erased = archive::erase_positions(tx.db, log, &due.positions)?;
+    let (noted, mut erased) = (archive::erase_positions(tx.db, log, &due.positions)?, 0);
     for run in due.positions.chunk_by(|a, b| a + 1 == *b) {
         let Some((first, last)) = run.first().zip(run.last()) else { continue };
         erased += evidence::remove_within(tx.db, log, *first, last + 1)?;
     }
     evidence::set_swept_to(tx.db, log, due.to)?;
-    if erased > 0 {
+    if noted + erased > 0 {
         let mut record = tx.record(Event::Configuration, "evidence:expire")?;
         record.tenant = Some(log.to_owned()).filter(|it| !it.is_empty());
-        record.note("count", Some(erased));
         tx.append(&record)?;
     }
     Ok(erased)

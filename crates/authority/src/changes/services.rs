@@ -74,6 +74,12 @@ fn give_token(tx: &Transaction<'_>, service: &Service, action: &str) -> Result<S
 pub(crate) fn remove(tx: &Transaction<'_>, name: &str) -> Result<(), Error> {
     let service = &tx.rules.registration(name)?.service;
     tables::remove_service(tx.db, name)?;
+    if crate::obligations::tables::open(tx.db)?
+        .iter()
+        .any(|it| matches!(it.answers.get(name), Some(None)))
+    {
+        tx.warn(format!("{name} has requests for deletion still to answer. Answer for it with `procura deletion confirm ID --service {name}`."));
+    }
     tx.plan
         .borrow_mut()
         .will_for_good("remove", format!("the service {name}, with its token and routes"));

@@ -60,7 +60,7 @@ fn due(tx: &Transaction<'_>) -> Result<Vec<Due>, Error> {
             all.push(Due::Consent(consent.into()));
         }
     }
-    let holds = LegalHolds::read(tx.db)?;
+    let holds = LegalHolds::read(tx.db, tx.framework())?;
     let overdue = tables::overdue_and_unwarned(tx.db, tx.now)?.into_iter();
     all.extend(
         overdue

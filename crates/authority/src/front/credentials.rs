@@ -17,6 +17,7 @@ use crate::changes::{issuing, rebinding, reissuing, signed};
 use crate::credentials::{self, Issued, lists, tables};
 use crate::decisions::read_body;
 use crate::error::Error;
+use crate::governance::Gap;
 use crate::loading::fetch;
 use crate::reports::inspection;
 use crate::reports::registry::{self, Listing};
@@ -188,9 +189,10 @@ impl Authority {
     /// A credential's own status as it stood at `then`.
     pub fn status_at(&self, issued: &Issued, then: Timestamp) -> Result<Status, Error> {
         match issued.slot {
-            Some(slot) => {
-                Ok(self.deployment.store.read(|db| lists::tables::status_at(db, slot, then))?)
-            }
+            Some(slot) => self.deployment.store.read(|db| match Gap::doubt_at(db, then)? {
+                Some(why) => Ok(Status::Unknown(why)),
+                None => Ok(lists::tables::status_at(db, slot, then)?),
+            }),
             None => Ok(Status::Unknown("no list holds an offline delegation's past".into())),
         }
     }

@@ -106,14 +106,12 @@ impl Authority {
     pub fn expire_evidence(&self) -> Result<usize, Error> {
         let deployment = &self.deployment;
         let swept = retention::sweep(deployment);
-        let has_erased = !matches!(swept, Ok(0));
-        if has_erased {
+        let purged = archiving::purge(deployment)?;
+        if purged > 0 || !matches!(swept, Ok(0)) {
             archiving::clear_uploads(deployment)?;
-        }
-        if archiving::purge(deployment)? > 0 || has_erased {
             retention::drop_unnamed_credentials(deployment)?;
         }
-        swept
+        swept.map(|it| it + purged)
     }
 
     /// Records a warning for each role and consent that ends soon, and each deletion and patch that

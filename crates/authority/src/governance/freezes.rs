@@ -9,6 +9,18 @@ pub(crate) struct Placed {
     pub freeze: Freeze,
     /// `None` for the operator.
     pub by: Option<Did>,
+    pub level: Level,
     pub at: Timestamp,
     pub reason: String,
+}
+
+/// Each level's freeze stands beside the others', and only that level or a higher one lifts it.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Level {
+    /// A role in one tenant.
+    Tenant,
+    /// A role with no tenant.
+    Role,
+    Operator,
 }

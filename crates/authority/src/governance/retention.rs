@@ -2,14 +2,14 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use procura_policy::{Pattern, Resource};
+use procura_policy::{Framework, Pattern, Resource};
 use procura_store::Tx;
 use procura_vc::{Did, Term, Timestamp};
 use serde::{Deserialize, Serialize};
 
 use super::tables::{self, Setting};
 use crate::error::Error;
-use crate::people;
+use crate::{people, resources};
 
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Retention {
@@ -23,6 +23,8 @@ pub(crate) struct Retention {
 pub(crate) struct LegalHold {
     pub subject: Option<Did>,
     pub resource: Option<Resource>,
+    /// What the subject owned when the hold was placed. Giving it away does not free it.
+    pub owned: BTreeSet<Resource>,
     pub reason: String,
     pub placed: Timestamp,
 }
@@ -37,15 +39,38 @@ impl Retention {
     }
 }
 
-/// The holds that stand, each with every DID that its subject has had.
-pub(crate) struct LegalHolds(Vec<(String, BTreeSet<Did>, Option<Pattern>)>);
+/// The paths whose own facts name the party as their owner, under any DID that it has had.
+pub(crate) fn owned_by(
+    db: &Tx<'_>,
+    framework: &Framework,
+    party: &Did,
+) -> Result<BTreeSet<Resource>, Error> {
+    let (Ok(owners), mut paths) = (framework.owners(), BTreeSet::new()) else {
+        return Ok(BTreeSet::new());
+    };
+    for did in people::dids_over_time(db, party)? {
+        paths.extend(resources::tables::paths_with(db, (&owners.fact, did.as_str()), u32::MAX)?);
+    }
+    Ok(paths)
+}
+
+/// The holds that stand, each with the DIDs and the places that it covers. With neither, it covers all.
+pub(crate) struct LegalHolds(Vec<(String, BTreeSet<Did>, Vec<Pattern>)>);
 
 impl LegalHolds {
-    pub(crate) fn read(db: &Tx<'_>) -> Result<Self, Error> {
+    pub(crate) fn read(db: &Tx<'_>, framework: &Framework) -> Result<Self, Error> {
         let mut all = Vec::new();
-        for (name, hold) in Retention::read(db)?.holds {
-            let dids = hold.subject.map(|did| people::dids_over_time(db, &did)).transpose()?;
-            all.push((name, dids.unwrap_or_default(), hold.resource.map(Pattern::from)));
+        for (name, mut hold) in Retention::read(db)?.holds {
+            let mut dids = BTreeSet::new();
+            if let Some(subject) = &hold.subject {
+                dids = people::dids_over_time(db, subject)?;
+                hold.owned.extend(owned_by(db, framework, subject)?);
+            }
+            all.push((
+                name,
+                dids,
+                hold.owned.into_iter().chain(hold.resource).map(Pattern::from).collect(),
+            ));
         }
         Ok(Self(all))
     }
@@ -54,14 +79,15 @@ impl LegalHolds {
         self.0.is_empty()
     }
 
-    /// The name of a hold on what these parties did there.
+    /// The name of a hold on any of these parties, or on that resource.
     pub(crate) fn on(&self, parties: &[Did], resource: Option<&Resource>) -> Option<&str> {
         let resource = resource.cloned().map(Pattern::from);
-        let found = self.0.iter().find(|(_, dids, place)| {
-            (dids.is_empty() || parties.iter().any(|it| dids.contains(it)))
-                && place.as_ref().is_none_or(|place| {
-                    resource.as_ref().is_some_and(|it| place.is_in_line_with(it))
-                })
+        let found = self.0.iter().find(|(_, dids, places)| {
+            dids.is_empty() && places.is_empty()
+                || parties.iter().any(|it| dids.contains(it))
+                || resource
+                    .as_ref()
+                    .is_some_and(|it| places.iter().any(|place| place.is_in_line_with(it)))
         });
         found.map(|(name, ..)| name.as_str())
     }

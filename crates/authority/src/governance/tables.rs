@@ -23,6 +23,8 @@ pub(crate) enum Setting {
     Dropped,
     /// When the database was last filled from a backup.
     Restored,
+    /// What each restore has lost.
+    Gaps,
     /// When the data moved to another database.
     Moved,
     /// Changes whenever anything that the rules are read from does.
@@ -50,6 +52,7 @@ impl Setting {
             Self::Recovery => "board_recovery",
             Self::Dropped => "dropped_actions",
             Self::Restored => "restored",
+            Self::Gaps => "gaps",
             Self::Moved => "moved",
             Self::RulesVersion => "rules_version",
             Self::TokenKeys => "token_keys",

@@ -127,7 +127,7 @@ pub(super) fn add_alert_records(flight: &mut Flight, rows: Vec<(String, u64)>) {
 }
 
 /// Each record's line, from `first` up to `end`.
-pub(super) fn lines(db: &Tx<'_>, log: &str, first: u64, end: u64) -> Result<Vec<String>, Error> {
+pub(crate) fn lines(db: &Tx<'_>, log: &str, first: u64, end: u64) -> Result<Vec<String>, Error> {
     let sql = "SELECT body, packed FROM records WHERE log = ?1 AND position >= ?2 AND position < ?3 ORDER BY position";
     db.rows(sql, params![log, first.cast_signed(), end.cast_signed()])?
         .iter_mut()

@@ -18,6 +18,7 @@ use crate::consent;
 use crate::credentials::{self, Issued};
 use crate::deployment::Deployment;
 use crate::error::Error;
+use crate::governance::Gap;
 use crate::log::{reading, tree};
 use crate::transaction::Transaction;
 
@@ -37,6 +38,7 @@ pub(crate) fn make(
         let line = reading::line_with_id(tx.db, &tx.rules.archive, decision)?;
         let decision = Entry::read(&line.ok_or_else(|| Error::damaged("a decision has no record"))?)?;
         let mut draft = Draft::new(tx.rules.did().clone(), tx.framework(), &decision, &note)?;
+        Gap::all(tx.db)?.iter().for_each(|it| draft.add_gap(it.from, it.to));
         let size = Checkpoint::verify(&note, &tx.rules.document)?.size;
         let tree = tree::of(tx.db, &tx.rules.archive, tenant.as_deref());
         for (line, entry) in lineage(tx, (chain, request), &decision)? {

@@ -25,7 +25,7 @@ enum Command {
     /// Erase the evidence of each decision once it is this old. Its record stays
     #[command(after_help = "Example:\n  procura retention set 5y")]
     Set {
-        /// How long evidence is kept
+        /// How long evidence is kept. To keep it for ever, use `retention clear`
         term: Term,
         /// Only in this tenant's log [default: wherever there is no other period]
         #[arg(long)]
@@ -80,10 +80,13 @@ impl Retention {
             })
         };
         let (task, told) = match self.command {
-            Command::Set { term, tenant } => (
-                Task::Retain { tenant, term: Some(term.to_string()) },
-                format!("Evidence is now kept for {term}."),
-            ),
+            Command::Set { term, tenant } => {
+                let place = tenant.as_ref().map(|it| format!(" in {it}")).unwrap_or_default();
+                (
+                    Task::Retain { tenant, term: Some(term.to_string()) },
+                    format!("Evidence{place} is now kept for {term}."),
+                )
+            }
             Command::Clear { tenant } => {
                 (Task::Retain { tenant, term: None }, "That period is removed.".into())
             }

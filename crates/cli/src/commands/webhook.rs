@@ -71,6 +71,9 @@ fn print(session: &Session, listed: Vec<Value>) -> Outcome {
             .join(",");
         vec![text_in(it, "name").into(), text_in(it, "url").into(), waiting, kinds]
     };
+    if listed.is_empty() {
+        output::note("There is no webhook. `procura webhook add` makes one.");
+    }
     session.show(json!(listed), || output::table(&Vec::from_iter(listed.iter().map(row))))
 }
 

@@ -54,8 +54,10 @@ fn statements_in(folder: &Path) -> Vec<String> {
         for verb in ["SELECT ", "INSERT ", "UPDATE ", "DELETE ", "WITH ", "WHERE "] {
             // `select_issued!` puts the two halves together.
             let is_read = |table: &&str| source.contains(&format!("FROM {table} \""));
-            let table =
-                ["invitations", "requests", "segments", "obligations"].into_iter().find(is_read).unwrap_or("credentials");
+            let table = ["invitations", "requests", "segments", "obligations"]
+                .into_iter()
+                .find(is_read)
+                .unwrap_or("credentials");
             let start =
                 if verb == "WHERE " { format!("SELECT 1 FROM {table} ") } else { String::new() };
             let opening = format!("\"{verb}");

@@ -9,6 +9,7 @@ use procura_vc::Did;
 
 use crate::changes::{emergencies, owners, retention};
 use crate::error::Error;
+use crate::governance::Level;
 use crate::governance::{Placed, Retention};
 use crate::obligations::{self, Kind, Obligation};
 use crate::transaction::Transaction;
@@ -18,7 +19,7 @@ const REASON: &str = "repeated after a restore";
 /// What has been repeated so far. Only that is lifted again by a later record.
 #[derive(Default)]
 pub(super) struct Repeated {
-    freezes: Vec<(Freeze, bool)>,
+    freezes: Vec<(Freeze, Level)>,
     withdrawn: BTreeSet<Did>,
     holds: BTreeSet<String>,
 }
@@ -28,10 +29,13 @@ impl Repeated {
     pub(super) fn take(&mut self, tx: &Transaction<'_>, entry: &Entry) -> Result<bool, Error> {
         let (subject, hold) = (entry.text("subject").parse::<Did>().ok(), entry.text("hold"));
         match (entry.text("action"), subject, freeze_in(entry)) {
-            ("freeze:place", _, Some((freeze, is_operators))) => {
-                self.freezes.push((freeze.clone(), is_operators));
-                let by = entry.agents.first().cloned().filter(|_| !is_operators);
-                emergencies::place(tx, Placed { freeze, by, at: entry.at, reason: REASON.into() })?;
+            ("freeze:place", _, Some((freeze, level))) => {
+                self.freezes.push((freeze.clone(), level));
+                let by = entry.agents.first().cloned().filter(|_| level != Level::Operator);
+                emergencies::place(
+                    tx,
+                    Placed { freeze, by, level, at: entry.at, reason: REASON.into() },
+                )?;
             }
             ("freeze:lift", _, Some(lifted)) if self.freezes.contains(&lifted) => {
                 emergencies::lift(tx, &lifted.0, lifted.1)?
@@ -72,12 +76,12 @@ impl Repeated {
     }
 }
 
-/// The freeze that a record is about, and whether it is the operator's.
-fn freeze_in(entry: &Entry) -> Option<(Freeze, bool)> {
+/// The freeze that a record is about, and whose it is.
+fn freeze_in(entry: &Entry) -> Option<(Freeze, Level)> {
     let actions = entry.text("actions").split(',').filter_map(|it| it.parse().ok());
     Some((
         Freeze::new(entry.text("pattern").parse().ok()?, actions),
-        !entry.text("placer").is_empty(),
+        serde_json::from_value(entry.text("placer").into()).ok()?,
     ))
 }
 

@@ -35,6 +35,8 @@ pub struct Archived {
     pub bytes: u64,
     /// What is wrong with each segment that is damaged.
     pub damaged: Vec<String>,
+    /// The objects that are none of this database's, as after a restore. Erasure does not reach them.
+    pub strays: Vec<String>,
 }
 
 /// The next records of a log that are ready to go, with their evidence.
@@ -105,11 +107,8 @@ impl Mover<'_> {
     /// Moves one stretch, and returns the size of its objects. `folder` is the authority's own.
     pub(crate) fn send(&self, folder: &str, stretch: &Stretch) -> Result<usize, Error> {
         let Stretch { log, first, lines, entries, dossiers } = stretch;
-        let hex =
-            |bytes: &[u8]| bytes.iter().take(6).map(|it| format!("{it:02x}")).collect::<String>();
-        // A tenant's name may not suit a file, and no attempt may overwrite another's objects.
-        let (of_log, of_attempt) =
-            (hex(Digest::of(format!("{folder} {log}")).as_bytes()), hex(&random::bytes::<6>()?));
+        // No attempt may overwrite another's objects.
+        let (of_log, of_attempt) = (folder_of(folder, log), hex(&random::bytes::<6>()?));
         let (name, digest) =
             (format!("{of_log}/{first:012}-{of_attempt}"), Digest::of(text_of(lines)));
         let segment = Segment {
@@ -204,30 +203,57 @@ impl Mover<'_> {
         Ok(before - dossiers.len())
     }
 
-    /// Reads every segment, and compares its evidence with what its records name.
+    /// Reads every segment, and compares its evidence with what its records name. Evidence that
+    /// was erased, and has come back with an older copy of its object, is deleted again.
     pub(crate) fn check(&self) -> Result<Archived, Error> {
         let mut found = Archived::default();
         for segment in self.store.read(tables::all)? {
             (found.segments, found.records) =
                 (found.segments + 1, found.records + segment.end - segment.first);
-            let read = segment.read_records(self.place).and_then(|lines| {
-                let dossiers = segment.read_evidence(self.place, &lines)?;
-                let is_named = |(position, line): (u64, &String)| {
-                    dossiers
-                        .get(&position)
-                        .is_none_or(|it| line.contains(&Digest::of(it).to_string()))
-                };
-                Ok((segment.first..).zip(&lines).all(is_named))
-            });
-            match read {
-                Ok(true) => {}
-                Ok(false) => found.damaged.push(format!(
-                    "the archived segment {}.evidence is not what its records name",
-                    segment.name
-                )),
-                Err(fault) => found.damaged.push(fault.to_string()),
-            }
+            found.damaged.extend(self.check_one(&segment).err().map(|it| it.to_string()));
         }
         Ok(found)
     }
+
+    fn check_one(&self, segment: &Segment) -> Result<(), Error> {
+        let lines = segment.read_records(self.place)?;
+        let (dossiers, mut has_erased) = (segment.read_evidence(self.place, &lines)?, false);
+        for (position, line) in (segment.first..).zip(&lines) {
+            let Some(dossier) = dossiers.get(&position) else { continue };
+            if !line.contains(&Digest::of(dossier).to_string()) {
+                let why = format!(
+                    "the archived segment {}.evidence is not what its records name",
+                    segment.name
+                );
+                return Err(unavailable(why, "The operator puts back a copy of that file."));
+            }
+            has_erased |= segment.changes > 0 && segment.has_lost(&Entry::read(line)?);
+        }
+        has_erased.then(|| self.purge_one(segment)).transpose().map(drop)
+    }
+
+    /// The objects in the folders of these logs that no segment names.
+    pub(crate) fn strays(&self, folder: &str, logs: &[String]) -> Result<Vec<String>, Error> {
+        let mut objects = BTreeSet::new();
+        for log in logs {
+            objects.extend(self.place.list(&folder_of(folder, log))?);
+        }
+        let names = self.store.read(|db| {
+            Ok::<_, Error>(
+                [tables::uploads(db)?, tables::all(db)?.into_iter().map(|it| it.name).collect()]
+                    .concat(),
+            )
+        })?;
+        names.iter().flat_map(|it| objects_of(it)).for_each(|it| _ = objects.remove(&it));
+        Ok(objects.into_iter().collect())
+    }
+}
+
+fn hex(bytes: &[u8]) -> String {
+    bytes.iter().take(6).map(|it| format!("{it:02x}")).collect()
+}
+
+/// A tenant's name may not suit a file.
+fn folder_of(authority: &str, log: &str) -> String {
+    hex(Digest::of(format!("{authority} {log}")).as_bytes())
 }

@@ -68,6 +68,14 @@ impl Place {
         })
     }
 
+    /// The names of the objects in one folder.
+    pub(super) fn list(&self, folder: &str) -> Result<Vec<String>, Error> {
+        self.with(async |store| {
+            let listed = store.list_with_delimiter(Some(&Path::from(folder))).await?;
+            Ok(listed.objects.iter().map(|it| it.location.to_string()).collect())
+        })
+    }
+
     pub(super) fn delete(&self, name: &str) -> Result<(), Error> {
         self.with(async |store| match store.delete(&Path::from(name)).await {
             Err(object_store::Error::NotFound { .. }) => Ok(()),
@@ -82,6 +90,7 @@ impl Place {
 
     fn open(&self) -> Result<Box<dyn ObjectStore>, Failure> {
         let Some(rest) = self.0.strip_prefix("s3://") else {
+            std::fs::metadata(&self.0)?;
             return Ok(Box::new(LocalFileSystem::new_with_prefix(&self.0)?.with_fsync(true)));
         };
         if CREDENTIALS.iter().all(|name| std::env::var_os(name).is_none()) {

@@ -243,6 +243,10 @@ pub(super) fn end_upload(db: &Tx<'_>, name: &str) -> Result<bool, Error> {
         == Some(0_i64))
 }
 
+pub(super) fn uploads(db: &Tx<'_>) -> Result<Vec<String>, Error> {
+    db.list("SELECT name FROM uploads", &[])
+}
+
 pub(crate) fn has_uploads(db: &Tx<'_>) -> Result<bool, Error> {
     Ok(db.row("SELECT name FROM uploads LIMIT 1", &[])?.is_some())
 }

@@ -5,7 +5,7 @@ use procura_vc::Term;
 use serde_json::json;
 
 use crate::failure::{Exit, Outcome};
-use crate::output;
+use crate::output::{self, note};
 use crate::session::Session;
 
 #[derive(Args)]
@@ -16,7 +16,7 @@ pub(crate) struct Archive {
     /// Move the records that are at least this old
     #[arg(long, value_name = "TERM", default_value = "90d")]
     older_than: Term,
-    /// Move nothing: read all of the archive, and name each damaged segment
+    /// Move nothing: read all of the archive, name each damaged segment, and delete erased evidence that has come back
     #[arg(long, conflicts_with_all = ["to", "older_than"])]
     check: bool,
 }
@@ -27,6 +27,7 @@ impl Archive {
             let found = session.authority()?.check_archive()?;
             session.show(json!(found), || {
                 found.damaged.iter().try_for_each(output::line)?;
+                found.strays.iter().try_for_each(|it| output::line(format!("stray: {it}")))?;
                 output::line(format!(
                     "Segments: {}, with {} records. Damaged: {}.",
                     found.segments,
@@ -34,6 +35,14 @@ impl Archive {
                     found.damaged.len()
                 ))
             })?;
+            if !found.damaged.is_empty() {
+                note("Put back a copy of each damaged file, and run this again.");
+            }
+            if !found.strays.is_empty() {
+                note(
+                    "This database does not know the stray files, as after a restore. They may hold records that it lost, and erasure does not reach them. Keep them elsewhere, or delete them.",
+                );
+            }
             return Ok(if found.damaged.is_empty() { Exit::Yes } else { Exit::No });
         }
         let moved = session.change(|it| it.archive(self.to.as_deref(), self.older_than))?;

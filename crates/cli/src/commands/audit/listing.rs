@@ -94,7 +94,12 @@ impl Listing {
             }
         };
         match exports {
-            Some(exports) => learned.each_match(&exports, filter, print)?,
+            Some(exports) => {
+                note(
+                    "Only those logs are searched. Where there are tenants, each has a log of its own.",
+                );
+                learned.each_match(&exports, filter, print)?
+            }
             None => {
                 _ = self
                     .which

@@ -262,7 +262,7 @@ pub(super) fn close(session: &Session, mandate: &str, using: &Option<String>) ->
     Denial::read_member::<Vec<String>>(&reply, "changed")?
         .iter()
         .for_each(|id| note(format!("Revoked {id}")));
-    session.done(reply, format!("Closed {mandate}."))
+    session.done(reply, format!("Those roles of {mandate} have ended."))
 }
 
 #[derive(Args)]

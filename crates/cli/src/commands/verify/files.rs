@@ -31,6 +31,12 @@ impl Handed {
         path: &Path,
         file: Vec<u8>,
     ) -> Outcome<Result<Self, Error>> {
+        if procura_package::is_package(&file) || path.ends_with("manifest.jwt") {
+            return Err(input::unreadable(
+                path,
+                "it is a filing's package, or part of one; give the whole ZIP to `procura verify`",
+            ));
+        }
         let found = procura_pictures::find_in(&file).transpose();
         let (bytes, place) = match found.map_err(|cause| input::unreadable(path, cause))? {
             Some(Found::Badge(bytes)) => (bytes, Some("baked into the picture")),

@@ -47,6 +47,15 @@ pub(super) fn verify(session: &Session, sources: &Sources<'_>, path: &Path, zip:
 
 fn check(session: &Session, sources: &Sources<'_>, zip: &[u8]) -> Result<Checked, Denial> {
     let mut checked = procura_package::check(zip, sources, sources.at.unwrap_or(session.now()))?;
+    if sources.timeline.is_some() || sources.at.is_some_and(|at| at < checked.manifest.made) {
+        let why = format!(
+            "a package tells only how things stood at {}",
+            checked.manifest.made.to_second()
+        );
+        return Err(Denial::new(Code::StatusUnknown, why).advising(
+            "Leave out `--log` and `--at`, or unzip it and give them to `procura status findings`.",
+        ));
+    }
     let authority = &checked.manifest.authority;
     if !sources.issuers.is_empty() && !sources.issuers.contains(authority) {
         let denial = Denial::new(
@@ -75,7 +84,15 @@ fn in_words(Checked { manifest, checkpoint, warnings, .. }: &Checked) -> Vec<Str
         manifest.made.to_second()
     ));
     lines.extend(manifest.findings.iter().map(|it| {
-        format!("finding    on {} by {}: {}", it.resource, it.accreditation.validator, it.status)
+        let lacking = if it.subject.is_some() { "" } else { ", without its content" };
+        format!(
+            "finding    {} of {} on {} by {}: {}{lacking}",
+            it.id,
+            it.signed.to_second(),
+            it.resource,
+            it.accreditation.validator,
+            it.status
+        )
     }));
     if manifest.findings.is_empty() {
         lines.push("finding    none is on record".into());

@@ -208,3 +208,27 @@ fn s3_holds_an_archive_and_takes_erasure() {
     it.decide(1);
     run("audit export").exits(3).says("s3://records/registry");
 }
+
+#[test]
+fn a_check_erases_what_an_old_copy_brings_back_and_names_what_a_restore_left() {
+    let it = Cooperative::new();
+    it.registry.run("audit archive --to archive").ok();
+    it.registry.run("db backup saved.db").ok();
+    it.decide(40);
+    drop(it.server);
+    let_age();
+    it.registry.run(ARCHIVE).ok();
+    let path = objects(&it.world, ".evidence").remove(0);
+    let copy = std::fs::read(&path).unwrap();
+    it.registry.run(&format!("audit erase --subject {}", it.member.did)).ok();
+    let erased = std::fs::read(&path).unwrap();
+    std::fs::write(&path, &copy).unwrap();
+    it.registry.run("audit archive --check").ok();
+    assert!(copy != erased && std::fs::read(&path).unwrap() == erased);
+    it.registry.run("retention set 2d").ok();
+    assert_eq!(in_days(&it.registry, 3).expire_evidence().unwrap(), 0, "none is counted twice");
+
+    crate::world::lose(&it.registry);
+    it.registry.run("db restore saved.db").ok();
+    it.registry.run("audit archive --check").ok().says(path.file_name().unwrap().to_str().unwrap());
+}

@@ -82,7 +82,7 @@ fn a_token_leaves_out_what_is_frozen() {
             .to_string()
     };
     it.registry.run("freeze elsewhere --reason x").ok();
-assert!(claims().contains("data:read"));
+    assert!(claims().contains("data:read"));
     it.registry.run("freeze parcels/7 --action data:read --reason x").ok();
     assert!(!claims().contains("data:read"));
 }
@@ -93,7 +93,10 @@ fn a_patch_alerts_at_once_and_again_unless_the_board_has_ratified_it() {
     let [one, two] = ["one", "two"].map(|name| it.steward(name));
     let board = ["a", "b", "c"].map(|name| it.world.wallet(name));
     it.registry
-        .run(&format!("board set --member {} --member {} --member {}", board[0].did, board[1].did, board[2].did))
+        .run(&format!(
+            "board set --member {} --member {} --member {}",
+            board[0].did, board[1].did, board[2].did
+        ))
         .ok();
     one.run("freeze parcels/7 --reason forged").exits(1);
     assert_eq!(by_motion(&one, "freeze parcels/7 --reason forged", &[&one, &two]), "done");
@@ -127,4 +130,46 @@ fn a_patch_alerts_at_once_and_again_unless_the_board_has_ratified_it() {
     };
     assert_eq!([6, 8, 9].map(late), ["", "rules/9 parcels/8", "rules/9 parcels/8"]);
     assert_eq!(receiver.next(), "patch_unratified patch:overdue");
+}
+
+#[test]
+fn a_wide_freeze_is_told_to_each_tenant_and_territory_that_it_touches() {
+    let registry = World::new().authority("registry", "tiers");
+    let _server = registry.serve();
+    let [acme, _] =
+        ["acme", "other"].map(|it| holder(&registry, it, &format!("--role admin --tenant {it}")));
+    let platform = holder(&registry, "platform", "--role platform_admin");
+    platform.run("freeze tenants/acme --reason 'with no purpose'").exits(1);
+    registry.run("freeze tenants/*/live --reason x").ok().says("task.view");
+    registry.run("freeze tenants/other --reason x").ok();
+    registry.run("freeze tenants/acmee --reason x").ok().says("Check its spelling");
+    acme.run("freeze tenants/acme/7 --reason x").ok();
+    assert_eq!(
+        column(&ask(&acme, "alerts --action freeze:place"), "pattern"),
+        ["tenants/*/live", "tenants/acme/7"]
+    );
+
+    let it = Cooperative::new();
+    let [awa, nasa] = ["awa", "nasa"].map(|name| it.territory(name));
+    for pattern in ["parcels", "parcels/awa", "elsewhere"] {
+        it.registry.run(&format!("freeze {pattern} --reason x")).ok();
+    }
+    let heard =
+        |party: &Party| column(&ask(party, "alerts --action freeze:place"), "pattern").join(" ");
+    assert_eq!([&awa, &nasa].map(heard), ["parcels parcels/awa", "parcels"]);
+}
+
+#[test]
+fn an_admins_freeze_outlasts_the_operators_and_a_new_framework_lifts_none_unseen() {
+    let registry = World::new().authority("registry", "tiers");
+    let _server = registry.serve();
+    let admin = holder(&registry, "admin", "--role admin --tenant acme");
+    for party in [&registry, &admin] {
+        party.run("freeze tenants/acme --action task.cancel --reason x").ok().says("Frozen");
+    }
+    registry.run("unfreeze tenants/acme").ok().says("still stands");
+    assert_eq!(admin.evaluate("--action task.cancel --resource tenants/acme/1"), "frozen");
+    let renamed = registry.run("framework show").ok().stdout.replace("task.cancel", "task.stop");
+    registry.world.write("next.toml", renamed);
+    registry.run("framework load next.toml").ok().says("would no longer stop task.cancel");
 }

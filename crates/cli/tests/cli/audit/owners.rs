@@ -155,3 +155,23 @@ fn a_restore_with_the_later_log_keeps_withdrawals_requests_freezes_and_holds() {
     assert_eq!((&listed[0]["request"], &listed[0]["due"]), (&asked["request"], &asked["due"]));
     it.registry.run("retention show").ok().says("case-1").says("kept for 5y");
 }
+
+#[test]
+fn a_service_is_told_what_is_anothers_and_a_hold_on_that_owner_stops_the_whole_request() {
+    let it = Cooperative::new();
+    let (maps, neighbour) = (service(&it.registry, "maps"), some_did());
+    it.registry.run(&format!("resource set parcels/9 --fact owner={neighbour}")).ok();
+    it.member.run("deletion request parcels").ok().says("parcels/9");
+    assert_eq!(told(&it.registry, &maps)[0]["except"], json!(["parcels/9"]));
+    it.registry.run(&format!("retention hold case-1 --subject {neighbour} --reason order")).ok();
+    assert_eq!(state(&it.member), "held");
+    it.registry.run("retention release case-1").ok();
+
+    it.registry.run("service remove maps").ok().says("still to answer");
+    let other = it
+        .registry
+        .run("service add maps --audience https://a.example --resources other/**")
+        .ok()
+        .line();
+    assert!(told(&it.registry, &other).is_empty());
+}

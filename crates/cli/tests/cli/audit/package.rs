@@ -114,3 +114,19 @@ fn a_package_takes_the_right_a_purpose_and_both_consents() {
     steward.run("audit package --resource parcels/awa/1 --purpose eudr").ok().says("was not given");
     it.world.stranger().run("verify package.zip").ok().says("is not in the package");
 }
+
+#[test]
+fn a_package_says_what_a_restore_lost_and_answers_for_no_other_time() {
+    let (it, _, steward, _) = validated();
+    it.registry.run("db backup saved.db").ok();
+    drop(it.server);
+    crate::world::lose(&it.registry);
+    it.registry.run("db restore saved.db").ok();
+    let _server = it.registry.serve();
+    steward.run(&format!("{EXPORT} --purpose eudr")).ok();
+    assert!(unzip(&it.world, "package.zip")["report.html"].contains("restored from a backup"));
+    let regulator = it.world.stranger();
+    regulator.run("verify package.zip").ok().says("in a restore");
+    regulator.run("verify package.zip --at 2020-01-31").exits(3).says("only how things stood");
+    regulator.run("status package.zip").exits(2).says("procura verify");
+}

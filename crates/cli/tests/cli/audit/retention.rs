@@ -89,3 +89,21 @@ fn an_admin_signs_off_only_the_list_that_they_read() {
         (&"access:review".into(), &steward.did.clone().into())
     );
 }
+
+#[test]
+fn a_hold_on_an_owner_keeps_what_others_did_there_even_once_it_is_given_away() {
+    let it = Cooperative::new();
+    let lab = it.lab().0;
+    assert_eq!(lab.evaluate(&format!("{READ} parcels/7")), "allow");
+    it.registry
+        .run(&format!("retention hold case-1 --subject {} --reason order", it.member.did))
+        .ok();
+    it.registry.run(&format!("resource set parcels --fact owner={}", some_did())).ok();
+    it.registry.run(&format!("audit erase --subject {}", lab.did)).exits(1).says("case-1");
+    it.registry.run("retention set 2d").ok();
+    assert_eq!(in_days(&it.registry, 3).expire_evidence().unwrap(), 0);
+    it.registry
+        .run("retention hold typo --resource parcles/7 --reason x")
+        .ok()
+        .says("Check its spelling");
+}

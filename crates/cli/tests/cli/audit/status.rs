@@ -77,7 +77,10 @@ fn a_folder_is_summed_up_with_progress_and_hostile_names_stay_text() {
     let csv = run("--csv").exits(1).stdout;
     assert_eq!(run("--csv --bom").stdout, format!("\u{FEFF}{csv}"));
     let rows: Vec<_> = csv.lines().collect();
-    assert_eq!((rows.len(), rows[0]), (104, "source,id,status,detail,issuer,holder,role,valid_from,valid_until"));
+    assert_eq!(
+        (rows.len(), rows[0]),
+        (104, "source,id,status,detail,issuer,holder,role,valid_from,valid_until")
+    );
     assert!(
         rows[1].starts_with("\"'=in/a,\"\"b\"\"") && rows[1].contains(",revoked,"),
         "{}",

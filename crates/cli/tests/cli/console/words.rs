@@ -20,7 +20,9 @@ fn a_spanish_page_shows_no_code_and_a_frameworks_own_titles_come_first() {
             browser.open(&format!("{}/console/{page}", coop.authority.url)).texts("body").concat();
         assert!(
             text.contains("Leer datos")
-                && text.contains("El consentimiento de la comunidad o de quien posee los datos no cubre"),
+                && text.contains(
+                    "El consentimiento de la comunidad o de quien posee los datos no cubre"
+                ),
             "{text}"
         );
         for code in

@@ -36,7 +36,11 @@ fn what_a_backup_does_not_know_never_reads_as_good() {
         [&coop.role, &role, &finding].map(|it| seen(it, "")),
         ["valid", "revoked", "revoked"]
     );
-    assert_eq!(seen(&role, &format!("--at {signed_at}")), "revoked");
+    for paper in [&role, &coop.role] {
+        let then = format!("status - --allow-origin {} --at {signed_at}", registry.url);
+        coop.world.stranger().feed(&then, paper.to_string()).exits(3).says("unknown");
+    }
+    registry.run(&format!("status {} --at {signed_at}", id_of(&coop.role))).exits(3);
     registry.run(&format!("revoke {}", id_of(&role))).exits(2).says("nobody accepts it any more");
     assert_eq!(registry.records("").pop().unwrap()["action"], "authority:restore");
     assert_eq!(lab.evaluate(READ), "revoked");

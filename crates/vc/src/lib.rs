@@ -40,6 +40,7 @@ pub mod random;
 mod related_resource;
 mod saved;
 mod schema;
+pub mod sd_jwt;
 mod secured;
 mod signer;
 mod slips;

@@ -4,6 +4,7 @@ mod bitstring;
 mod entry;
 mod list;
 mod token;
+mod token_writer;
 
 use std::fmt;
 
@@ -11,6 +12,7 @@ pub use bitstring::Bitstring;
 pub use entry::{StatusEntry, StatusPurpose};
 pub use list::{KnownLists, ListSource, StatusList};
 pub use token::TokenEntry;
+pub use token_writer::token_list_of;
 
 /// Where a credential stands with its issuer.
 #[derive(Debug, Clone, PartialEq, Eq, serde::Serialize, serde::Deserialize)]

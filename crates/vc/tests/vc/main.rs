@@ -12,5 +12,6 @@ mod outside;
 
 mod canonical;
 mod canonical_rdf;
+mod sd_jwt;
 mod typed_time;
 mod vectors;

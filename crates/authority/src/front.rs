@@ -13,6 +13,7 @@ mod database;
 mod decisions;
 mod governance;
 mod keeping;
+pub mod openid;
 mod people;
 mod plans;
 mod services;

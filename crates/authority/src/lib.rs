@@ -37,6 +37,7 @@ mod plan;
 // The rooms. Each owns its tables.
 mod consent;
 mod credentials;
+mod exchanges;
 mod governance;
 mod inbox;
 mod log;
@@ -63,7 +64,7 @@ pub use credentials::Issued;
 pub use error::Error;
 pub use front::authority::Authority;
 #[doc(hidden)]
-pub use front::{batch, columns, console};
+pub use front::{batch, columns, console, openid};
 pub use governance::{Board, Recovery};
 pub use log::alerts::{Alert, Webhook};
 pub use log::archive::Archived;

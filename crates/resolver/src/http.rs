@@ -40,6 +40,11 @@ pub trait Transport: Send + Sync {
     /// Sends a GET, or with a JSON body a POST.
     fn send(&self, url: &str, json: Option<&[u8]>) -> Result<Reply, Error>;
 
+    /// Sends a POST of a media type and a body, with any bearer token.
+    fn post(&self, url: &str, _body: (&str, &[u8]), _token: Option<&str>) -> Result<Reply, Error> {
+        self.check(url).and(Err(unavailable("this transport posts only JSON")))
+    }
+
     /// Fails if `url` would not be tried at all.
     fn check(&self, url: &str) -> Result<(), Error>;
 }
@@ -100,7 +105,11 @@ impl Http {
 
 impl Transport for Http {
     fn send(&self, url: &str, json: Option<&[u8]>) -> Result<Reply, Error> {
-        self.exchange(url, json.map(|body| ("application/json", body)))
+        self.exchange(url, json.map(|body| ("application/json", body)), None)
+    }
+
+    fn post(&self, url: &str, body: (&str, &[u8]), token: Option<&str>) -> Result<Reply, Error> {
+        self.exchange(url, Some(body), token)
     }
 
     fn check(&self, url: &str) -> Result<(), Error> {
@@ -109,13 +118,13 @@ impl Transport for Http {
 }
 
 impl Http {
-    /// Sends a POST of plain text.
-    pub fn post_text(&self, url: &str, text: &str) -> Result<Reply, Error> {
-        self.exchange(url, Some(("text/plain; charset=utf-8", text.as_bytes())))
-    }
-
     /// `body` is a media type and the bytes to post.
-    fn exchange(&self, text: &str, body: Option<(&str, &[u8])>) -> Result<Reply, Error> {
+    fn exchange(
+        &self,
+        text: &str,
+        body: Option<(&str, &[u8])>,
+        token: Option<&str>,
+    ) -> Result<Reply, Error> {
         let (url, passage) = self.guard.admit(text)?;
         let (client, Limits { fetch_bytes, fetch_seconds, .. }) =
             (self.client(&passage, &url)?, self.limits);
@@ -123,6 +132,7 @@ impl Http {
             Some((media, body)) => client.post(url).header(CONTENT_TYPE, media).body(body.to_vec()),
             None => client.get(url),
         };
+        let request = token.into_iter().fold(request, |request, token| request.bearer_auth(token));
         let failed = |cause: &dyn std::error::Error| {
             let cause = causes(cause);
             let limit = if cause.contains("timed out") {

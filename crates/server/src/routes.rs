@@ -276,4 +276,7 @@ pub(crate) fn all() -> Vec<Route> {
         route("get", "/healthz", discovery::health, "The process is up"),
         route("get", "/readyz", discovery::readiness, "The store answers"),
     ]
+    .into_iter()
+    .chain(crate::openid::routes())
+    .collect()
 }

@@ -18,6 +18,7 @@ const MIGRATIONS: &[Migration] = &[
     Migration { script: include_str!("../migrations/006.sql"), finish: |_| Ok(()) },
     Migration { script: include_str!("../migrations/007.sql"), finish: |_| Ok(()) },
     Migration { script: include_str!("../migrations/008.sql"), finish: |_| Ok(()) },
+    Migration { script: include_str!("../migrations/009.sql"), finish: |_| Ok(()) },
 ];
 
 const ROWS_AT_ONCE: usize = 256;

@@ -5,6 +5,7 @@ use procura_policy::{Audience, Chain, Code, Delegation, Denial, Link, Request};
 use procura_vc::text::quoted;
 use procura_vc::{Did, Error, Purpose, Resolve, Signature, Timestamp, Validity};
 
+use crate::answered::Answered;
 use crate::holder::{self, Challenge};
 use crate::{Presentation, Verifier};
 
@@ -18,7 +19,13 @@ pub struct Authenticated<'a> {
     presentation: &'a Presentation,
     /// The periods that the links' signatures set for themselves.
     signed_for: Vec<Validity>,
-    signature: Signature,
+    proof: HolderProof,
+}
+
+#[derive(Debug, Clone)]
+enum HolderProof {
+    Own(Signature),
+    Answered(Answered),
 }
 
 /// A chain that narrows at each link, is within its dates, and was presented here just now.
@@ -41,10 +48,13 @@ impl<'a> Authenticated<'a> {
         let role = verifier.trusted_role(chain)?;
         let signed_for = check_proofs(chain, dids)?;
         check_holder(chain, &presentation.holder)?;
-        let signature =
-            presentation.secured.verify(chain.holder(), Purpose::Authentication, dids)?;
+        let (secured, holder) = (&presentation.secured, chain.holder());
+        let proof = match presentation.is_answered {
+            true => HolderProof::Answered(Answered::verify(secured.document(), chain, dids)?),
+            false => HolderProof::Own(secured.verify(holder, Purpose::Authentication, dids)?),
+        };
         presentation.unseen.iter().for_each(|key| verifier.known.offer(key, &presentation.read));
-        Ok(Self { verifier, role, presentation, signed_for, signature })
+        Ok(Self { verifier, role, presentation, signed_for, proof })
     }
 
     /// The chain.
@@ -59,7 +69,10 @@ impl<'a> Authenticated<'a> {
 
     /// The one audience that the actor signed for.
     pub fn audience(&self) -> Option<Audience> {
-        holder::audience_of(&self.signature)
+        match &self.proof {
+            HolderProof::Own(signature) => holder::audience_of(signature),
+            HolderProof::Answered(answer) => Some(answer.audience.clone()),
+        }
     }
 
     /// Checks narrowing, dates, audience and freshness.
@@ -76,8 +89,13 @@ impl<'a> Authenticated<'a> {
     ) -> Result<VerifiedChain<'a>, Denial> {
         self.verifier.check_narrowing(self.chain(), self.role)?;
         check_dates(self.chain(), &self.signed_for, now)?;
-        holder::check_audience(&self.signature, audience)?;
-        let challenge = holder::check_fresh(&self.signature, presented)?;
+        let challenge = match &self.proof {
+            HolderProof::Own(signature) => {
+                holder::check_audience(signature, audience)?;
+                holder::check_fresh(signature, presented)?
+            }
+            HolderProof::Answered(answer) => answer.check(audience, presented)?,
+        };
         Ok(VerifiedChain { authenticated: self.clone(), now, challenge })
     }
 }

@@ -58,11 +58,21 @@ pub(crate) fn check_fresh(signature: &Signature, now: Timestamp) -> Result<Chall
     })?;
     let created =
         signature.created.ok_or_else(|| Denial::malformed("the proof has no `created`"))?;
-    let lapses = created + FRESHNESS + CLOCK_SKEW;
     let in_force = Denial::unless_in_force(signature.validity, now).is_ok();
+    let lapses = check_age(created, in_force, now)?;
+    Ok(Challenge { id: Digest::of(format!("{} {value}", signature.signer)), lapses })
+}
+
+/// Returns when a proof that was made at `created` goes stale.
+pub(crate) fn check_age(
+    created: Timestamp,
+    in_force: bool,
+    now: Timestamp,
+) -> Result<Timestamp, Denial> {
+    let lapses = created + FRESHNESS + CLOCK_SKEW;
     if now > lapses || created > now + CLOCK_SKEW || !in_force {
         return Err(Denial::new(Code::Stale, "the presentation was not signed just now")
             .comparing(format!("a time in the minute before {now}"), created));
     }
-    Ok(Challenge { id: Digest::of(format!("{} {value}", signature.signer)), lapses })
+    Ok(lapses)
 }

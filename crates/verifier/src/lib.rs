@@ -26,6 +26,7 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod answered;
 mod chain;
 mod challenges;
 mod consent;
@@ -47,6 +48,7 @@ mod status;
 pub mod uses;
 mod verifier;
 
+pub use answered::Asked;
 pub use chain::{Authenticated, VerifiedChain};
 #[doc(hidden)]
 pub use chain::{is_by_retired_key, signed_by_retired_key};

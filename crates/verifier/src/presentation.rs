@@ -6,6 +6,7 @@ use procura_policy::{Chain, Denial, Limits, Request, expect_document};
 use procura_vc::{Did, Digest, Secured, json};
 use serde_json::Value;
 
+use crate::answered::{self, Asked};
 use crate::holder::holder_of;
 use crate::known_chains::{Key, KnownChains};
 
@@ -21,6 +22,8 @@ pub struct Presentation {
     pub(crate) read: Arc<ReadChain>,
     /// Under which the chain is to be remembered once its signatures have verified.
     pub(crate) unseen: Option<Arc<Key>>,
+    /// Its holder's proof is another wallet's answer. Nothing that is read from a caller has this.
+    pub(crate) is_answered: bool,
 }
 
 /// The part of a presentation that is the same from one request to the next.
@@ -61,7 +64,36 @@ impl Presentation {
         let chain =
             Chain::read(json::one_or_many(secured.document().get(CREDENTIALS)).to_vec(), limits)?;
         let read = Arc::new(ReadChain { chain, apart: None, texts: OnceLock::new() });
-        Ok(Self { secured, holder, request, read, unseen: None })
+        Ok(Self { secured, holder, request, read, unseen: None, is_answered: false })
+    }
+
+    /// The presentation of a role whose holder has answered from another wallet, with an SD-JWT's
+    /// key binding or a W3C presentation. Give only what you have asked yourself.
+    pub fn answered(
+        asked: &Asked,
+        answer: Value,
+        role: Value,
+        limits: &Limits,
+    ) -> Result<Self, Denial> {
+        let shell = serde_json::json!({ "type": answered::TYPE, "asked": asked, "answer": answer });
+        let read = Arc::new(ReadChain::apart(vec![role].into(), limits)?);
+        let secured = Secured::with_member_apart(
+            shell,
+            CREDENTIALS,
+            read.apart.as_deref().unwrap_or_default(),
+        )?;
+        let (holder, request) = (read.chain.holder().clone(), asked.request.clone());
+        Ok(Self { secured, holder, request, read, unseen: None, is_answered: true })
+    }
+
+    /// Reads a presentation of either kind from an authority's own evidence.
+    pub(crate) fn from_evidence(whole: Value) -> Result<Self, Denial> {
+        if !json::has_type(&whole, answered::TYPE) || whole.get("proof").is_some() {
+            return Self::from_json(whole, &Limits::for_stored());
+        }
+        let [answer, role] = ["/answer", "/verifiableCredential/0"]
+            .map(|it| whole.pointer(it).cloned().unwrap_or_default());
+        Self::answered(&Denial::read_member(&whole, "asked")?, answer, role, &Limits::for_stored())
     }
 
     pub(crate) fn read(bytes: &[u8], limits: &Limits, known: &KnownChains) -> Result<Self, Denial> {
@@ -94,7 +126,7 @@ impl Presentation {
             CREDENTIALS,
             read.apart.as_deref().unwrap_or_default(),
         )?;
-        Ok(Self { secured, holder, request, read, unseen })
+        Ok(Self { secured, holder, request, read, unseen, is_answered: false })
     }
 
     /// The digest of the whole presentation without its proof.

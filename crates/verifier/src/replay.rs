@@ -107,7 +107,7 @@ impl Dossier {
                 .map(|digest| Ok(Limits::for_stored().parse(text_of(*digest)?.as_bytes())?));
             members.insert("verifiableCredential".into(), credentials.collect::<Result<_, E>>()?);
         }
-        Ok(Presentation::from_json(whole, &Limits::for_stored())?)
+        Ok(Presentation::from_evidence(whole)?)
     }
 }
 

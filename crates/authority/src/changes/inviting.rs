@@ -1,5 +1,7 @@
 //! Making and cancelling invitations.
 
+pub(crate) mod offering;
+
 use std::collections::HashSet;
 use std::time::Duration;
 

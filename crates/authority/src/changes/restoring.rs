@@ -195,6 +195,7 @@ impl Restore {
                 people::invitations::tables::end_all_pending(db)?;
                 people::key_copies::tables::remove_links(db)?;
                 crate::inbox::start_afresh(db)?;
+                crate::exchanges::tables::start_afresh(db)?;
                 log::archive::tables::forget_uploads(db)?;
                 log::archive::tables::purge_afresh(db)?;
                 tables::unset(db, Setting::Recovery)?;

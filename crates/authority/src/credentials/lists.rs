@@ -108,6 +108,16 @@ impl Series {
     }
 }
 
+/// The `status_list` claim that says what both lists of this number do. `None` if there are none.
+pub(crate) fn token_list(db: &Tx<'_>, number: i64) -> Result<Option<serde_json::Value>, Error> {
+    if tables::list_version(db, number)?.is_none() {
+        return Ok(None);
+    }
+    let [revoked, suspended] =
+        PURPOSES.map(|purpose| Series { purpose, size: 1 }.bits(db, number, None));
+    Ok(Some(procura_vc::status::token_list_of(&revoked?, &suspended?)?))
+}
+
 fn parse_name(name: &str) -> Option<(Series, i64)> {
     let (series, digits) = name.split_once('-')?;
     let number = digits.parse::<i64>().ok().filter(|number| number.to_string() == digits)?;

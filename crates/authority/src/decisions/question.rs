@@ -247,6 +247,27 @@ impl Question {
         })
     }
 
+    /// Another wallet has answered a service's request. That counts as the act, unless it asked for none.
+    pub(crate) fn for_answer(
+        rules: Arc<Rules>,
+        presentation: Presentation,
+        service: Service,
+        stated: Facts,
+    ) -> Self {
+        let is_survey = Request::for_survey().as_ref() == Ok(presentation.claimed_request());
+        let mode = if is_survey { Mode::Holdings } else { Mode::Act };
+        Self { service: Some(service), stated, ..Self::new(rules, presentation, mode, None) }
+    }
+
+    /// The facts, if the service may state them.
+    pub(crate) fn facts_of_service(
+        rules: &Rules,
+        facts: Option<Facts>,
+        service: &Service,
+    ) -> Result<Facts, Error> {
+        stated_facts(rules, facts, Some(service))
+    }
+
     /// For a token, how its audience has asked that it be signed.
     pub(super) fn token_algorithm(&self) -> Option<TokenAlgorithm> {
         let Mode::Token(audience) = &self.mode else { return None };

@@ -10,6 +10,7 @@ use crate::changes::path::Attempt;
 use crate::changes::restoring::Restore;
 use crate::config::Config;
 use crate::error::Error;
+use crate::exchanges;
 use crate::governance::tables::{self, Setting};
 use crate::inbox;
 use crate::people::key_copies;
@@ -75,10 +76,15 @@ impl Authority {
     pub fn prune(&self) -> Result<bool, Error> {
         let (store, now) = (&self.deployment.store, self.now());
         let has_lapsed = |db: &procura_store::Tx<'_>| {
-            Ok::<_, Error>(inbox::has_lapsed(db, now)? || key_copies::tables::has_lapsed(db, now)?)
+            Ok::<_, Error>(
+                inbox::has_lapsed(db, now)?
+                    || key_copies::tables::has_lapsed(db, now)?
+                    || exchanges::tables::has_lapsed(db, now)?,
+            )
         };
         if store.read(has_lapsed)? {
             store.write(|db| {
+                exchanges::tables::prune(db, now)?;
                 inbox::prune(db, now).and_then(|()| key_copies::tables::prune(db, now))
             })?;
         }

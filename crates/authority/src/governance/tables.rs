@@ -31,6 +31,8 @@ pub(crate) enum Setting {
     RulesVersion,
     /// The keys that sign only access tokens.
     TokenKeys,
+    /// The keys that have signed for other wallets.
+    WalletKeys,
     /// The freezes that stand.
     Freezes,
     /// How long evidence is kept, and the legal holds.
@@ -56,6 +58,7 @@ impl Setting {
             Self::Moved => "moved",
             Self::RulesVersion => "rules_version",
             Self::TokenKeys => "token_keys",
+            Self::WalletKeys => "wallet_keys",
             Self::Freezes => "freezes",
             Self::Retention => "retention",
             Self::Witnesses => "witnesses",

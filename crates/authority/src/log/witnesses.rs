@@ -6,6 +6,7 @@ use procura_audit::Checkpoint;
 use procura_audit::merkle::Hash;
 use procura_audit::witness::{Refusal, Submission, VerifierKey};
 use procura_policy::Limits;
+use procura_resolver::Transport;
 use procura_resolver::{Guard, Http};
 use procura_vc::Timestamp;
 use serde::{Deserialize, Serialize};
@@ -77,11 +78,17 @@ impl Witness {
             if old > checkpoint.size {
                 break;
             }
-            let reply =
-                match http.post_text(&url, &Submission::new(old, proof, note.into()).to_string()) {
-                    Ok(reply) => reply,
-                    Err(cause) => return Ok(Reply::Unreachable(cause.to_string())),
-                };
+            let reply = match http.post(
+                &url,
+                (
+                    "text/plain; charset=utf-8",
+                    Submission::new(old, proof, note.into()).to_string().as_bytes(),
+                ),
+                None,
+            ) {
+                Ok(reply) => reply,
+                Err(cause) => return Ok(Reply::Unreachable(cause.to_string())),
+            };
             let body = String::from_utf8_lossy(&reply.body);
             return Ok(match (reply.status, body.trim().parse::<u64>()) {
                 (200, _) => self.cosignature_in(&body, note, checkpoint),

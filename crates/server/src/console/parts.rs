@@ -4,7 +4,6 @@ use maud::{Markup, Render, html};
 use procura_policy::{Code, Denial, Facts, Grant, Period, Verdict};
 use procura_vc::text::printable;
 use procura_vc::{Did, Timestamp};
-use qrcode::{Color, QrCode};
 
 use super::language::Language;
 use super::reasons;
@@ -209,12 +208,6 @@ pub(super) fn tone_of(fault: Option<Code>) -> Tone {
 }
 
 pub(super) fn qr_code(address: &str, label: &str) -> Markup {
-    const QUIET: usize = 4;
-    let Ok(code) = QrCode::new(address) else { return html! {} };
-    let (width, side) = (code.width(), code.width() + 2 * QUIET);
-    let dark = code.to_colors().into_iter().enumerate().filter(|(_, it)| *it == Color::Dark);
-    let path: String = dark
-        .map(|(n, _)| format!("M{} {}h1v1h-1z", n % width + QUIET, n / width + QUIET))
-        .collect();
+    let Some((side, path)) = crate::qr::outline(address) else { return html! {} };
     html! { svg.qr viewBox={ "0 0 " (side) " " (side) } role="img" aria-label=(label) { path d=(path) {} } }
 }

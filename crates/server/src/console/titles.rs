@@ -43,6 +43,7 @@ const OWN_ACTIONS: &[(&str, &str, &str)] = &[
     ("invitation:cancel", "Cancel an invitation", "Cancelar una invitación"),
     ("invitation:confirm", "Confirm an invitation", "Confirmar una invitación"),
     ("invitation:make", "Invite someone", "Invitar a alguien"),
+    ("invitation:offer", "Offer a role to another wallet", "Ofrecer un rol a otra billetera"),
     ("key:rotate", "Replace a key", "Reemplazar una clave"),
     ("legal-hold:place", "Place a legal hold", "Ordenar una conservación legal"),
     ("legal-hold:release", "Release a legal hold", "Levantar una conservación legal"),

@@ -58,6 +58,12 @@ pub(crate) fn by_secret(db: &Tx<'_>, secret: &str) -> Result<Option<Invitation>,
     Ok(all(db, select!("WHERE secret = ?1"), params![&Digest::of(secret)])?.pop())
 }
 
+/// The earlier secret stops working.
+pub(crate) fn set_secret(db: &Tx<'_>, id: &str, secret: &str) -> Result<(), Error> {
+    db.execute("UPDATE invitations SET secret = ?2 WHERE id = ?1", params![id, &Digest::of(secret)])
+        .map(drop)
+}
+
 pub(crate) fn answered_by(db: &Tx<'_>, did: &Did) -> Result<Vec<Invitation>, Error> {
     all(db, select!("WHERE did = ?1"), params![did])
 }

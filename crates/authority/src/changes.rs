@@ -24,6 +24,7 @@ mod owners;
 pub(crate) mod parties;
 mod patches;
 pub(crate) mod path;
+mod private;
 pub(crate) mod rebinding;
 pub(crate) mod register;
 pub(crate) mod reissuing;

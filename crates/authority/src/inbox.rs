@@ -1,4 +1,4 @@
-//! The room of what waits for someone: agents' requests, motions, and chains to be fetched.
+//! The room of what waits for someone: agents' requests, motions, and what is to be fetched.
 
 pub(crate) mod chains;
 mod confirmations;

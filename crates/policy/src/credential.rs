@@ -1,5 +1,6 @@
 //! Typed views of role credentials and delegations.
 
+use std::collections::BTreeMap;
 use std::fmt;
 use std::str::FromStr;
 use std::time::Duration;
@@ -11,7 +12,7 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use crate::values::check_text;
+use crate::values::{check_name, check_text};
 use crate::{Audience, Code, Denial, Facts, Grants, Limits, expect_document};
 
 /// The longest life of a delegation that has no status entry.
@@ -191,8 +192,10 @@ pub struct RoleCredential {
     pub kind: Kind,
     /// The tenant in which the role holds.
     pub tenant: Option<String>,
-    /// What the issuer states about the holder.
+    /// What the issuer states about the holder, in the clear.
     pub attributes: Facts,
+    /// The digest of each attribute whose value only the holder has.
+    pub private: BTreeMap<String, Digest>,
     /// Who keeps the status of this credential and of every delegation beneath it.
     pub status_service: StatusService,
 }
@@ -206,9 +209,44 @@ struct RoleSubject {
     kind: Kind,
     tenant: Option<String>,
     #[serde(default)]
-    attributes: Facts,
+    attributes: Stated,
     #[serde(default, deserialize_with = "crate::values::present")]
     grants: Option<Grants>,
+}
+
+/// A role's `attributes`, sorted so that no reader of values ever meets a digest.
+#[derive(Default, Deserialize)]
+#[serde(try_from = "BTreeMap<String, Value>")]
+struct Stated {
+    public: Facts,
+    private: BTreeMap<String, Digest>,
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "camelCase", deny_unknown_fields)]
+struct Hidden {
+    digest_multibase: Digest,
+}
+
+impl TryFrom<BTreeMap<String, Value>> for Stated {
+    type Error = Denial;
+
+    fn try_from(members: BTreeMap<String, Value>) -> Result<Self, Denial> {
+        let (hidden, public): (BTreeMap<_, _>, BTreeMap<_, _>) =
+            members.into_iter().partition(|(_, member)| member.is_object());
+        let read = |(name, member): (String, Value)| {
+            check_name(&name)?;
+            let hidden = Hidden::deserialize(member).map_err(|_| {
+                Denial::malformed(format!(
+                    "{} must be one or more strings, or a `digestMultibase` alone",
+                    quoted(&name)
+                ))
+            })?;
+            Ok((name, hidden.digest_multibase))
+        };
+        let private = hidden.into_iter().map(read).collect::<Result<_, Denial>>()?;
+        Ok(Self { public: public.try_into()?, private })
+    }
 }
 
 impl RoleCredential {
@@ -217,9 +255,7 @@ impl RoleCredential {
         expect_document(secured.document(), &["VerifiableCredential", "RoleCredential"])?;
         let subject: RoleSubject = Denial::read_member(secured.document(), "credentialSubject")?;
         let status_service = Denial::read_member(secured.document(), "statusService")?;
-        [&subject.framework, &subject.role]
-            .iter()
-            .try_for_each(|it| crate::values::check_name(it))?;
+        [&subject.framework, &subject.role].iter().try_for_each(|it| check_name(it))?;
         subject.tenant.iter().try_for_each(|tenant| check_tenant(tenant))?;
         let link = Link::read(secured, subject.id, subject.grants, limits)?;
         if !link.has_entry(StatusPurpose::Revocation) || !link.has_entry(StatusPurpose::Suspension)
@@ -227,7 +263,8 @@ impl RoleCredential {
             return Err(Denial::malformed("a role needs a revocation and a suspension entry"));
         }
         let RoleSubject { framework, role, kind, tenant, attributes, .. } = subject;
-        Ok(Self { link, framework, role, kind, tenant, attributes, status_service })
+        let Stated { public: attributes, private } = attributes;
+        Ok(Self { link, framework, role, kind, tenant, attributes, private, status_service })
     }
 }
 

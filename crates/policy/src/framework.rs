@@ -6,6 +6,7 @@ mod consent;
 mod facts;
 mod overlay;
 mod oversight;
+mod privacy;
 mod problem;
 mod process;
 mod role;
@@ -166,7 +167,7 @@ impl Framework {
                 Code::UntrustedIssuer,
                 format!("its issuer may not give the role {}", role.name),
             )),
-            _ => role.check_terms(root),
+            _ => self.check_private(root).and_then(|()| role.check_terms(root)),
         }
     }
 

@@ -6,7 +6,7 @@ use serde_json::Value;
 
 use crate::Resource;
 use crate::{Change, Target, Task};
-use crate::{Grants, KeyCopy, Request};
+use crate::{Grants, KeyCopy, PrivateAttributes, Request};
 
 /// What a party asks of an authority in a signed request.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -121,6 +121,18 @@ pub enum Operation {
     /// Leave the request's own chain with the authority, for its holder to fetch.
     #[serde(rename = "credentials:keep")]
     KeepChain {},
+    /// As its issuer, leave the request's role with the values of its private attributes.
+    #[serde(rename = "private:keep")]
+    KeepPrivate {
+        /// The values and their salts.
+        values: PrivateAttributes,
+    },
+    /// As their holder, have the authority forget the private attributes of these roles.
+    #[serde(rename = "private:forget")]
+    ForgetPrivate {
+        /// The `id` of each role.
+        roles: Vec<String>,
+    },
     /// Keep an encrypted copy of the signer's key, or with no `copy` delete one.
     #[serde(rename = "key:keep")]
     KeepKey {
@@ -255,7 +267,11 @@ impl Operation {
             Self::RegisterAgent { .. } => "agents/register",
             Self::NameAgent { .. } => "agents/names",
             Self::Join { .. } => "invitations/accept",
-            Self::Sync {} | Self::ShowWallet {} | Self::KeepChain {} => "credentials/held",
+            Self::Sync {}
+            | Self::ShowWallet {}
+            | Self::KeepChain {}
+            | Self::KeepPrivate { .. }
+            | Self::ForgetPrivate { .. } => "credentials/held",
             Self::Plan { of } => of.route(),
             Self::GrantConsent { .. }
             | Self::ChangeConsent { .. }

@@ -1,5 +1,7 @@
 //! What an admin, or the operator, asks to have done.
 
+use std::collections::BTreeSet;
+
 use procura_vc::Digest;
 use procura_vc::text::{is_disruptive, quoted};
 use procura_vc::{Did, Timestamp};
@@ -15,7 +17,7 @@ use crate::{Change, Denial, Facts, Kind, Resource, Target};
 #[non_exhaustive]
 #[allow(missing_docs, reason = "each variant says what its members are for")]
 pub enum Task {
-    /// Give one role. The reply has its `credential`.
+    /// Give one role. The reply has its `credential`, and any `privateAttributes`.
     Issue { offer: Box<Offer> },
     /// Give these roles, all or none, except to those who have had them. The reply has `rows`.
     IssueAll { offers: Vec<Offer> },
@@ -146,6 +148,9 @@ pub struct Offer {
     /// What the credential states about its holder.
     #[serde(skip_serializing_if = "Facts::is_empty")]
     pub attributes: Facts,
+    /// Those of the attributes that it states only by a digest, besides any that the framework names.
+    #[serde(skip_serializing_if = "BTreeSet::is_empty")]
+    pub private: BTreeSet<String>,
     /// Grants, each written `ACTIONS=PATTERN`.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub allow: Vec<String>,

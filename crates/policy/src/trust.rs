@@ -86,6 +86,7 @@ impl Trust {
                 .comparing(framework.name(), &root.framework));
         }
         let role = framework.role(&root.role).map_err(|unknown| deny(unknown.detail().into()))?;
+        framework.check_private(root).map_err(|denial| denial.recoded(Code::UntrustedIssuer))?;
         let (issuer, name) = (&root.link.issuer, &role.name);
         let own = *issuer == self.authority;
         match role.issued_by {
@@ -118,6 +119,11 @@ impl Trust {
         let denial = |why| Denial::new(Code::UntrustedIssuer, why);
         if entries().next().is_none() {
             return Err(denial(format!("{issuer} is not trusted to issue the role {role}")));
+        }
+        let mut bounded = entries().flat_map(|entry| entry.attributes.iter().map(|it| it.0));
+        if let Some(name) = bounded.find(|name| root.private.contains_key(*name)) {
+            let why = format!("`{name}` cannot be private: the trust in {issuer} is bounded by it");
+            return Err(denial(why).advising(format!("Issue the role with `{name}` in the clear.")));
         }
         Err(denial(format!("{issuer} is trusted for the role {role} only within bounds"))
             .comparing(

@@ -26,6 +26,7 @@ mod key_code;
 mod liveness;
 mod names;
 mod pins;
+mod private;
 mod wallet;
 
 pub use auditor::{Auditor, request_to_read};

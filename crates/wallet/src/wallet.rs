@@ -164,11 +164,11 @@ impl Wallet {
             .map_err(|cause| files::damaged(&path, cause))
     }
 
-    fn path(&self, folder: &str, name: Digest) -> PathBuf {
+    pub(crate) fn path(&self, folder: &str, name: Digest) -> PathBuf {
         self.home.join(folder).join(format!("{name}.json"))
     }
 
-    fn write(&self, folder: &str, name: Digest, file: &Value) -> Result<(), Error> {
+    pub(crate) fn write(&self, folder: &str, name: Digest, file: &Value) -> Result<(), Error> {
         files::write_private(&self.path(folder, name), format!("{file:#}\n").as_bytes())
     }
 }

@@ -54,7 +54,9 @@ pub(crate) fn run(
 ) -> Result<Value, Error> {
     let term = |text: &Option<String>| text.as_deref().map(str::parse).transpose();
     Ok(match task {
-        Task::Issue { offer } => json!({ "credential": offers::issue(tx, offer)? }),
+        Task::Issue { offer } => {
+            super::private::with_values(tx, offers::issue(tx, offer)?, json!({}))?
+        }
         Task::IssueAll { offers } => offers::issue_all(tx, offers, progress)?,
         Task::Renew { id, valid_for } => {
             json!({ "credential": issuing::renew(tx, id, term(valid_for)?)? })

@@ -131,13 +131,17 @@ fn note_dropped_actions(tx: &Transaction<'_>, next: &Framework) -> Result<(), Er
 /// Suspends each running role that the next framework does not allow, so that status lists say what
 /// decisions do, and resumes those that it allows again.
 fn review_roles(tx: &Transaction<'_>, next: &Framework) -> Result<(), Error> {
-    let mut voided = 0;
+    let (mut voided, mut now_read) = (0, BTreeSet::new());
     credentials::tables::each_running(tx.db, tx.now, |issued| {
         if issued.kind != ROLE {
             return Ok(());
         }
         let is_own = issued.issuer == *tx.rules.did();
-        match next.check_role(&issued.as_role()?, is_own) {
+        let root = issued.as_role()?;
+        if let (Ok(_), Err(fault)) = (next.role(&root.role), next.check_private(&root)) {
+            now_read.insert(fault.detail().to_owned());
+        }
+        match next.check_role(&root, is_own) {
             Err(fault) => {
                 let reason = format!(
                     "{} {} does not allow it: {}",
@@ -156,6 +160,9 @@ fn review_roles(tx: &Transaction<'_>, next: &Framework) -> Result<(), Error> {
         }
         Ok::<_, Error>(())
     })?;
+    for why in now_read {
+        tx.warn(format!("Under this framework, {why}. Credentials that have only its digest are denied, and a renewal does not help: issue them again with the value."));
+    }
     if voided > 0 {
         let roles = counted(voided, "role");
         tx.warn(format!("This framework voids {roles}, with all that was delegated beneath. Each is suspended: renew it, or issue it again."));

@@ -12,7 +12,7 @@ use serde_json::{Value, json};
 
 use super::administration::limits;
 use super::status::marks;
-use super::{council, motions, slips, sponsors};
+use super::{council, motions, private, slips, sponsors};
 use crate::credentials::tables::{self, New};
 use crate::credentials::{self, DELEGATION, ROLE, lists};
 use crate::error::Error;
@@ -27,6 +27,7 @@ fn status_service(tx: &Transaction<'_>) -> StatusService {
 
 /// The credential as it would be, without status entries or a proof.
 pub(super) fn preview(tx: &Transaction<'_>, role: &NewRole) -> Result<RoleCredential, Error> {
+    let (role, _) = role.conceal(tx.framework())?;
     let draft = role.draft(tx.rules.did(), tx.framework(), &status_service(tx), tx.now)?;
     Ok(RoleCredential::read(Secured::new(draft.preview())?, &Limits::default())?)
 }
@@ -40,9 +41,11 @@ pub(super) fn takes_a_motion(tx: &Transaction<'_>, role: &Role) -> Result<bool, 
 
 pub(crate) fn issue(tx: &Transaction<'_>, role: &NewRole) -> Result<Value, Error> {
     limits::check_gives(tx, &role.role, role.tenant.as_deref())?;
+    let (role, values) = role.conceal(tx.framework())?;
     let draft = role.draft(tx.rules.did(), tx.framework(), &status_service(tx), tx.now)?;
     let sign = |entries: &[StatusEntry]| draft.sign(entries, &tx.rules.signer, tx.now);
     let chain = enroll(tx, None, Agents::alone(tx.rules.did().clone()), sign)?;
+    private::keep(tx, chain.root(), &values)?;
     Ok(chain.root().link.secured.to_json())
 }
 
@@ -233,14 +236,19 @@ fn admit_role(tx: &Transaction<'_>, root: &RoleCredential) -> Result<(), Error> 
         ));
     }
     limits::check_recipient(tx, root)?;
+    private::check_hidden(tx, root)?;
     let role = tx.framework().role(&root.role)?;
-    let change = json!({
+    let mut change = json!({
         "issuer": root.link.issuer,
         "kind": root.kind,
         "tenant": root.tenant,
         "attributes": root.attributes,
         "grants": root.link.grants,
     });
+    // Each try draws new salts, so a motion names the private attributes and not their digests.
+    if let Some(members) = change.as_object_mut().filter(|_| !root.private.is_empty()) {
+        members.insert("private".into(), root.private.keys().cloned().collect());
+    }
     let holding = || motions::holding(&root.role, &root.link.subject);
     if let Some(action) = &role.issue_needs {
         motions::approvers_approve(tx, action, holding()?, change.to_string().as_bytes())?;

@@ -7,7 +7,7 @@ use procura_vc::Did;
 use serde_json::{Value, json};
 
 use super::administration::limits;
-use super::{inviting, issuing, offers};
+use super::{inviting, issuing, offers, private};
 use crate::credentials;
 use crate::error::Error;
 use crate::people::invitations::{Invitation, State, tables};
@@ -35,6 +35,7 @@ pub(crate) fn show(tx: &Transaction<'_>, secret: &str) -> Result<Value, Error> {
         }
         None => Value::Null,
     };
+    let private = offers::private_in(tx, offer);
     Ok(json!({
         "authority": tx.rules.did(),
         "title": tx.framework().title(),
@@ -42,7 +43,8 @@ pub(crate) fn show(tx: &Transaction<'_>, secret: &str) -> Result<Value, Error> {
         "role": offer.role,
         "tenant": tenant,
         "name": offer.name,
-        "attributes": offer.attributes,
+        "attributes": offer.attributes.only(|name| !private.contains(name)),
+        "private": private,
         "allow": offer.allow,
         "paths": offer.paths,
         "lapses": invitation.lapses,
@@ -57,7 +59,7 @@ pub(super) fn join(tx: &Transaction<'_>, secret: &str, did: &Did) -> Result<Valu
         let issued = credentials::find(tx.db, id)?;
         return match tx.fault_of(&issued)? {
             Some(fault) if fault.code() != Code::NotYetValid => Err(fault.into()),
-            _ => Ok(json!({ "state": "joined", "credential": issued.credential })),
+            _ => joined(tx, issued.credential),
         };
     }
     let inviter = inviter_of(tx, &invitation)??;
@@ -90,12 +92,18 @@ pub(super) fn join(tx: &Transaction<'_>, secret: &str, did: &Did) -> Result<Valu
         return Ok(waiting);
     }
     // The advice in these is for an admin.
-    give(tx, &invitation, did).map_err(|fault| match fault {
+    let credential = give(tx, &invitation, did).map_err(|fault| match fault {
         Error::Refused(denial) | Error::NeedsMotion(denial, _) => {
             denial.advising("Show this to your inviter. The link has not been spent.").into()
         }
         other => other,
-    })
+    })?;
+    joined(tx, credential)
+}
+
+/// Only the new holder gets this reply, so it has their private values.
+fn joined(tx: &Transaction<'_>, credential: Value) -> Result<Value, Error> {
+    private::with_values(tx, credential, json!({ "state": "joined" }))
 }
 
 pub(super) fn confirm(tx: &Transaction<'_>, id: &str, key: &str) -> Result<Value, Error> {
@@ -115,7 +123,7 @@ pub(super) fn confirm(tx: &Transaction<'_>, id: &str, key: &str) -> Result<Value
         ));
     }
     tx.append(&inviting::record(tx, "invitation:confirm", &invitation)?)?;
-    give(tx, &invitation, did)
+    Ok(json!({ "state": "joined", "credential": give(tx, &invitation, did)? }))
 }
 
 fn give(tx: &Transaction<'_>, invitation: &Invitation, did: &Did) -> Result<Value, Error> {
@@ -127,5 +135,5 @@ fn give(tx: &Transaction<'_>, invitation: &Invitation, did: &Did) -> Result<Valu
     }
     let credential = offers::give(tx, offer, did)?;
     tables::set_joined(tx.db, &invitation.id, did, procura_vc::json::string(&credential, "id")?)?;
-    Ok(json!({ "state": "joined", "credential": credential }))
+    Ok(credential)
 }

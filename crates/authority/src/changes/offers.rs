@@ -1,5 +1,7 @@
 //! Giving a role with all that goes with it: its holder's name, and the resources that they own.
 
+use std::collections::BTreeSet;
+
 use procura_issuer::NewRole;
 use procura_policy::{Denial, Facts, Label, Offer, Resource, RoleCredential};
 use procura_vc::Did;
@@ -36,7 +38,15 @@ pub(super) fn completed(tx: &Transaction<'_>, offer: &Offer) -> Result<Offer, Er
         }
     }
     limits::check_gives(tx, &offer.role, offer.tenant.as_deref())?;
+    offer.private = private_in(tx, &offer);
     Ok(offer)
+}
+
+/// The attributes that the offer makes private, with those that the framework does.
+pub(super) fn private_in(tx: &Transaction<'_>, offer: &Offer) -> BTreeSet<String> {
+    let always = tx.framework().role(&offer.role).into_iter().flat_map(|it| &it.private);
+    let stated = always.filter(|name| offer.attributes.get(name).is_some());
+    offer.private.iter().chain(stated).cloned().collect()
 }
 
 /// The credential as it would be, once it is known that the asker may give it on these terms.
@@ -166,8 +176,10 @@ fn earlier(tx: &Transaction<'_>, offer: &Offer, to: &Did) -> Result<Option<Issue
     let wanted = preview(tx, offer, to)?;
     for paper in papers.into_iter().rev().filter(|it| it.is_running(tx.now)) {
         let held = paper.as_role()?;
+        // The authority does not keep private values, so it can compare only their names.
         if (held.kind, &held.attributes, &held.link.grants)
             == (wanted.kind, &wanted.attributes, &wanted.link.grants)
+            && held.private.keys().eq(wanted.private.keys())
         {
             return Ok(Some(paper));
         }

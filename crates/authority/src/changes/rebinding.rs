@@ -256,6 +256,7 @@ fn move_role(tx: &Transaction<'_>, issued: &Issued, new: &Did) -> Result<Option<
     limits::check_named(tx, &root)?;
     // The approval of the new credential covers the end of the old one.
     let credential = issuing::issue(tx, &same_but_for(&root, new)?)?;
+    super::private::follow(tx, &root, new)?;
     let moved = credentials::find(tx.db, procura_vc::json::string(&credential, "id")?)?;
     for placer in &holds {
         marks::hold(tx, &moved, placer, None)?;

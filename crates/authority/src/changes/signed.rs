@@ -12,7 +12,7 @@ use super::status::{self, Asker};
 use super::{
     administration, board, consent, issuing, joining, key_copies, naming, offers, requests, voting,
 };
-use super::{owners, subscriptions};
+use super::{owners, private, subscriptions};
 use crate::deployment::Deployment;
 use crate::error::Error;
 use crate::governance::seats;
@@ -110,6 +110,8 @@ pub(crate) fn attempt_of(request: &SignedRequest) -> Attempt<'_> {
         Operation::Join { .. } => ("invitation:accept".into(), None, None),
         Operation::Sync {} | Operation::ShowWallet {} => ("credentials:read".into(), None, None),
         Operation::KeepChain {} => ("credentials:keep".into(), None, None),
+        Operation::KeepPrivate { .. } => ("private:keep".into(), None, None),
+        Operation::ForgetPrivate { .. } => ("private:forget".into(), None, None),
         Operation::KeepKey { .. } => ("key:keep".into(), None, None),
         Operation::Ask { from, .. } => ("request:ask".into(), None, Some(from)),
         Operation::ListRequests {} => ("request:list".into(), None, None),
@@ -222,6 +224,10 @@ fn as_a_key(tx: &Transaction<'_>, request: &SignedRequest) -> Result<Value, Erro
     let signer = &request.holder;
     match operation_of(request) {
         Operation::KeepChain {} => requests::keep_chain(tx, signer, request.chain.as_ref()),
+        Operation::KeepPrivate { values } => {
+            private::leave(tx, signer, request.chain.as_ref(), values)
+        }
+        Operation::ForgetPrivate { roles } => private::forget(tx, signer, roles),
         Operation::KeepKey { locator, copy } => {
             key_copies::keep(tx, signer, *locator, copy.as_ref())
         }

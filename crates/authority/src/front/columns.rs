@@ -22,7 +22,7 @@ const ALIASES: [(&str, &str); 5] = [
 /// The names that mean something, as the framework spells them.
 fn known_names(framework: &Framework) -> impl Iterator<Item = &str> {
     let attributes =
-        framework.roles().iter().flat_map(|it| it.attributes.iter().chain(&it.sponsor));
+        framework.roles().iter().flat_map(|it| it.attributes.iter().chain(&it.private));
     OWN.into_iter()
         .chain(["party", "public_name"])
         .chain(attributes.map(String::as_str))
@@ -187,9 +187,12 @@ impl Record<'_> {
         }
         offer.paths = self.paths()?;
         let is_fact = |name: &str| {
-            framework.check_fact_name(name).is_ok() && role.attributes.iter().all(|it| it != name)
+            framework.check_fact_name(name).is_ok()
+                && role.attributes.iter().chain(&role.private).all(|it| it != name)
         };
         offer.attributes.overwrite(Facts::from_pairs(self.pairs(|name| !is_fact(name)))?);
+        // A row may leave a private column empty.
+        offer.private.retain(|it| offer.attributes.get(it).is_some() || self.get(it).is_some());
         // A default is for the rows that have a path.
         if offer.paths.is_empty() {
             offer.facts = Facts::default();

@@ -68,6 +68,9 @@ impl Invitation {
 /// What makes two offers the same one, so that a list can be run twice.
 pub(crate) fn fingerprint(offer: &Offer) -> Digest {
     let name = offer.name.as_deref().and_then(|it| Some(Label::new(it).ok()?.folded()));
-    let Offer { role, tenant, to, attributes, paths, .. } = offer;
+    let Offer { role, tenant, to, attributes, private, paths, .. } = offer;
+    // It has no salt and outlives the offer, so a private value could be guessed from it.
+    let public = attributes.only(|name| !private.contains(name));
+    let attributes = if private.is_empty() { json!(public) } else { json!([public, private]) };
     Digest::of(json!([role, tenant, to, name, attributes, paths]).to_string())
 }

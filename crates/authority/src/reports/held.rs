@@ -19,12 +19,16 @@ use crate::transaction::Transaction;
 pub(crate) fn by(tx: &Transaction<'_>, did: &Did) -> Result<Value, Error> {
     people::check_current(tx.db, did)?;
     let (mut roles, mut elsewhere, mut standing) = (Vec::new(), Vec::new(), Map::new());
-    let mut bundles = Vec::new();
+    let (mut bundles, mut private) = (Vec::new(), Map::new());
     let mut held = credentials::tables::by_subject(tx.db, did)?;
     held.sort_by_key(|it| (it.valid_until, it.created));
     for issued in held.into_iter().filter(|it| it.valid_until.is_some_and(|until| until >= tx.now))
     {
         standing.insert(issued.id.clone(), in_one_word(tx.fault_of(&issued)?).into());
+        if issued.kind == ROLE && issued.is_running(tx.now) {
+            let values = chains::private_of(tx.db, &issued.as_role()?, tx.now)?;
+            private.extend((!values.is_empty()).then(|| (issued.id.clone(), json!(values))));
+        }
         match issued.kind == ROLE && issued.issuer == *tx.rules.did() {
             _ if !issued.is_running(tx.now) || issued.dropped_key(&tx.rules.document).is_some() => {
             }
@@ -52,6 +56,7 @@ pub(crate) fn by(tx: &Transaction<'_>, did: &Did) -> Result<Value, Error> {
     Ok(json!({
         "credentials": roles,
         "bundles": bundles,
+        "privateAttributes": private,
         "elsewhere": elsewhere,
         "standing": standing,
         "waiting": waiting,

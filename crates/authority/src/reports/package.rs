@@ -178,7 +178,10 @@ fn add_finding(
             attributes
                 .filter_map(Value::as_object)
                 .flatten()
-                .all(|(name, _)| registry::is_public(tx.framework(), &listing.role, name))
+                // A private attribute is an object, which has only a salted digest.
+                .all(|(name, it)| {
+                    it.is_object() || registry::is_public(tx.framework(), &listing.role, name)
+                })
         })
     };
     let whole = signed.filter(has_only_public);

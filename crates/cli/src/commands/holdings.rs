@@ -1,5 +1,7 @@
 //! What a home holds and has given.
 
+pub(super) mod private;
+
 use std::path::PathBuf;
 
 use clap::Args;
@@ -44,9 +46,29 @@ impl Add {
             (session.wallet()?, session.now(), input::document(&self.file)?);
         let (mut added, mut plan) = (Vec::new(), Plan::default());
         for document in procura_vc::json::one_or_many(Some(&document)) {
-            let chain = Chain::from_document(document.clone(), &Limits::default())
-                .map_err(|denial| denial.advising("Add a role credential, or the whole bundle that `procura delegate` printed."))?;
+            let (document, values) = private::split(document)?;
+            let chain = Chain::from_document(document, &Limits::default()).map_err(|denial| {
+                denial.advising(
+                    "Add a role credential, or the whole bundle that `procura delegate` printed.",
+                )
+            })?;
+            // After a rebinding, the file of the old key's role has the values of the new key's.
+            let fits = |it: &Chain| !it.is_delegated() && values.check(it.root()).is_ok();
+            if !values.is_empty()
+                && chain.holder() != wallet.did()
+                && let Some(moved) = wallet.held()?.into_iter().find(fits)
+            {
+                let what = format!("private attributes to the role {}", moved.root().role);
+                plan.will("add", &what);
+                if !session.options.dry_run {
+                    wallet.keep_private(moved.root(), &values)?;
+                    note(format!("Added {what}."));
+                    added.push(entry(&moved, wallet.did()));
+                }
+                continue;
+            }
             let (root, leaf) = (chain.root(), chain.leaf());
+            values.check(root)?;
             let what =
                 if chain.is_delegated() { "a delegation under the role" } else { "the role" };
             if session.options.dry_run {
@@ -55,6 +77,7 @@ impl Add {
                 continue;
             }
             wallet.add(&chain, session.resolver()?, now)?;
+            wallet.keep_private(root, &values)?;
             note(format!(
                 "Added {what} {} from {}, until {}.",
                 root.role, root.status_service.endpoint, leaf.valid_until
@@ -186,15 +209,32 @@ fn print(session: &Session, entries: &[Value]) -> Outcome {
 #[derive(Args)]
 pub(crate) struct Show {
     /// An id from `procura list`, or its first 8 characters. With --json, prints the credential itself
-    id: String,
+    #[arg(required_unless_present = "revealed")]
+    id: Option<String>,
+    /// Print the role with the value of this private attribute, for someone who needs it
+    #[arg(long, value_name = "NAME", value_delimiter = ',', group = "private")]
+    reveal: Vec<String>,
+    /// Check what someone has revealed to you against their role
+    #[arg(long, value_name = "FILE", conflicts_with = "id", group = "private")]
+    revealed: Option<PathBuf>,
+    /// Text that the checker chose. The holder signs it, which shows that the role is theirs
+    #[arg(long, requires = "private", allow_hyphen_values = true)]
+    challenge: Option<String>,
+    /// Refuse a revealed value that this issuer did not sign. Repeat it to accept several
+    #[arg(long, value_name = "DID", conflicts_with = "id", value_parser = Did::from_pasted)]
+    issuer: Vec<Did>,
 }
 
 impl Show {
     pub(crate) fn run(self, session: &Session) -> Outcome {
-        let (chain, statuses) = match (session.wallet()?.find(&self.id)?, session.config()?) {
+        let (id, challenge) = (self.id.unwrap_or_default(), self.challenge.as_deref());
+        if let Some(file) = &self.revealed {
+            return private::check(session, file, &self.issuer, challenge);
+        }
+        let (chain, statuses) = match (session.wallet()?.find(&id)?, session.config()?) {
             (Some(chain), _) => (chain, Vec::new()),
             (None, Some(_)) => {
-                let mut links = session.authority()?.issued(&self.id)?;
+                let mut links = session.authority()?.issued(&id)?;
                 links.retain(|it| !it.credential.is_null());
                 let faults = session.authority()?.faults_of(&links)?;
                 let (credentials, statuses): (_, Vec<_>) =
@@ -204,15 +244,21 @@ impl Show {
                     statuses.into_iter().zip(faults).collect(),
                 )
             }
-            (None, None) => return Err(not_here(&self.id)),
+            (None, None) => return Err(not_here(&id)),
         };
+        if !self.reveal.is_empty() {
+            return private::reveal(session, &chain, &self.reveal, challenge);
+        }
         let mut summary = LinkSummary::of(&chain);
         for (link, (status, fault)) in summary.iter_mut().zip(statuses) {
             (link.status, link.lapse) = (Some(status), fault.map(|it| it.code()));
         }
         let document =
             if chain.is_delegated() { chain.to_bundle() } else { chain.leaf().secured.to_json() };
-        session.show(document, || tree::lines(&summary).iter().try_for_each(output::line))
+        session.show(document, || {
+            let private = private::lines(session, chain.root())?;
+            tree::lines(&summary).iter().chain(&private).try_for_each(output::line)
+        })
     }
 }
 

@@ -12,7 +12,7 @@ use procura_vc::{Did, Digest, Term, TypedTime};
 use serde_json::{Value, json};
 
 use super::bulk;
-use super::holdings::not_here;
+use super::holdings::{not_here, private};
 use super::offer::Terms;
 use crate::desk::About;
 use crate::failure::{Exit, Failure, Outcome};
@@ -23,7 +23,7 @@ use crate::who::Who;
 #[derive(Args)]
 #[command(after_help = "Examples:
   procura issue --role submitter --to did:key:z6Mk… --attr identity_check=case-1 --attr privacy_consent=form-1 > role.json
-  procura issue --from members.csv --role submitter
+  procura issue --from members.csv --role submitter --private identity_check
   procura issue --role sovereign --to did:key:z6Mk… --attr territory=awa --attr title=deed-7 --authority https://registry.example")]
 pub(crate) struct Issue {
     /// Who gets it
@@ -59,7 +59,11 @@ impl Issue {
         };
         hand_over(&match desk {
             Some(desk) => {
-                Denial::read_member(&desk.run(&Task::Issue { offer: offer.into() })?, "credential")?
+                let reply = desk.run(&Task::Issue { offer: offer.into() })?;
+                private::join(
+                    Denial::read_member(&reply, "credential")?,
+                    &private::values_in(&reply)?,
+                )
             }
             None if may_sign => issue_as_outsider(session, &NewRole::offered(&offer, to)?, None)?,
             None => {
@@ -95,12 +99,11 @@ fn is_plain(offer: &Offer) -> bool {
 fn is_issuer(session: &Session, offer: &Offer, to: &Did) -> Outcome<bool> {
     let Ok(client) = session.client(None) else { return Ok(false) };
     let (service, framework) = client.describe()?;
-    let Ok(draft) = NewRole::offered(offer, to.clone())?.draft(
-        session.wallet()?.did(),
-        &framework,
-        &service,
-        session.now(),
-    ) else {
+    let (own, concealed) =
+        (session.wallet()?.did(), NewRole::offered(offer, to.clone())?.conceal(&framework));
+    let Ok(draft) =
+        concealed.and_then(|(it, _)| it.draft(own, &framework, &service, session.now()))
+    else {
         return Ok(false);
     };
     let planned = session.plan_of(&client, &Operation::Entry { credential: draft.to_json() }, None);
@@ -111,6 +114,7 @@ fn is_issuer(session: &Session, offer: &Offer, to: &Did) -> Outcome<bool> {
 fn issue_as_outsider(session: &Session, role: &NewRole, earlier: Option<&Chain>) -> Outcome<Value> {
     let (client, signer) = (session.client(earlier)?, session.signer()?);
     let ((service, framework), now) = (client.describe()?, session.now());
+    let (role, values) = role.conceal(&framework)?;
     let draft = role.draft(signer.did(), &framework, &service, now)?;
     let reply =
         session.request(&client, &Operation::Entry { credential: draft.to_json() }, None)?;
@@ -118,18 +122,28 @@ fn issue_as_outsider(session: &Session, role: &NewRole, earlier: Option<&Chain>)
     let chain = Chain::read(vec![credential.clone()], &Limits::for_stored())?;
     session.wallet()?.keep(&chain, now)?;
     // So that its holder's wallet can fetch it. If this fails, the printed credential still serves.
-    drop(client.with_motion(None).request(
-        &Operation::KeepChain {},
-        Some(&chain),
-        signer,
-        session.now(),
-    ));
-    Ok(credential)
+    let leave = match values.is_empty() {
+        true => Operation::KeepChain {},
+        false => Operation::KeepPrivate { values: values.clone() },
+    };
+    let left = client.with_motion(None).request(&leave, Some(&chain), signer, session.now());
+    if let (Err(fault), false) = (left, values.is_empty()) {
+        note(format!(
+            "Warning: only this file has the private values, since the authority did not take them: {fault}"
+        ));
+    }
+    Ok(private::join(credential, &values))
 }
 
 fn hand_over(credentials: &Value) -> Outcome {
     for credential in procura_vc::json::one_or_many(Some(credentials)) {
-        let chain = Chain::read(vec![credential.clone()], &Limits::for_stored())?;
+        let (credential, values) = private::split(credential)?;
+        let chain = Chain::read(vec![credential], &Limits::for_stored())?;
+        if !values.is_empty() {
+            note(
+                "This file has the values of the private attributes. Give it to its holder alone.",
+            );
+        }
         note(format!(
             "Issued {} as {}, from {} until {}.",
             chain.root().role,

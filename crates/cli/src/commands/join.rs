@@ -5,12 +5,12 @@ use std::path::Path;
 
 use clap::Args;
 use procura_pictures::Found;
-use procura_policy::{Audience, Chain, Denial, Facts, Label, Limits, Operation};
+use procura_policy::{Audience, Chain, Denial, Facts, Label, Limits, Operation, PrivateAttributes};
 use procura_vc::{Curve, Did, SecretKey, json};
 use procura_wallet::{Identity, Wallet};
 use serde_json::{Value, json};
 
-use super::holdings::entry;
+use super::holdings::{entry, private};
 use crate::desk::text_in;
 use crate::failure::{Exit, Failure, Outcome};
 use crate::output::{self, note};
@@ -73,6 +73,7 @@ impl Join {
             return session.show(reply.clone(), || output::line(text_in(&reply, "code")));
         };
         let chain = keep(session, &url, credential)?;
+        keep_private(session, &url, &[(chain.clone(), private::values_in(&reply)?)])?;
         note(format!("Joined as {}, until {}.", chain.root().role, chain.leaf().valid_until));
         session.show(entry(&chain, session.wallet()?.did()), || Ok(()))
     }
@@ -135,6 +136,7 @@ fn describe(url: &Audience, shown: &Value) -> Outcome<Vec<String>> {
         part("  tenant      ", "tenant"),
         part("  your name   ", "name"),
         (!attributes.is_empty()).then(|| format!("  attributes  {attributes}")),
+        listed("  private     ", "private"),
         listed("  grants      ", "allow"),
         listed("  you own     ", "paths"),
     ];
@@ -153,6 +155,28 @@ fn keep(session: &Session, url: &Audience, document: &Value) -> Outcome<Chain> {
     }
     session.wallet()?.add(&chain, session.resolver()?, session.now())?;
     session.framework_of(&chain).map(|_| chain)
+}
+
+/// Puts the values of private attributes in the wallet, and only then has the authority forget them.
+fn keep_private(
+    session: &Session,
+    url: &Audience,
+    all: &[(Chain, PrivateAttributes)],
+) -> Outcome<()> {
+    let mut roles = Vec::new();
+    for (chain, values) in all.iter().filter(|(_, values)| !values.is_empty()) {
+        session.wallet()?.keep_private(chain.root(), values)?;
+        roles.push(chain.root().link.id.clone());
+    }
+    if roles.is_empty() {
+        return Ok(());
+    }
+    let (client, forget) = (session.client_of(url.clone())?, Operation::ForgetPrivate { roles });
+    note(match client.request(&forget, None, session.signer()?, session.now()) {
+        Ok(_) => "Your private attributes are in this wallet, and the authority has forgotten them. `procura show ID --reveal NAME` makes a copy.".into(),
+        Err(fault) => format!("The authority keeps your private attributes until the next `procura sync`: {fault}"),
+    });
+    Ok(())
 }
 
 pub(crate) fn sync(session: &Session) -> Outcome {
@@ -209,17 +233,22 @@ pub(super) fn fetch(session: &Session, url: &Audience, held: &[Chain]) -> Outcom
         session.now(),
     )?;
     let all = |name| json::one_or_many(reply.get(name)).iter();
-    let mut added = Vec::new();
+    let (mut added, mut private) = (Vec::new(), Vec::new());
     for document in all("credentials").chain(all("bundles")) {
         let chain = match is_real {
             true => keep(session, url, document)?,
             false => Chain::from_document(document.clone(), &Limits::default())?,
         };
+        let waiting = reply.get("privateAttributes").filter(|_| is_real && !chain.is_delegated());
+        if let Some(waiting) = waiting.filter(|it| it.get(&chain.leaf().id).is_some()) {
+            private.push((chain.clone(), Denial::read_member(waiting, &chain.leaf().id)?));
+        }
         // One that was signed again has its digest still.
         if held.iter().all(|it| it.credentials() != chain.credentials()) {
             added.push(chain);
         }
     }
+    keep_private(session, url, &private)?;
     for item in all("asked").filter(|it| text_in(it, "state") != "approved") {
         let [id, state] = ["id", "state"].map(|it| text_in(item, it));
         note(match state {

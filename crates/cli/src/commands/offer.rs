@@ -2,6 +2,7 @@
 
 use clap::Args;
 use procura_policy::{Allow, Denial, Facts, Kind, Label, Offer, Resource, Task};
+use procura_vc::text::quoted;
 use procura_vc::{Term, TypedTime};
 
 use super::bulk::{Done, Record, Sheet};
@@ -28,6 +29,9 @@ pub(crate) struct Terms {
     /// An attribute of the holder. A repeated name makes a list
     #[arg(long, value_name = "NAME=VALUE")]
     attr: Vec<String>,
+    /// Put only a salted digest of this attribute or column in the credential. Its holder keeps the value
+    #[arg(long, value_name = "NAME", value_delimiter = ',')]
+    private: Vec<String>,
     /// Narrow the role, or name actions that it holds only when named
     #[arg(long, value_name = "ACTIONS=PATTERN", value_parser = checked_allow)]
     allow: Vec<String>,
@@ -71,6 +75,7 @@ impl Terms {
         (offer.kind, offer.tenant, offer.allow) =
             (self.kind, self.tenant.clone(), self.allow.clone());
         (offer.attributes, offer.paths) = (Facts::from_pairs(&self.attr)?, self.path.clone());
+        offer.private = self.private.iter().cloned().collect();
         offer.valid_for = self.valid_for.map(|it| it.to_string());
         offer.valid_from = self.valid_from.map(TypedTime::start);
         offer.facts = match desk.filter(|_| !self.fact.is_empty()) {
@@ -100,10 +105,19 @@ impl Terms {
                 "the file has no column `{needed}`; add one{other}"
             )));
         }
-        let unknown = sheet.0.unknown(&framework);
+        let is_given =
+            |name: &&String| sheet.0.has(name) || defaults.attributes.get(name).is_some();
+        if let Some(name) = self.private.iter().find(|it| !is_given(it)) {
+            return Err(Failure::usage(format!(
+                "the file has no column {} to make private; write its heading in lower case, with `_` for a space",
+                quoted(name)
+            )));
+        }
+        let mut unknown = sheet.0.unknown(&framework);
+        unknown.retain(|name| !defaults.private.contains(*name));
         if !unknown.is_empty() {
             note(format!(
-                "Warning: these columns become attributes, which each service that a holder uses will see: {}. Leave one out with `--skip COLUMN`.",
+                "Warning: these columns become attributes, which each service that a holder uses will see: {}. Leave one out with `--skip COLUMN`, or hide it with `--private COLUMN`.",
                 unknown.join(", ")
             ));
         }

@@ -155,7 +155,7 @@ pub(super) fn id_of(named: String) -> Outcome<String> {
     if !file.is_file() {
         return Ok(named);
     }
-    let secured = Secured::new(input::document(file)?)?;
+    let secured = Secured::new(super::holdings::private::split(&input::document(file)?)?.0)?;
     let last = json::one_or_many(secured.document().get("verifiableCredential")).last();
     let secured = last.cloned().map(Secured::new).transpose()?.unwrap_or(secured);
     let id =

@@ -4,6 +4,7 @@ mod bulk;
 mod frameworks;
 mod invitations;
 mod names;
+mod private;
 mod rights;
 mod spreadsheets;
 

@@ -30,6 +30,8 @@ pub struct Role {
     pub independent: bool,
     /// Attributes that every credential must state.
     pub attributes: Vec<String>,
+    /// Attributes that new credentials state only by a digest.
+    pub private: Vec<String>,
     /// The attribute that holds the DID of a human who answers for the holder.
     pub sponsor: Option<String>,
     /// Its holders appear in the public registry.
@@ -287,8 +289,9 @@ impl Role {
                 .advising("Give one of the expected kinds with `--kind`."));
         }
         self.check_tenant(root.tenant.as_deref())?;
-        let missing: Vec<_> =
-            self.attributes.iter().filter(|it| root.attributes.get(it).is_none()).collect();
+        let is_stated =
+            |it: &str| root.attributes.get(it).is_some() || root.private.contains_key(it);
+        let missing: Vec<_> = self.attributes.iter().filter(|it| !is_stated(it)).collect();
         if !missing.is_empty() {
             let flags: Vec<_> = missing.iter().map(|name| format!("--attr {name}=…")).collect();
             return Err(refuse(format!(

@@ -111,6 +111,7 @@ pub(super) struct Role {
     pub tenant: Option<Tenancy>,
     pub independent: bool,
     pub attributes: Vec<Name>,
+    pub private: Vec<Name>,
     pub sponsor: Option<Name>,
     pub listed: bool,
     pub delegable: Option<bool>,

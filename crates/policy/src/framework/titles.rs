@@ -57,7 +57,7 @@ impl Framework {
     /// A title for everything that the framework names, in a language such as `es`. What has none
     /// in that language has its English one, or else its description or its name.
     pub fn titles(&self, language: &str) -> Titles {
-        let attributes = self.roles.iter().flat_map(|it| it.attributes.iter().chain(&it.sponsor));
+        let attributes = self.roles.iter().flat_map(|it| it.attributes.iter().chain(&it.private));
         let fields = attributes.map(String::as_str).chain(self.fact_names());
         let mut titles = Titles {
             framework: self.title.clone(),

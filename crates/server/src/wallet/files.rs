@@ -60,6 +60,7 @@ fn files(url: &Audience, routes: &str, connect: &str) -> BTreeMap<String, String
         "app/motion-words.js",
         "app/parts.js",
         "app/passkey.js",
+        "app/private.js",
         "app/qr.js",
         "app/session.js",
         "app/store.js",

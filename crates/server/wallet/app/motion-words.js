@@ -48,10 +48,12 @@ const matters = () => ({
 const labels = () => t(
   {purposes: 'Purposes', terms: 'Terms', to: 'New representative', sovereign: 'Representative', community: 'Community', did: 'Community',
     council: 'Council', members: 'Members', quorum: 'Signatures needed', path: 'Land', territory: 'Territory', issuer: 'Given by',
-    kind: 'Kind of holder', tenant: 'Organization', grants: 'Limited to', role: 'Role', framework: 'Fingerprint of the framework'},
+    kind: 'Kind of holder', tenant: 'Organization', grants: 'Limited to', role: 'Role', private: 'Private details',
+    framework: 'Fingerprint of the framework'},
   {purposes: 'Fines', terms: 'Condiciones', to: 'Nuevo representante', sovereign: 'Representante', community: 'Comunidad', did: 'Comunidad',
     council: 'Consejo', members: 'Miembros', quorum: 'Firmas necesarias', path: 'Tierra', territory: 'Territorio', issuer: 'Lo otorga',
-    kind: 'Tipo de titular', tenant: 'Organización', grants: 'Limitado a', role: 'Rol', framework: 'Huella del marco'});
+    kind: 'Tipo de titular', tenant: 'Organización', grants: 'Limitado a', role: 'Rol', private: 'Datos privados',
+    framework: 'Huella del marco'});
 
 /** @param {Json} proposal @returns {string[] | undefined} */
 const matterOf = ({action}) => Object.hasOwn(matters(), action) ? matters()[action] : undefined;

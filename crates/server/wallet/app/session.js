@@ -8,6 +8,7 @@ import {t} from './language.js';
 import {unlocked} from './lock.js';
 import {motionInWords} from './motion-words.js';
 import {go, notice} from './parts.js';
+import {keepPrivate} from './private.js';
 import {setting, store, stored} from './store.js';
 import {Cancelled, Explained, detail} from './trouble.js';
 
@@ -80,6 +81,17 @@ export const lostRecovery = () => recoveryTime(shown()) < (stored().newestRecove
     'La autoridad perdió su último código de recuperación, y puede que uno anterior sirva otra vez. '),
   h('a', {href: '#/recovery-code'}, t('Make a new one now.', 'Cree uno nuevo ahora.')));
 
+/** Keeps the private values that wait, and only then has the authority forget them. @param {Shown} said */
+async function takePrivate({credentials, privateAttributes}) {
+  const roles = [];
+  for (const role of credentials) {
+    const values = privateAttributes?.[role.id];
+    if (values && await keepPrivate(role, values)) roles.push(role.id);
+  }
+  // If this fails, the next update asks again.
+  if (roles.length > 0) await send({operation: 'private:forget', roles}).catch(() => undefined);
+}
+
 export async function update() {
   if (!navigator.onLine) throw new Unanswered();
   await unlocked();
@@ -93,12 +105,13 @@ export async function update() {
     const isReplaced = /was rebound to/.test(error.problem.detail);
     return store({shown: NOTHING, shownAt: client.now().toISOString(), isReplaced});
   }
+  await takePrivate(now);
   // Another issuer's role is still good, even if the authority has lost its signed copy.
   const isLost = (/** @type {Json} */ it) =>
     it.issuer !== stored().about?.authority && now.roles.some(role => role.id === it.id) && !now.credentials.some(kept => kept.id === it.id);
   const proposed = Object.entries(stored().proposed ?? {}).filter(([id]) => now.motions.some(it => it.id === id));
   store({
-    shown: {...now, credentials: [...now.credentials, ...shown().credentials.filter(isLost)]},
+    shown: {...now, privateAttributes: undefined, credentials: [...now.credentials, ...shown().credentials.filter(isLost)]},
     shownAt: client.now().toISOString(),
     proposed: Object.fromEntries(proposed),
     isReplaced: false,

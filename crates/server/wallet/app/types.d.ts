@@ -34,7 +34,7 @@ export interface Delegable {
 }
 
 export interface Administration {
-  roles: {role: string; attributes: string[]; lists?: string[]; owns: boolean}[];
+  roles: {role: string; attributes: string[]; private?: string[]; lists?: string[]; owns: boolean}[];
   setsOwner: boolean;
   territoryFact: string | null;
 }
@@ -99,10 +99,18 @@ export interface WaitingMotion {
   maySign: boolean;
 }
 
+/** The value of a private attribute. */
+export interface Salted {
+  salt: string;
+  value: string | string[];
+}
+
 /** The reply to `wallet:show`. */
 export interface Shown {
   name: string | null;
   credentials: Json[];
+  /** By role, the values that wait to be fetched. */
+  privateAttributes?: Record<string, Record<string, Salted>>;
   roles: Role[];
   waiting: {role: string; code: string; ended: string | null}[];
   names: Record<string, string>;
@@ -135,4 +143,6 @@ export interface Stored {
   /** By motion, the change that it is for. */
   proposed?: Record<string, {operation: Json; role?: string}>;
   findings?: Json[];
+  /** By digest. */
+  privateAttributes?: Record<string, Salted>;
 }

@@ -1,14 +1,15 @@
 // The first page: what waits for the person, their roles, and the way to all else.
 
-import {h, textOf, theirs} from '../app/dom.js';
+import {h, saveFile, textOf, theirs} from '../app/dom.js';
 import {day, language, t} from '../app/language.js';
 import {isOpen, unlocked} from '../app/lock.js';
 import {motionTitle} from '../app/motion-words.js';
-import {button, card, entry, field, form, go, heading, menu, muted, notice, pill, standing} from '../app/parts.js';
+import {button, card, entry, field, folded, form, go, heading, menu, muted, notice, pill, standing, tick} from '../app/parts.js';
+import {keepPrivate, privateOf} from '../app/private.js';
 import {chainOf, client, done, isPast, lostRecovery, rolesInForce, send, shown, standingOf, update} from '../app/session.js';
 import {stored} from '../app/store.js';
 import {Explained, detail} from '../app/trouble.js';
-import {agentName, roleTitle} from '../app/words.js';
+import {agentName, fieldTitle, roleTitle} from '../app/words.js';
 import {present} from '../signing/documents.js';
 import {consentPill} from './consent.js';
 
@@ -27,6 +28,24 @@ async function openConsole(role) {
   location.assign(`${client.url}/console/sign-in?${new URLSearchParams({link: secret, lang: language()})}`);
 }
 
+/** The role's private attributes, and a file that proves those which are ticked. @param {Role} role @returns {Child} */
+function privateDetails(role) {
+  const [credential] = chainOf(role);
+  const all = privateOf(credential);
+  const [known, lacking] = [all.filter(([, it]) => it), all.filter(([, it]) => !it)];
+  return all.length > 0 && folded(t('Private details', 'Datos privados'),
+    muted(t('Agents and services do not see these. Save a file to prove one to someone, or to keep a copy: the authority keeps none.',
+      'Los agentes y los servicios no los ven. Guarde un archivo para demostrar uno a alguien, o para tener una copia: la autoridad no guarda ninguna.')),
+    known.length > 0 && form(known.map(([name, it]) => tick('reveal', name, [fieldTitle(name), ': ', theirs([it?.value].flat().join(', '))])),
+      t('Save as a file', 'Guardar en un archivo'), answers => {
+        const chosen = known.filter(([name]) => answers.all('reveal').includes(name));
+        if (chosen.length === 0) throw new Explained(t('Tick what the file is to show.', 'Marque lo que debe mostrar el archivo.'));
+        saveFile('revealed.json', JSON.stringify({role: credential, privateAttributes: Object.fromEntries(chosen)}, null, 2));
+      }, 'button reads'),
+    lacking.map(([name]) => muted([fieldTitle(name), t(': not on this device', ': no está en este dispositivo')])),
+    lacking.length > 0 && h('a', {href: '#/add-role'}, t('Add them from a file', 'Añadirlos desde un archivo')));
+}
+
 /** @param {Role} role @returns {HTMLElement} */
 function roleCard(role) {
   const state = standingOf(role);
@@ -39,6 +58,7 @@ function roleCard(role) {
     state === 'bad_proof' && notice('doubt', t('The key that signed it has been withdrawn. Ask whoever gave it to give it again.',
       'La clave que lo firmó fue retirada. Pida a quien lo otorgó que lo otorgue de nuevo.')),
     endsSoon && notice('doubt', t('It ends soon. Ask whoever gave it to renew it.', 'Termina pronto. Pida a quien lo otorgó que lo renueve.')),
+    isHeld && privateDetails(role),
     state === 'good' && (isHeld
       ? button(t('Open the console', 'Abrir la consola'), () => openConsole(role), 'button reads')
       : h('a', {href: '#/add-role'}, t('To use it here, add the file that its issuer gave you.', 'Para usarlo aquí, añada el archivo que le dio quien lo emitió.'))));
@@ -127,9 +147,21 @@ export const addRole = () => [
   heading(t('Add a role from a file', 'Añadir un rol desde un archivo')),
   card(form([field(t('The file that its issuer gave you', 'El archivo que le dio quien lo emitió'), 'file', {type: 'file', required: true})],
     t('Add it', 'Añadirlo'), async answers => {
-      const credential = await textOf(answers.file('file')).then(JSON.parse).catch(() => undefined);
+      const file = await textOf(answers.file('file')).then(JSON.parse).catch(() => undefined);
+      const values = file?.privateAttributes;
+      const credential = values ? file.role : file;
       if (!credential?.credentialSubject?.role) throw new Explained(t('This file is not a role credential.', 'Este archivo no es una credencial de rol.'));
+      // The values may be for a role that is here already, even if they were saved under an earlier key.
+      for (const held of values ? shown().credentials : []) {
+        const isOwnNewRole = credential.credentialSubject.id === stored().did && credential.id !== held.id;
+        if (!isOwnNewRole && await keepPrivate(held, values)) {
+          return done('', t('The private details are in your wallet.', 'Los datos privados ya están en su billetera.'));
+        }
+      }
       if (credential.credentialSubject.id !== stored().did) throw new Explained(t('This role was given to another key.', 'Este rol se otorgó a otra clave.'));
+      if (values && !await keepPrivate(credential, values)) {
+        throw new Explained(t('The private details in this file are not those that its issuer signed.', 'Los datos privados de este archivo no son los que firmó quien lo emitió.'));
+      }
       await send({operation: 'credentials:keep'}, {chain: [credential]});
       await done('', t('The role is in your wallet.', 'El rol ya está en su billetera.'));
     })),

@@ -76,9 +76,12 @@ export function inviteOne(roleId) {
   const [choice, more] = [roleField(desk), h('div', 'stack')];
   const chosen = () => roles.find(it => it.role === choice.querySelector('select')?.value) ?? roles[0];
   const isList = (/** @type {string} */ name) => chosen().lists?.includes(name);
+  const isPrivate = (/** @type {string} */ name) => chosen().private?.includes(name);
+  const attributes = () => [...new Set([...chosen().attributes, ...chosen().private ?? []])];
   const draw = () => more.replaceChildren(...nodes([
-    chosen().attributes.map(name => field(fieldTitle(name), `attribute ${name}`, {required: true, autocomplete: 'off'},
-      isList(name) ? t('Put commas between several.', 'Si son varios, sepárelos con comas.') : undefined)),
+    attributes().map(name => field(fieldTitle(name), `attribute ${name}`, {required: chosen().attributes.includes(name), autocomplete: 'off'},
+      isList(name) ? t('Put commas between several.', 'Si son varios, sepárelos con comas.')
+        : isPrivate(name) ? t('Private: agents and services do not see it.', 'Privado: los agentes y los servicios no lo ven.') : undefined)),
     setsOwner && chosen().owns && [
       field(t('Their land or folder (optional)', 'Su tierra o carpeta (opcional)'), 'path', VERBATIM,
         t('Its path in your records, such as farms/7. They become its owner.', 'Su ruta en sus registros, como farms/7. Quedará a su nombre.')),
@@ -97,7 +100,8 @@ export function inviteOne(roleId) {
         const offers = [{
           name: answers.text('name'),
           role: chosen().role,
-          attributes: Object.fromEntries(chosen().attributes.map(name => [name, (isList(name) ? values : String)(answers.text(`attribute ${name}`))])),
+          attributes: Object.fromEntries(attributes().filter(name => answers.text(`attribute ${name}`))
+            .map(name => [name, (isList(name) ? values : String)(answers.text(`attribute ${name}`))])),
           paths: path ? [path] : [],
           facts: path && territory && territoryFact ? {[territoryFact]: territory} : {},
         }];

@@ -61,6 +61,7 @@ export async function join() {
         paths.length > 0 && [t('In your name', 'A su nombre'), paths.map((/** @type {string} */ it) => h('div', '', theirs(it)))],
         offer.allow.length > 0 && [t('Rights', 'Derechos'), offer.allow.map((/** @type {string} */ it) => h('div', '', h('code', '', theirs(it))))],
         ...Object.entries(attributes).map(([field, value]) => /** @type {[Child, Child]} */ ([fieldTitle(field), theirs([value].flat().join(', '))])),
+        offer.private?.length > 0 && [t('Private details', 'Datos privados'), offer.private.map((/** @type {string} */ it) => h('div', '', fieldTitle(it)))],
       ]),
       own
         ? muted([t('The role goes into the wallet on this device: ', 'El rol irá a la billetera de este dispositivo: '), party(own, null),

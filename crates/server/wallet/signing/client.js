@@ -18,6 +18,7 @@ const ROUTES = {
   key: 'keys/keep',
   owner: 'owners',
   motion: 'motions',
+  private: 'credentials/held',
   request: 'requests',
   sheet: 'admin',
   'status:change': 'status/changes',

@@ -72,8 +72,10 @@ pub(crate) fn is_renewed(tx: &Transaction<'_>, paper: &Issued) -> Result<bool, E
 
 fn has_same_terms(one: &Issued, other: &Issued) -> Result<bool, Error> {
     let (ours, theirs) = (one.as_role()?, other.as_role()?);
-    Ok((&one.issuer, ours.kind, &ours.attributes, &ours.link.grants)
-        == (&other.issuer, theirs.kind, &theirs.attributes, &theirs.link.grants))
+    // A renewal may have made an attribute private, and no right depends on such a one.
+    let is_public = |name: &str| [&ours, &theirs].iter().all(|it| !it.private.contains_key(name));
+    Ok((&one.issuer, ours.kind, ours.attributes.only(is_public), &ours.link.grants)
+        == (&other.issuer, theirs.kind, theirs.attributes.only(is_public), &theirs.link.grants))
 }
 
 fn is_later(one: &Issued, other: &Issued) -> bool {

@@ -148,7 +148,7 @@ fn administration(tx: &Transaction<'_>, root: &RoleCredential) -> Value {
                 .any(|it| it.is == Operand::Attribute((*name).clone()))
         };
         let lists = Vec::from_iter(role.attributes.iter().filter(is_list));
-        roles.push(json!({ "role": role.name, "attributes": role.attributes, "lists": lists, "owns": owns }));
+        roles.push(json!({ "role": role.name, "attributes": role.attributes, "private": role.private, "lists": lists, "owns": owns }));
     }
     facts.extend(rights.iter().flat_map(|it| &it.facts).filter(|it| !framework.is_fact_a_did(it)));
     let territory = framework.consent().map(|it| &it.fact).filter(|it| facts.contains(it));

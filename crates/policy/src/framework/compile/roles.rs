@@ -11,6 +11,7 @@ use crate::framework::source::{self, File, Name};
 use crate::framework::{
     Approval, Condition, IssuedBy, Operand, Role, Rule, Separation, Sequence, Tenancy,
 };
+use crate::values::check_name;
 use crate::{ActionSet, Kind};
 
 const DEFAULT_TERM: Term = Term::minutes(365 * 24 * 60);
@@ -163,6 +164,7 @@ fn terms(
         tenancy: source.tenant.or(defaults.tenant).unwrap_or(usual),
         independent: source.independent,
         attributes: attributes.map(|it| it.get_ref().clone()).collect(),
+        private: source.private.iter().map(|it| it.get_ref().clone()).collect(),
         sponsor: source.sponsor.as_ref().map(|it| it.get_ref().clone()),
         listed: source.listed,
         wildcard: source.wildcard,
@@ -190,6 +192,18 @@ fn terms(
         {
             let fix = suggest(attribute, role.attributes.iter().map(String::as_str));
             refuse(&format!("reads `$attr.{attribute}`, which is not in its `attributes`"), &fix);
+        }
+    }
+    let territory = file.consent.as_ref().map(|it| it.fact.get_ref().as_str());
+    for attribute in &role.private {
+        if check_name(attribute).is_err() {
+            let fix = "Use 1 to 64 letters, digits, `_` or `-`.";
+            refuse("has something in `private` that is not a name", fix);
+        } else if let Some(reader) = role.reader_of(attribute, territory) {
+            refuse(
+                &format!("cannot keep `{attribute}` private: {reader}"),
+                "Take it out of `private`.",
+            );
         }
     }
     role

@@ -130,3 +130,23 @@ fn a_package_says_what_a_restore_lost_and_answers_for_no_other_time() {
     regulator.run("verify package.zip --at 2020-01-31").exits(3).says("only how things stood");
     regulator.run("status package.zip").exits(2).says("procura verify");
 }
+
+#[test]
+fn a_package_has_a_finding_whose_validator_hides_a_personal_attribute_and_never_the_value() {
+    let (it, _, steward, _) = validated();
+    for (name, hiding, has_file) in [("open", "", false), ("discreet", "--private phone", true)] {
+        let terms = "--role validator --attr accreditation=A-1 --attr scope=soil";
+        let lab = holder(&it.registry, name, &format!("{terms} --attr phone=555-0142 {hiding}"));
+        it.registry.run(&format!("resource set parcels --fact assignee={}", lab.did)).ok();
+        let resource = format!("--resource parcels/awa/{name} --purpose eudr");
+        assert_eq!(it.agent.evaluate(&format!("--action data:submit {resource}")), "allow");
+        save(&lab, &format!("assert verdict.json {resource}"), "finding.json");
+        assert_eq!(it.world.read("finding.json").to_string().contains("555-0142"), !has_file);
+        let made = steward.run(&format!("audit package {resource} --finding finding.json")).ok();
+        assert_eq!(made.stderr.contains("not its file"), !has_file, "{made:?}");
+        assert!(unzip(&it.world, "package.zip").values().all(|it| !it.contains("555-0142")));
+        std::fs::remove_file(it.world.path("package.zip")).unwrap();
+    }
+    let registry = it.registry.get("/registry").1.to_string();
+    assert!(registry.contains("A-1") && !registry.contains("phone"), "{registry}");
+}

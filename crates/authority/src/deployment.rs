@@ -236,4 +236,8 @@ impl Resolve for OwnFirst<'_> {
             if did == self.own.id() { Arc::clone(self.own) } else { self.others.resolve(did)? };
         Ok(document.as_of(self.now))
     }
+
+    fn resolve_jwt_issuer(&self, issuer: &Did) -> Result<Arc<DidDocument>, procura_vc::Error> {
+        self.others.resolve_jwt_issuer(issuer)
+    }
 }

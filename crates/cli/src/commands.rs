@@ -13,6 +13,7 @@ mod context;
 mod db;
 mod delegate;
 mod demo;
+mod disclose;
 mod framework;
 mod freeze;
 mod holdings;
@@ -110,6 +111,8 @@ pub(crate) enum Command {
     Deletion(owned::Deletion),
     /// Sign an ordinary credential or presentation
     Sign(sign::Sign),
+    /// Show some of a credential's claims, and hide the rest
+    Disclose(disclose::Disclose),
     /// Check that documents are genuine and in force
     Verify(verify::Verify),
     /// Say whether credentials are good, suspended or revoked
@@ -256,6 +259,7 @@ impl Command {
             Self::Framework(it) => it.run(session),
             Self::Audit(it) => it.run(session),
             Self::Sign(it) => it.run(session),
+            Self::Disclose(it) => it.run(session),
             Self::Context(it) => it.run(session),
             Self::Webhook(it) => it.run(session),
             Self::Witness(it) => it.run(session),

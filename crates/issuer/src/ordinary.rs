@@ -3,8 +3,8 @@
 use procura_policy::{CONTEXT, Code, Denial};
 use procura_vc::text::quoted;
 use procura_vc::{
-    Curve, ErrorKind, Pinned, ProofOptions, Purpose, Secured, Signer, Suite, json, linked_data,
-    model,
+    Curve, ErrorKind, Pinned, ProofOptions, PublicKey, Purpose, Secured, Signer, Suite, json,
+    linked_data, model,
 };
 use serde_json::Value;
 
@@ -39,28 +39,47 @@ pub struct Ordinary {
     pub options: ProofOptions,
     /// Secure it with a JWT, and not with a Data Integrity proof.
     pub as_jwt: bool,
+    /// The key with which the holder of a `vc+sd-jwt` can bind it to a verifier.
+    pub holder: Option<PublicKey>,
     as_cose: bool,
+    as_sd_jwt: bool,
 }
 
 impl Ordinary {
     /// A document for a Data Integrity proof.
     pub fn new(document: Value, options: ProofOptions) -> Self {
-        Self { document, options, as_jwt: false, as_cose: false }
+        Self { document, options, as_jwt: false, holder: None, as_cose: false, as_sd_jwt: false }
     }
 
-    /// Chooses the format by name: a suite, `vc+jwt`, `vp+jwt`, `vc+cose` or `vp+cose`.
+    /// Chooses the format by name: a suite, `vc+jwt`, `vp+jwt`, `vc+sd-jwt`, `vc+cose` or `vp+cose`.
     pub fn in_format(mut self, name: &str) -> Result<Self, Denial> {
         self.as_jwt = ["vc+jwt", "vp+jwt"].contains(&name);
         self.as_cose = ["vc+cose", "vp+cose"].contains(&name);
+        self.as_sd_jwt = name == "vc+sd-jwt";
         self.options.suite = (!self.is_enveloped())
             .then(|| name.parse())
             .transpose()
-            .map_err(|fault| Denial::malformed(format!("{fault}, vc+jwt, vc+cose")))?;
+            .map_err(|fault| Denial::malformed(format!("{fault}, vc+jwt, vc+sd-jwt, vc+cose")))?;
         Ok(self)
     }
 
     fn is_enveloped(&self) -> bool {
-        self.as_jwt || self.as_cose
+        self.as_jwt || self.as_cose || self.as_sd_jwt
+    }
+
+    /// Whoever asks for these counts on them, so a format that has no place for them is refused.
+    fn check_disclosure_options(&self) -> Result<(), Denial> {
+        let is_selective = self.as_sd_jwt || self.options.suite.is_some_and(Suite::is_selective);
+        if !is_selective && !self.options.mandatory.is_empty() {
+            return Err(Denial::malformed("in this format every claim is mandatory").advising(
+                "For selective disclosure, choose ecdsa-sd-2023, bbs-2023 or vc+sd-jwt.",
+            ));
+        }
+        if !self.as_sd_jwt && self.holder.is_some() {
+            return Err(Denial::malformed("only an SD-JWT names its holder's key")
+                .advising("Write the holder's DID as the subject's `id`."));
+        }
+        Ok(())
     }
 
     /// Checks the document against the data model, strict JSON-LD and its pinned schemas, and
@@ -75,6 +94,7 @@ impl Ordinary {
         self.options.purpose =
             if presentation { Purpose::Authentication } else { Purpose::Assertion };
         json::check_numbers(&self.document.to_string())?;
+        self.check_disclosure_options()?;
         self.check_model(signer, presentation, pinned)?;
         let contexts = self.document.get("@context").cloned();
         self.add_suite_context();
@@ -99,6 +119,13 @@ impl Ordinary {
                 "`{claim}` has a meaning of its own in a JWT or COSE"
             ))
             .advising("Rename the member."));
+        }
+        if self.as_sd_jwt {
+            return Ok(signer.sign_vc_sd_jwt(
+                &self.document,
+                &self.options,
+                self.holder.as_ref(),
+            )?);
         }
         let binding = [("nonce", self.options.challenge), ("aud", self.options.domain)];
         let binding =
@@ -134,12 +161,13 @@ impl Ordinary {
         // A further proof on a signed credential is an endorsement, and anyone may add one.
         let endorses =
             !presentation && !self.is_enveloped() && self.document.get("proof").is_some();
-        match named.filter(|named| *named != signer.did().as_str() && !endorses) {
+        let did = signer.did_in(self.options.suite)?;
+        match named.filter(|named| *named != did.as_str() && !endorses) {
             None => Ok(()),
             Some(named) => Err(Denial::malformed(format!(
                 "the {party} is not the one who signs, so nobody could verify it"
             ))
-            .comparing(signer.did(), quoted(named))
+            .comparing(&did, quoted(named))
             .advising(format!("Set `{party}` to the signer's DID."))),
         }
     }

@@ -17,6 +17,7 @@
 mod cache;
 mod guard;
 mod http;
+mod issuer_metadata;
 mod memory;
 mod redirects;
 mod resolver;

@@ -12,7 +12,7 @@ use procura_vc::{
 };
 
 use crate::cache::{Cache, Fetched};
-use crate::{InMemory, Memory, Transport, is_loopback, memory, unavailable};
+use crate::{InMemory, Memory, Transport, is_loopback, issuer_metadata, memory, unavailable};
 
 /// Fetches and caches `did:web` and controller documents, and status lists.
 ///
@@ -136,6 +136,18 @@ impl Resolver {
         read().map_err(|fault| unavailable(format!("cannot resolve {did}: {fault}")))
     }
 
+    fn fetch_issuer_keys(&self, issuer: &Did) -> Result<Fetched<DidDocument>, Error> {
+        let mut bytes = 0;
+        let document = issuer_metadata::fetch(issuer.as_str(), |url| {
+            let body = self.get(url)?;
+            bytes += 8 * body.len();
+            json::parse_to_depth(&body, self.limits.json_depth)
+        });
+        let document = document
+            .map_err(|fault| unavailable(format!("cannot get the keys of {issuer}: {fault}")))?;
+        Ok(Fetched { value: Arc::new(document), ttl: self.longest_ttl, bytes })
+    }
+
     fn get(&self, url: &str) -> Result<Vec<u8>, Error> {
         let reply = self.transport.send(url, None)?;
         match reply.status {
@@ -166,6 +178,10 @@ impl Resolve for Resolver {
                 format!("{did} is not a did:key, did:jwk or did:web"),
             )),
         }
+    }
+
+    fn resolve_jwt_issuer(&self, issuer: &Did) -> Result<Arc<DidDocument>, Error> {
+        self.documents.get(&format!("metadata of {issuer}"), || self.fetch_issuer_keys(issuer))
     }
 }
 

@@ -165,6 +165,10 @@ pub(crate) fn all() -> Vec<Route> {
             .takes("IssueRequest")
             .gives("Issued")
             .created(),
+        route("post", "/credentials/derive", vc_api::derive, "Show a part of a credential")
+            .takes("DeriveRequest")
+            .gives("Derived")
+            .created(),
         route(
             "post",
             "/credentials/status",

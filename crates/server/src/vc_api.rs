@@ -99,6 +99,22 @@ pub(crate) async fn issue(call: Call) -> Result<Response, Problem> {
     .await
 }
 
+/// The answer is the bare credential, as the W3C's test suites read it.
+pub(crate) async fn derive(call: Call) -> Result<Response, Problem> {
+    call.run(|call| {
+        let Asked { document, options, mut warnings } =
+            Asked::read(call, "verifiableCredential", &[])?;
+        let unknown = json::check_names(&options, &["selectivePointers"], "`options`");
+        warnings.extend(unknown.map_err(Denial::from)?);
+        let derived = call
+            .authority
+            .derive(&document, &options)
+            .map_err(|it| Problem::from(it).into_verdict())?;
+        Ok((StatusCode::CREATED, as_header(&warnings), Json(derived)).into_response())
+    })
+    .await
+}
+
 fn with_warnings(mut answer: Value, warnings: Vec<String>) -> Value {
     if let Some(members) = answer.as_object_mut().filter(|_| !warnings.is_empty()) {
         members.insert("warnings".into(), warnings.into());

@@ -5,6 +5,7 @@ mod written;
 
 use aws_lc_rs::signature::{self as aws, RsaPublicKeyComponents, UnparsedPublicKey};
 
+use crate::selective::bbs;
 use crate::text::quoted;
 use crate::{Curve, Error, PublicKey};
 
@@ -15,6 +16,8 @@ pub(crate) enum AnyKey {
     Secp256k1(Vec<u8>),
     /// A SEC1 point.
     P521(Vec<u8>),
+    /// It signs in `bbs-2023` alone.
+    Bls(bbs::Key),
     /// Big-endian, without leading zeros.
     Rsa {
         n: Vec<u8>,
@@ -42,6 +45,7 @@ impl AnyKey {
             Self::Own(key) => key.curve().name(),
             Self::Secp256k1(_) => "secp256k1",
             Self::P521(_) => "P-521",
+            Self::Bls(_) => "BLS12-381",
             Self::Rsa { .. } => "RSA",
         }
     }
@@ -70,6 +74,9 @@ impl AnyKey {
             (Self::P521(point), "ES512", _) => on_curve(&aws::ECDSA_P521_SHA512_FIXED, point),
             (Self::Rsa { n, e }, _, Some((_, padding))) => {
                 Ok(RsaPublicKeyComponents { n, e }.verify(padding, message, signature).is_ok())
+            }
+            (Self::Bls(_), ..) => {
+                Err(Error::unsupported("a BLS12-381 key is supported only in bbs-2023"))
             }
             _ => Err(misfit(algorithm, self.kind())),
         }

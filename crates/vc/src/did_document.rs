@@ -1,6 +1,7 @@
 //! DID documents: which keys a DID controls, for what, and until when.
 
 mod as_written;
+mod issuer_metadata;
 mod lifetime;
 
 use std::borrow::Cow;
@@ -11,6 +12,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 pub(crate) use as_written::ListedKey;
 use base64::Engine;
 use base64::prelude::BASE64_URL_SAFE_NO_PAD;
+pub(crate) use issuer_metadata::ByMetadata;
 use lifetime::Lifetime;
 use serde_json::{Value, json};
 
@@ -299,6 +301,12 @@ fn method_key(method: &Value) -> Result<PublicKey, Error> {
 pub trait Resolve {
     /// The current document of `did`.
     fn resolve(&self, did: &Did) -> Result<Arc<DidDocument>, Error>;
+
+    /// The keys that the issuer at this web address publishes for its SD-JWT VCs. A source that
+    /// fetches nothing gives the document that it has for the address.
+    fn resolve_jwt_issuer(&self, issuer: &Did) -> Result<Arc<DidDocument>, Error> {
+        self.resolve(issuer)
+    }
 }
 
 /// Another source's documents, each [as of](DidDocument::as_of) one time.
@@ -318,6 +326,10 @@ impl<'a> DidsAsOf<'a> {
 impl Resolve for DidsAsOf<'_> {
     fn resolve(&self, did: &Did) -> Result<Arc<DidDocument>, Error> {
         Ok(self.dids.resolve(did)?.as_of(self.now))
+    }
+
+    fn resolve_jwt_issuer(&self, issuer: &Did) -> Result<Arc<DidDocument>, Error> {
+        Ok(self.dids.resolve_jwt_issuer(issuer)?.as_of(self.now))
     }
 }
 

@@ -1,6 +1,7 @@
-//! Credentials and presentations that are secured by a JWT or by COSE around them.
+//! Credentials and presentations that are secured by a JWT, an SD-JWT or COSE around them.
 
 mod copy;
+mod disclosed;
 mod token;
 
 use base64::Engine;
@@ -15,13 +16,24 @@ use crate::{CREDENTIALS_V2, Error, Jws, Timestamp, json};
 #[derive(Debug, Clone)]
 pub(crate) struct Envelope {
     pub token: Token,
-    /// For the VC 1.1 encoding, the document that its `vc` or `vp` claim stands for.
+    /// For the VC 1.1 encoding, the document that its `vc` or `vp` claim stands for. For an IETF
+    /// SD-JWT VC, its issuer and subject.
     older: Option<Value>,
     /// How it strays from the specifications. Only an ordinary document may.
     liberties: Vec<String>,
 }
 
 impl Envelope {
+    /// Reads a JWT or an SD-JWT.
+    pub(crate) fn of_text(text: &str) -> Result<Self, Error> {
+        if text.contains('~') { Self::of_sd_jwt(text) } else { Self::of_jwt(text.parse()?) }
+    }
+
+    /// The `vct`, if this is an IETF SD-JWT VC.
+    pub(crate) fn ietf_type(&self) -> Option<&str> {
+        if let Token::Sd(token) = &self.token { disclosed::ietf_type(token) } else { None }
+    }
+
     pub(crate) fn of_jwt(jws: Jws) -> Result<Self, Error> {
         let inner =
             ["vc", "vp"].into_iter().find_map(|name| Some((name, jws.payload().get(name)?)));
@@ -75,14 +87,11 @@ impl Envelope {
                     .ok_or_else(|| Error::malformed("the envelope's COSE is not base64"))?;
                 Self::of_cose(Cose::read(bytes)?)
             }
-            kind if kind.ends_with("jwt") && !kind.contains("sd-jwt") => {
-                Self::of_jwt(content.parse()?)?
-            }
-            kind => {
-                let format =
-                    if kind.contains("sd-jwt") { " (SD-JWT, selective disclosure)" } else { "" };
+            kind if kind.ends_with("sd-jwt") => Self::of_sd_jwt(content)?,
+            kind if kind.ends_with("jwt") => Self::of_jwt(content.parse()?)?,
+            _ => {
                 return Err(Error::unsupported(format!(
-                    "the envelope holds {}{format}, which is not supported; ask the issuer for a vc+jwt",
+                    "the envelope holds {}, which is not supported; ask the issuer for a vc+jwt",
                     quoted(media)
                 )));
             }
@@ -102,6 +111,8 @@ impl Envelope {
         let id = match &self.token {
             Token::Jwt(jws) if self.older.is_some() => format!("jwt,{}", jws.as_str()),
             Token::Jwt(jws) => format!("{media}+jwt,{}", jws.as_str()),
+            Token::Sd(token) if self.ietf_type().is_some() => format!("dc+sd-jwt,{token}"),
+            Token::Sd(token) => format!("{media}+sd-jwt,{token}"),
             Token::Cose(cose) => {
                 format!("{media}+cose;base64,{}", BASE64_STANDARD.encode(&cose.bytes))
             }
@@ -113,6 +124,12 @@ impl Envelope {
     /// the liberties that it takes, of which only an ordinary document may have any.
     pub(crate) fn check_kind(&self, is_ordinary: bool) -> Result<Vec<String>, Error> {
         let (media, name, found) = (self.types().1, self.token.name(), self.token.kind());
+        let is_sd = matches!(self.token, Token::Sd(_));
+        if is_sd && !is_ordinary {
+            return Err(Error::bad_proof(
+                "an SD-JWT can hide a limit; this document needs a JCS suite or a JWT",
+            ));
+        }
         let wanted = format!("{media}+{}", name.to_lowercase());
         let wrong = |header: &str, found: Option<&str>, wanted: &str| match found {
             Some(found) => format!("the {name}'s {header} is {}, not `{wanted}`", quoted(found)),
@@ -125,13 +142,15 @@ impl Envelope {
             parts.next() == Some(media)
                 && parts.all(|it| ["ld", "json"].contains(&it) || it.eq_ignore_ascii_case(name))
         };
-        let is_untyped = found.is_none_or(|it| it.eq_ignore_ascii_case(name));
+        let is_untyped =
+            found.is_none_or(|it| it.eq_ignore_ascii_case(if is_sd { "JWT" } else { name }));
         let says_what_it_is = ["VerifiableCredential", "VerifiablePresentation"]
             .iter()
             .any(|it| json::has_type(self.document(), it));
         let mut liberties = self.liberties.clone();
         match found {
             Some(found) if found == wanted => {}
+            _ if self.ietf_type().is_some() => {}
             _ if is_ordinary && is_untyped && self.older.is_some() => {}
             // Lists under this one name, which `ssi` writes, have always served chains too.
             Some(found) if is_ordinary && found == format!("{media}-ld+jwt") => {}

@@ -123,8 +123,7 @@ impl FromStr for Jws {
     fn from_str(compact: &str) -> Result<Self, Error> {
         if compact.contains('~') {
             return Err(Error::unsupported(
-                "this is an SD-JWT, and selective disclosure is not supported; \
-                 ask the issuer for a vc+jwt or a Data Integrity credential",
+                "this is an SD-JWT, and only a plain JWT is taken here",
             ));
         }
         let parts: Vec<&str> = compact.splitn(4, '.').collect();

@@ -4,6 +4,7 @@
 mod agreement;
 mod contexts;
 mod expand;
+mod graph;
 mod proof_options;
 mod quads;
 mod rdfc;
@@ -11,6 +12,7 @@ mod screen;
 
 pub use contexts::has_wrapped_context;
 pub(crate) use expand::ContextCache;
+pub(crate) use graph::Graph;
 use oxrdf::Quad;
 pub(crate) use proof_options::canonicalize_options;
 pub use screen::unsigned_by_rdf;
@@ -20,12 +22,28 @@ use crate::{Curve, Error, ErrorKind, Pinned};
 
 /// The canonical N-Quads (RDFC-1.0) of a JSON-LD document, with the hash that `curve` goes with.
 pub fn canonicalize(document: &Value, pinned: &Pinned, curve: Curve) -> Result<String, Error> {
-    let document = &*contexts::unwrapped(document)?;
-    let work = || {
+    with_quads(document, pinned, |quads| canonicalize_quads(&quads, curve))
+}
+
+fn with_quads<T: Send>(
+    document: &Value,
+    pinned: &Pinned,
+    then: impl FnOnce(Vec<Quad>) -> Result<T, Error> + Send,
+) -> Result<T, Error> {
+    screened(document, |document| {
         let (root, quads) = quads::of(&expanded(document, pinned)?)?;
         agreement::check(document, &root, &quads)?;
-        canonicalize_quads(&quads, curve)
-    };
+        then(quads)
+    })
+}
+
+/// Works on a document that has passed screening, with a stack that is deep enough for it.
+fn screened<T: Send>(
+    document: &Value,
+    work: impl FnOnce(&Value) -> Result<T, Error> + Send,
+) -> Result<T, Error> {
+    let document = &*contexts::unwrapped(document)?;
+    let work = || work(document);
     if !screen::check(document)?.needs_deep_stack {
         return work();
     }

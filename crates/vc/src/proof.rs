@@ -9,7 +9,7 @@ use crate::jose::Detached;
 use crate::text::quoted;
 use crate::{
     Curve, Digest, Error, ErrorKind, Pinned, PublicKey, Purpose, Signer, Suite, Timestamp, json,
-    linked_data,
+    linked_data, selective,
 };
 
 /// What a new proof states besides its signature.
@@ -30,6 +30,9 @@ pub struct ProofOptions {
     pub id: Option<String>,
     /// The `id` of each earlier proof that this one signs too.
     pub previous: Vec<String>,
+    /// With selective disclosure, JSON pointers to what a holder cannot hide. The issuer, type,
+    /// dates and status entries never can be.
+    pub mandatory: Vec<String>,
 }
 
 impl ProofOptions {
@@ -43,6 +46,7 @@ impl ProofOptions {
             suite: None,
             id: None,
             previous: Vec::new(),
+            mandatory: Vec::new(),
         }
     }
 
@@ -93,6 +97,8 @@ pub(crate) struct Attempt<'a> {
     suite: Suite,
     /// With SHA-256 and with SHA-384, once a key has needed them.
     hashes: [Option<Hashes>; 2],
+    /// In their place for a selective suite.
+    derived: Option<selective::Derived>,
 }
 
 impl Attempt<'_> {
@@ -105,6 +111,14 @@ impl Attempt<'_> {
         suite.check_key(key.kind())?;
         let options =
             proof.as_object().ok_or_else(|| Error::malformed("a proof must be an object"))?;
+        if suite.is_selective() {
+            let Proved { members, pinned, .. } = self.proved;
+            let derived = match &mut self.derived {
+                Some(derived) => derived,
+                none => none.insert(selective::Derived::read(members, options, suite, pinned)?),
+            };
+            return Ok(derived.is_signed_by(key).then_some(Covers::All));
+        }
         let own = key.own().filter(|_| !suite.has_jws());
         let (curve, [short, long]) =
             (own.map_or(Curve::Ed25519, PublicKey::curve), &mut self.hashes);
@@ -135,7 +149,7 @@ impl Attempt<'_> {
 
 impl<'a> Proved<'a> {
     pub(crate) fn attempt(self, proof: &'a Value, suite: Suite) -> Attempt<'a> {
-        Attempt { proved: self, proof, suite, hashes: [None, None] }
+        Attempt { proved: self, proof, suite, hashes: [None, None], derived: None }
     }
 
     fn hashes(
@@ -170,18 +184,9 @@ impl<'a> Proved<'a> {
             let options = Ok(hash(&json::canonical_without(proof, "proofValue", None)));
             return Ok(Hashes { options, document });
         }
-        let mut options = proof.clone();
-        options.remove(if suite.has_jws() { "jws" } else { "proofValue" });
-        // A context on the proof alone is how some signers define the suite's terms.
-        let contexts =
-            [self.members.get("@context"), proof.get("@context")].map(json::one_or_many).concat();
-        let unique = contexts
-            .iter()
-            .enumerate()
-            .filter(|(at, it)| contexts.iter().take(*at).all(|earlier| earlier != *it));
-        options.insert("@context".into(), unique.take(256).map(|(_, it)| it.clone()).collect());
         let document = linked_data::canonicalize(&document(), self.pinned, curve)?;
-        let options = linked_data::canonicalize_options(options, self.pinned, curve);
+        let signature = if suite.has_jws() { "jws" } else { "proofValue" };
+        let options = options_as_rdf(self.members, proof, signature, self.pinned, curve);
         Ok(Hashes {
             options: options.map(|it| hash(it.as_bytes())),
             document: hash(document.as_bytes()),
@@ -209,6 +214,39 @@ impl<'a> Proved<'a> {
     }
 }
 
+/// The canonical N-Quads of a proof without its member `signature`, under the document's contexts.
+pub(crate) fn options_as_rdf(
+    document: &Map<String, Value>,
+    proof: &Map<String, Value>,
+    signature: &str,
+    pinned: &Pinned,
+    curve: Curve,
+) -> Result<String, Error> {
+    let mut options = proof.clone();
+    options.remove(signature);
+    // A context on the proof alone is how some signers define the suite's terms.
+    let contexts =
+        [document.get("@context"), proof.get("@context")].map(json::one_or_many).concat();
+    let unique = contexts
+        .iter()
+        .enumerate()
+        .filter(|(at, it)| contexts.iter().take(*at).all(|earlier| earlier != *it));
+    options.insert("@context".into(), unique.take(256).map(|(_, it)| it.clone()).collect());
+    linked_data::canonicalize_options(options, pinned, curve)
+}
+
+/// The DID URL of the key with which `signer` signs in `suite`.
+fn key_for(suite: Suite, signer: &Signer) -> Result<String, Error> {
+    if suite == Suite::Bbs {
+        let did = signer.did_in(Some(suite))?;
+        return Ok(format!("{did}#{}", did.method_id()));
+    }
+    suite.check_key(signer.public_key().curve().name()).map_err(|fault| {
+        Error::malformed(format!("{fault}; `procura init --curve` chooses a key's curve"))
+    })?;
+    Ok(signer.key_id().into())
+}
+
 pub(crate) fn add(
     document: Value,
     signer: &Signer,
@@ -225,9 +263,7 @@ pub(crate) fn add(
             "{suite} is only verified; sign with eddsa-rdfc-2022"
         )));
     }
-    suite.check_key(curve.name()).map_err(|fault| {
-        Error::malformed(format!("{fault}; `procura init --curve` chooses a key's curve"))
-    })?;
+    let key_id = key_for(suite, signer)?;
     let previous = match options.previous.as_slice() {
         [] => None,
         [one] => Some(json!(one)),
@@ -241,8 +277,9 @@ pub(crate) fn add(
             Some(if suite.is_own_type() { suite.as_str() } else { "DataIntegrityProof" }.into()),
         ),
         ("cryptosuite", (!suite.is_own_type()).then(|| suite.as_str().into())),
-        ("created", Some(json!(options.created.to_second()))),
-        ("verificationMethod", Some(signer.key_id().into())),
+        // The second of signing would tell verifiers that two BBS disclosures are of one credential.
+        ("created", (suite != Suite::Bbs).then(|| json!(options.created.to_second()))),
+        ("verificationMethod", Some(key_id.into())),
         ("proofPurpose", Some(options.purpose.as_str().into())),
         ("challenge", options.challenge.as_deref().map(Value::from)),
         ("domain", options.domain.as_deref().map(Value::from)),
@@ -250,10 +287,14 @@ pub(crate) fn add(
     ];
     let mut proof: Map<String, Value> =
         stated.into_iter().filter_map(|(name, value)| Some((name.into(), value?))).collect();
-    let message = Proved { members: &members, canonical: None, pinned }
-        .hashes(&proof, suite, curve)?
-        .both()?;
-    proof.insert("proofValue".into(), base58::encode(&signer.sign_bytes(&message)).into());
+    let value = if suite.is_selective() {
+        selective::sign(&members, &proof, (suite, &options.mandatory), signer, pinned)?
+    } else {
+        let hashes =
+            Proved { members: &members, canonical: None, pinned }.hashes(&proof, suite, curve)?;
+        base58::encode(&signer.sign_bytes(&hashes.both()?))
+    };
+    proof.insert("proofValue".into(), value.into());
     let proofs = match json::one_or_many(members.get("proof")) {
         [] => proof.into(),
         earlier => earlier.iter().cloned().chain([proof.into()]).collect(),

@@ -9,9 +9,11 @@ use keys::{Candidate, Candidates, key_owner};
 use serde_json::Value;
 
 use crate::any_key::AnyKey;
+use crate::did_document::ByMetadata;
 use crate::envelope::{Envelope, Token, time_claim};
 use crate::jose::wrong_signature;
 use crate::proof::{Covers, Proved};
+use crate::sd_jwt::SdJwt;
 use crate::text::quoted;
 use crate::{
     Did, Digest, Error, ErrorKind, Jws, Pinned, PublicKey, Purpose, Resolve, Suite, Timestamp,
@@ -90,10 +92,10 @@ struct Terms<'a> {
 }
 
 impl Secured {
-    /// Takes a JSON document, an enveloped credential or presentation, or a JWT as a string.
+    /// Takes a JSON document, an enveloped credential or presentation, or a JWT or SD-JWT as a string.
     pub fn new(received: Value) -> Result<Self, Error> {
         let envelope = match &received {
-            Value::String(token) => Some(Envelope::of_jwt(token.parse()?)?),
+            Value::String(token) => Some(Envelope::of_text(token)?),
             json => Envelope::open(json).transpose()?,
         };
         let form = envelope.map_or(Form::Embedded(received), |it| Form::Enveloped(it.into()));
@@ -141,6 +143,26 @@ impl Secured {
     /// The JWT around the document, if that is how it is secured.
     pub fn jwt(&self) -> Option<&Jws> {
         if let Token::Jwt(jws) = &self.envelope()?.token { Some(jws) } else { None }
+    }
+
+    /// The SD-JWT around the document, if that is how it is secured.
+    pub fn sd_jwt(&self) -> Option<&SdJwt> {
+        if let Token::Sd(token) = &self.envelope()?.token { Some(token) } else { None }
+    }
+
+    /// The `vct` of an IETF SD-JWT VC. Its [`document`](Self::document) has only the issuer and the
+    /// subject's `id`, and its claims are in [`sd_jwt`](Self::sd_jwt).
+    pub fn sd_jwt_vc_type(&self) -> Option<&str> {
+        self.envelope()?.ietf_type()
+    }
+
+    /// The name of its format, if that lets a holder hide a part of the document.
+    pub fn selective_format(&self) -> Option<&'static str> {
+        if self.sd_jwt().is_some() {
+            return Some(if self.sd_jwt_vc_type().is_some() { "dc+sd-jwt" } else { "vc+sd-jwt" });
+        }
+        let mut suites = self.proofs().iter().filter_map(|proof| Suite::of(proof).ok());
+        suites.find(|suite| suite.is_selective()).map(Suite::as_str)
     }
 
     /// The bytes of the COSE around the document, if that is how it is secured.
@@ -255,6 +277,11 @@ impl Secured {
         terms: Terms<'_>,
     ) -> Result<Signature, Error> {
         let (suite, stated) = (Suite::of(proof)?, json::string(proof, "proofPurpose")?);
+        if terms.pinned.is_none() && suite.is_selective() {
+            return Err(Error::bad_proof(format!(
+                "{suite} can hide a limit; this document needs a JCS suite or a JWT"
+            )));
+        }
         if terms.pinned.is_none() && !suite.signs_json() {
             return Err(Error::bad_proof(format!(
                 "{suite} signs the graph and not the JSON that is read; this document needs a JCS suite or a JWT"
@@ -349,6 +376,9 @@ fn verify_envelope(
             envelope.token.name()
         )));
     }
+    let by_metadata = ByMetadata(terms.dids);
+    let terms =
+        if envelope.ietf_type().is_some() { Terms { dids: &by_metadata, ..terms } } else { terms };
     let mut signature = token_signature(&envelope.token, signer, terms)?;
     signature.is_strict &= liberties.is_empty();
     signature.warnings.extend(liberties);
@@ -362,7 +392,16 @@ pub(crate) fn verify_token(
     dids: &dyn Resolve,
 ) -> Result<Signature, Error> {
     let terms = Terms { purpose: Some(Purpose::Assertion), dids, pinned: Some(Pinned::bundled()) };
-    token_signature(&Token::Jwt(jws.clone()), signer, terms)
+    let token = Token::Jwt(jws.clone());
+    token_signature(&token, signer, terms).or_else(|fault| match fault.kind() {
+        // An issuer of SD-JWT VCs has no document at its address.
+        ErrorKind::Unavailable | ErrorKind::Unsupported if signer.controller_url().is_some() => {
+            let by_metadata = ByMetadata(dids);
+            by_metadata.resolve(signer).map_err(|_| fault)?;
+            token_signature(&token, signer, Terms { dids: &by_metadata, ..terms })
+        }
+        _ => Err(fault),
+    })
 }
 
 fn token_signature(token: &Token, signer: &Did, terms: Terms<'_>) -> Result<Signature, Error> {
@@ -371,7 +410,7 @@ fn token_signature(token: &Token, signer: &Did, terms: Terms<'_>) -> Result<Sign
         Some(fragment) if !fragment.contains([':', '#']) => format!("#{fragment}"),
         other => other.unwrap_or(signer.as_str()).into(),
     };
-    let whose = if matches!(token, Token::Jwt(_)) { "the JWT's" } else { "the COSE's" };
+    let whose = &format!("the {}'s", token.name());
     let candidates = keys::find(signer, &key_id, terms)?;
     let (found, ()) =
         signed_by_one(candidates, whose, |key| Ok(token.is_signed_by(key)?.then_some(())))?;

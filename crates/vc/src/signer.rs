@@ -4,7 +4,10 @@ use serde_json::{Value, json};
 
 use crate::cose::Cose;
 use crate::envelope::Envelope;
-use crate::{Curve, Did, Error, Jws, Pinned, ProofOptions, PublicKey, SecretKey, Secured, proof};
+use crate::{
+    Curve, Did, Error, Jws, Pinned, ProofOptions, PublicKey, SecretKey, Secured, Suite, proof,
+    selective,
+};
 
 /// A secret key, and the DID in whose name it signs.
 #[derive(Debug, Clone)]
@@ -34,6 +37,16 @@ impl Signer {
     /// The DID in whose name this signs.
     pub fn did(&self) -> &Did {
         &self.did
+    }
+
+    /// The DID in whose name this signs in `suite`. For `bbs-2023` that is the `did:key` of a
+    /// BLS12-381 key that follows from this one.
+    pub fn did_in(&self, suite: Option<Suite>) -> Result<Did, Error> {
+        if suite == Some(Suite::Bbs) { selective::bbs::did_of(self) } else { Ok(self.did.clone()) }
+    }
+
+    pub(crate) fn secret_key(&self) -> &SecretKey {
+        &self.key
     }
 
     /// The DID URL of the key.

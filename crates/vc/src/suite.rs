@@ -30,14 +30,20 @@ pub enum Suite {
     EcdsaSecp256k1Signature2019,
     /// `RsaSignature2018`, which is verified but never made.
     RsaSignature2018,
+    /// `ecdsa-sd-2023`: P-256 over each statement of the graph, so that a holder can hide some.
+    EcdsaSd,
+    /// `bbs-2023`: the same with BBS, whose disclosures do not share a signature.
+    Bbs,
 }
 
 impl Suite {
-    const ALL: [Self; 9] = [
+    const ALL: [Self; 11] = [
         Self::EddsaJcs,
         Self::EddsaRdfc,
         Self::EcdsaJcs,
         Self::EcdsaRdfc,
+        Self::EcdsaSd,
+        Self::Bbs,
         Self::Ed25519Signature2020,
         Self::Ed25519Signature2018,
         Self::JsonWebSignature2020,
@@ -57,6 +63,8 @@ impl Suite {
             Self::EddsaRdfc => "eddsa-rdfc-2022",
             Self::EcdsaJcs => "ecdsa-jcs-2019",
             Self::EcdsaRdfc => "ecdsa-rdfc-2019",
+            Self::EcdsaSd => "ecdsa-sd-2023",
+            Self::Bbs => "bbs-2023",
             Self::Ed25519Signature2020 => "Ed25519Signature2020",
             Self::Ed25519Signature2018 => "Ed25519Signature2018",
             Self::JsonWebSignature2020 => "JsonWebSignature2020",
@@ -68,6 +76,11 @@ impl Suite {
     /// Whether it signs the JSON itself, and not the graph that the JSON stands for.
     pub fn signs_json(self) -> bool {
         matches!(self, Self::EddsaJcs | Self::EcdsaJcs)
+    }
+
+    /// Whether a holder can show some of what it signs, and hide the rest.
+    pub fn is_selective(self) -> bool {
+        matches!(self, Self::EcdsaSd | Self::Bbs)
     }
 
     pub(crate) fn is_own_type(self) -> bool {
@@ -102,6 +115,8 @@ impl Suite {
             Self::EcdsaSecp256k1Signature2019 => kind == "secp256k1",
             Self::RsaSignature2018 => kind == "RSA",
             Self::EcdsaJcs | Self::EcdsaRdfc => ["P-256", "P-384"].contains(&kind),
+            Self::EcdsaSd => kind == "P-256",
+            Self::Bbs => kind == "BLS12-381",
             _ => kind == "Ed25519",
         };
         fits.then_some(())
@@ -114,14 +129,8 @@ impl FromStr for Suite {
 
     fn from_str(name: &str) -> Result<Self, Error> {
         Self::ALL.into_iter().find(|suite| suite.as_str() == name).ok_or_else(|| {
-            let selective = name.contains("-sd-") || name.to_ascii_lowercase().starts_with("bbs");
-            let what = if selective {
-                "is a selective-disclosure suite, which"
-            } else {
-                "is a suite that"
-            };
             Error::unsupported(format!(
-                "{} {what} is not supported; use one of {}",
+                "{} is a suite that is not supported; use one of {}",
                 quoted(name),
                 Vec::from_iter(Self::ALL.into_iter().filter(|it| !it.has_jws()).map(Self::as_str))
                     .join(", ")

@@ -2,12 +2,14 @@
 
 mod assertion;
 mod chain;
+mod disclosure;
 mod expected;
 mod ordinary;
 mod presentation;
 mod report;
 mod status;
 
+pub use disclosure::Disclosure;
 use procura_policy::{Chain, Denial, Limits};
 use procura_vc::Digest;
 use procura_vc::status::{ListSource, Status};
@@ -107,9 +109,7 @@ impl<'a> Inspector<'a> {
             return self.presentation(secured, report);
         }
         if self.challenge.or(self.domain).is_some() && !self.proof_only {
-            return Err(Denial::malformed(
-                "a challenge or domain was asked for, but this is not a presentation",
-            ));
+            disclosure::check_can_answer(secured)?;
         }
         report.describe(secured);
         self.credential(secured, "credential", report)

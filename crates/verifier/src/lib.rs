@@ -55,7 +55,8 @@ pub use evidence::{Consent, Evidence, Progress, State};
 pub use holder::{Challenge, FRESHNESS};
 pub use holdings::Holding;
 pub use inspect::{
-    AskAuthority, Check, Finding, Inspector, LinkSummary, Report, SignedFile, StatusFrom, Validness,
+    AskAuthority, Check, Disclosure, Finding, Inspector, LinkSummary, Report, SignedFile,
+    StatusFrom, Validness,
 };
 pub use motion::{Electorate, SignedMotion};
 pub use permit::Permit;

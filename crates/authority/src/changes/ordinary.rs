@@ -61,14 +61,15 @@ fn read(
     options::check_for_issuing(options)?;
     model::check_credential(&credential)?;
     options::apply_credential_id(options, &mut credential)?;
-    check_own_claims(deployment, &credential)?;
     let mut proof = ProofOptions::assertion(deployment.now());
     proof.id = json::optional_string(options, "proofId")?.map(String::from);
-    proof.previous = options::previous_proofs(options)?;
+    proof.previous = options::strings(options, "previousProof")?;
+    proof.mandatory = options::strings(options, "mandatoryPointers")?;
     let mut ordinary = Ordinary::new(credential, proof);
     if let Some(format) = json::optional_string(options, "cryptosuite")? {
         ordinary = ordinary.in_format(format)?;
     }
+    check_own_claims(deployment, &ordinary)?;
     let asked = Asked::all_in(options.get("credentialStatus"))?;
     if asked.is_empty() {
         return Ok((ordinary, asked));
@@ -87,10 +88,9 @@ fn read(
     Ok((ordinary, asked))
 }
 
-fn check_own_claims(
-    Deployment { did, config, .. }: &Deployment,
-    credential: &Value,
-) -> Result<(), Error> {
+fn check_own_claims(deployment: &Deployment, ordinary: &Ordinary) -> Result<(), Error> {
+    let (credential, config) = (&ordinary.document, &deployment.config);
+    let did = deployment.rules()?.signer.did_in(ordinary.options.suite)?;
     if credential.get("issuer").and_then(json::id_of) != Some(did.as_str()) {
         return Err(Denial::malformed("the issuer is not this authority")
             .advising(format!("Set `issuer` to {did}."))

@@ -209,8 +209,8 @@ impl Authority {
 
     /// Signs an ordinary credential for a service.
     ///
-    /// `options` may have `cryptosuite`, `credentialId`, `credentialStatus`, `proofId` and
-    /// `previousProof`.
+    /// `options` may have `cryptosuite`, `credentialId`, `credentialStatus`, `proofId`,
+    /// `previousProof` and `mandatoryPointers`.
     pub fn issue_ordinary(
         &self,
         credential: Value,
@@ -224,6 +224,13 @@ impl Authority {
     /// for each other one that it would ignore.
     pub fn check_issue_options(options: &Value) -> Result<Vec<String>, Denial> {
         options::check_for_issuing(options)
+    }
+
+    /// Derives the copy of a credential that shows what is mandatory, and what is at
+    /// `options.selectivePointers`. It uses no key, and records nothing.
+    pub fn derive(&self, credential: &Value, options: &Value) -> Result<Value, Error> {
+        let reveal = options::strings(options, "selectivePointers")?;
+        Ok(procura_vc::derive(credential, &reveal, &*self.deployment.pinned()?)?)
     }
 
     /// Revokes, suspends or resumes every ordinary credential with this `id`.

@@ -12,8 +12,9 @@ use clap::Args;
 pub(crate) use files::Handed;
 pub(crate) use folders::expand;
 use procura_vc::Digest;
+use procura_vc::text::shortened;
 use procura_vc::{Did, TypedTime};
-use procura_verifier::{Report, Validness};
+use procura_verifier::{Disclosure, Report, Validness};
 use serde_json::{Value, json};
 pub(crate) use sources::Sources;
 
@@ -37,10 +38,10 @@ pub(crate) struct Verify {
     /// Credentials, presentations, bundles, assertions, packages, badges or pictures of QR codes, or folders of them; `-` reads standard input
     #[arg(required = true, value_name = "FILE|FOLDER")]
     files: Vec<PathBuf>,
-    /// The challenge that a presentation must answer
+    /// The challenge that a presentation, or an SD-JWT's key binding, must answer
     #[arg(long, allow_hyphen_values = true)]
     challenge: Option<String>,
-    /// The domain that a presentation must be for
+    /// The domain that a presentation, or an SD-JWT's key binding, must be for
     #[arg(long)]
     domain: Option<String>,
     /// Check every signature, inner ones too, and nothing else
@@ -65,7 +66,7 @@ pub(crate) struct Given {
     /// Accept status lists that this party has signed in an issuer's place
     #[arg(long, value_name = "DID", env = "PROCURA_STATUS_ISSUERS", value_delimiter = ',', value_parser = status_issuer)]
     status_issuer: Vec<Named>,
-    /// Use this copy of a did:web's document, or of an https issuer's, and do not fetch it
+    /// Use this copy of a did:web's document, or of an https issuer's or its jwt-vc-issuer metadata, and do not fetch it
     #[arg(long, value_name = "FILE")]
     did_document: Vec<PathBuf>,
     /// Refuse what this issuer did not give: for a chain or a finding, its role. Repeat it to accept several
@@ -145,6 +146,19 @@ fn as_json(path: &Path, report: &Report, notice: &str) -> Value {
         .collect()
 }
 
+fn disclosure_in_words(disclosure: &Disclosure) -> Vec<String> {
+    let Disclosure { part, format, claims, holder_bound, .. } = disclosure;
+    let mut lines = vec![format!("disclosed  in {part}, by {format}; other claims may be hidden")];
+    let claim =
+        |(place, value): (_, &Value)| format!("  {place}  {}", shortened(&value.to_string(), 200));
+    lines.extend(claims.iter().map(claim));
+    lines.push(match holder_bound {
+        true => "holder     bound: the holder's key signed this showing".into(),
+        false => "holder     not bound: anyone who has a copy could show it".into(),
+    });
+    lines
+}
+
 fn in_words(path: &Path, report: &Report) -> Vec<String> {
     let verdict = match (report.verdict, report.proof_only) {
         (Validness::Valid, false) => "VALID, genuine and in force",
@@ -185,6 +199,7 @@ fn in_words(path: &Path, report: &Report) -> Vec<String> {
         body.push(format!("for        {}", it.principal));
         body.push(format!("allowed by {} at {}", it.authority, it.decided_at));
     }
+    body.extend(report.disclosures.iter().flat_map(disclosure_in_words));
     body.extend(tree::lines(&report.chain));
     [format!("{}: {verdict}", path.display())]
         .into_iter()

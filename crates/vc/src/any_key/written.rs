@@ -9,6 +9,7 @@ use x509_cert::der::{Decode, oid::ObjectIdentifier};
 use x509_cert::spki::SubjectPublicKeyInfoRef;
 
 use super::AnyKey;
+use crate::selective::bbs;
 use crate::text::{self, quoted};
 use crate::{Curve, Error, PublicKey, json};
 
@@ -41,10 +42,9 @@ const KINDS: [(&str, [u8; 2], &str, &[&str]); 6] = [
 ];
 
 /// Kinds that are named in a refusal.
-const UNSUPPORTED: [(&str, [u8; 2]); 4] = [
-    ("BLS12-381", [0xEA, 0x01]),
-    ("BLS12-381", [0xEB, 0x01]),
-    ("BLS12-381", [0xEE, 0x01]),
+const UNSUPPORTED: [(&str, [u8; 2]); 3] = [
+    ("BLS12-381 in G1", [0xEA, 0x01]),
+    ("BLS12-381 in G1 and G2", [0xEE, 0x01]),
     ("X25519", [0xEC, 0x01]),
 ];
 
@@ -140,6 +140,9 @@ impl AnyKey {
     }
 
     fn from_multicodec(bytes: &[u8]) -> Result<Self, Error> {
+        if let Some(point) = bytes.strip_prefix(&bbs::G2_MULTICODEC) {
+            return bbs::Key::from_bytes(point).map(Self::Bls);
+        }
         match KINDS.iter().find_map(|(kind, codec, ..)| Some((kind, bytes.strip_prefix(codec)?))) {
             Some((kind, raw)) => Self::from_raw(kind, raw),
             None => {

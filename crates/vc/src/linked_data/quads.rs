@@ -1,11 +1,10 @@
 //! Expanded JSON-LD as RDF. This is ours because the library's own step skips what it cannot
 //! express, and writes some numbers and characters unlike the JavaScript signers.
 
-use std::collections::HashMap;
-
 use oxrdf::vocab::{rdf, xsd};
 use oxrdf::{BlankNode, GraphName, Literal, NamedNode, Quad, Subject, Term};
 use serde_json::{Map, Value};
+use sha2::{Digest as _, Sha256};
 
 use super::too_much_work;
 use crate::model::is_url;
@@ -21,9 +20,34 @@ const MOST_NAME_BYTES: usize = 16 << 20;
 struct Dataset {
     /// One for each value in the document, so a repeated value is here twice.
     quads: Vec<Quad>,
-    labelled: HashMap<String, BlankNode>,
-    blank_nodes: u128,
     name_bytes: usize,
+}
+
+/// The hash of the way to a value. It names the value's blank node, if it has one.
+#[derive(Clone, Copy)]
+struct Place(u128);
+
+impl Place {
+    const ROOT: Self = Self(0);
+    /// Where the nodes are that the document gives a label.
+    const LABELLED: Self = Self(1);
+
+    fn inner(self, name: &str, index: usize) -> Self {
+        let hash = Sha256::new().chain_update(self.0.to_be_bytes());
+        let hash = hash.chain_update(index.to_be_bytes()).chain_update(name).finalize();
+        Self(u128::from_be_bytes(hash.first_chunk().copied().unwrap_or_default()))
+    }
+
+    fn blank(self) -> Subject {
+        BlankNode::new_from_unique_id(self.0).into()
+    }
+}
+
+fn named(id: &Value) -> Result<Subject, Error> {
+    match id.as_str().unwrap_or_default() {
+        label if label.starts_with("_:") => Ok(Place::LABELLED.inner(label, 0).blank()),
+        name => iri(name).map(Subject::from),
+    }
 }
 
 /// The document's own node, and all of its quads.
@@ -32,24 +56,10 @@ pub(super) fn of(expanded: &Value) -> Result<(Subject, Vec<Quad>), Error> {
         return Err(Error::malformed("the document must describe exactly one thing"));
     };
     let mut dataset = Dataset::default();
-    Ok((dataset.node(root, &GraphName::DefaultGraph)?, dataset.quads))
+    Ok((dataset.node(root, Place::ROOT, &GraphName::DefaultGraph)?, dataset.quads))
 }
 
 impl Dataset {
-    fn blank(&mut self) -> BlankNode {
-        self.blank_nodes += 1;
-        BlankNode::new_from_unique_id(self.blank_nodes)
-    }
-
-    fn named(&mut self, id: &Value) -> Result<Subject, Error> {
-        let id = id.as_str().unwrap_or_default();
-        if !id.starts_with("_:") {
-            return iri(id).map(Subject::from);
-        }
-        let fresh = self.blank();
-        Ok(self.labelled.entry(id.into()).or_insert(fresh).clone().into())
-    }
-
     fn add(
         &mut self,
         subject: &Subject,
@@ -69,22 +79,26 @@ impl Dataset {
         if self.name_bytes > MOST_NAME_BYTES { Err(too_much_work("long names")) } else { Ok(()) }
     }
 
-    fn node(&mut self, node: &Map<String, Value>, graph: &GraphName) -> Result<Subject, Error> {
+    fn node(
+        &mut self,
+        node: &Map<String, Value>,
+        place: Place,
+        graph: &GraphName,
+    ) -> Result<Subject, Error> {
         let subject = match node.get("@id") {
-            Some(id) => self.named(id)?,
-            None => self.blank().into(),
+            Some(id) => named(id)?,
+            None => place.blank(),
         };
         for (key, values) in node {
-            for value in json::one_or_many(Some(values)) {
+            for (index, value) in json::one_or_many(Some(values)).iter().enumerate() {
+                let inner = || place.inner(key, index);
                 match key.as_str() {
                     "@id" => {}
-                    "@type" => self
-                        .named(value)
-                        .and_then(|class| self.add(&subject, rdf::TYPE, class, graph))?,
-                    "@graph" => self.inner_graph(&subject, value)?,
+                    "@type" => self.add(&subject, rdf::TYPE, named(value)?, graph)?,
+                    "@graph" => self.inner_graph(&subject, value, inner())?,
                     "@included" | "@reverse" | "@index" => return Err(dropped(key)),
                     property => {
-                        let object = self.object(value, graph)?;
+                        let object = self.object(value, inner, graph)?;
                         self.add(&subject, iri(property)?, object, graph)?;
                     }
                 }
@@ -93,7 +107,7 @@ impl Dataset {
         Ok(subject)
     }
 
-    fn inner_graph(&mut self, name: &Subject, member: &Value) -> Result<(), Error> {
+    fn inner_graph(&mut self, name: &Subject, member: &Value, place: Place) -> Result<(), Error> {
         let name = match name.clone() {
             Subject::NamedNode(name) => GraphName::from(name),
             Subject::BlankNode(name) => GraphName::from(name),
@@ -101,7 +115,7 @@ impl Dataset {
         let before = self.quads.len();
         let node =
             member.as_object().filter(|it| !it.contains_key("@value") && !it.contains_key("@list"));
-        node.map(|node| self.node(node, &name)).transpose()?;
+        node.map(|node| self.node(node, place, &name)).transpose()?;
         if self.quads.len() == before {
             Err(dropped("a bare value where a whole document belongs"))
         } else {
@@ -109,7 +123,12 @@ impl Dataset {
         }
     }
 
-    fn object(&mut self, value: &Value, graph: &GraphName) -> Result<Term, Error> {
+    fn object(
+        &mut self,
+        value: &Value,
+        place: impl Fn() -> Place,
+        graph: &GraphName,
+    ) -> Result<Term, Error> {
         let members = value
             .as_object()
             .filter(|it| !it.contains_key("@index"))
@@ -118,10 +137,15 @@ impl Dataset {
             return literal(scalar, value).map(Term::from);
         }
         let Some(items) = members.get("@list") else {
-            return self.node(members, graph).map(Term::from);
+            return self.node(members, place(), graph).map(Term::from);
         };
-        json::one_or_many(Some(items)).iter().rev().try_fold(rdf::NIL.into(), |rest: Term, item| {
-            let (cell, first) = (Subject::from(self.blank()), self.object(item, graph)?);
+        self.list(json::one_or_many(Some(items)), place(), graph)
+    }
+
+    fn list(&mut self, items: &[Value], place: Place, graph: &GraphName) -> Result<Term, Error> {
+        items.iter().enumerate().rev().try_fold(rdf::NIL.into(), |rest: Term, (index, item)| {
+            let cell = place.inner("cell", index).blank();
+            let first = self.object(item, || place.inner("item", index), graph)?;
             self.add(&cell, rdf::FIRST, first, graph)?;
             self.add(&cell, rdf::REST, rest, graph)?;
             Ok(cell.into())

@@ -6,9 +6,9 @@
 
 use std::borrow::Cow;
 use std::cell::Cell;
-use std::collections::{BTreeMap, HashMap, HashSet};
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 
-use oxrdf::{GraphName, Quad, Subject, Term};
+use oxrdf::{BlankNode, GraphName, Quad, Subject, Term};
 use sha2::{Digest as _, Sha256, Sha384};
 
 use super::too_much_work;
@@ -65,7 +65,26 @@ struct Dataset<'a> {
 }
 
 pub(super) fn canonicalize(quads: &[Quad], curve: Curve) -> Result<String, Error> {
-    let statements = statements(quads);
+    let (statements, _) = statements(quads);
+    let dataset = labelled(&statements, curve)?;
+    Ok(sorted_lines(statements.iter(), |node| dataset.label(node, &[]).unwrap_or_default()))
+}
+
+/// The number in each blank node's canonical label, by SHA-256.
+pub(super) fn numbers(quads: &[Quad]) -> Result<HashMap<BlankNode, usize>, Error> {
+    let (statements, nodes) = statements(quads);
+    let numbers = labelled(&statements, Curve::P256)?.canonical.into_iter();
+    Ok(numbers.filter_map(|(node, number)| Some(((*nodes.get(node)?).clone(), number))).collect())
+}
+
+/// The quads in canonical form, but for the labels of their blank nodes.
+pub(super) fn lines(quads: &[Quad], label: impl Fn(&BlankNode) -> String) -> BTreeSet<String> {
+    let (statements, nodes) = statements(quads);
+    let label = |node: Node| nodes.get(node).map(|it| label(it)).unwrap_or_default();
+    statements.iter().map(|it| it.line(label)).collect()
+}
+
+fn labelled<'a>(statements: &'a [Statement<'a>], curve: Curve) -> Result<Dataset<'a>, Error> {
     let mut dataset = Dataset {
         curve,
         mentions: BTreeMap::new(),
@@ -73,20 +92,23 @@ pub(super) fn canonicalize(quads: &[Quad], curve: Curve) -> Result<String, Error
         canonical: HashMap::new(),
         work: Cell::new(0),
     };
-    for statement in &statements {
+    for statement in statements {
         for node in statement.blanks().map(|it| it.1).collect::<HashSet<_>>() {
             dataset.mentions.entry(node).or_default().push(statement);
         }
     }
     dataset.label_all()?;
-    Ok(sorted_lines(statements.iter(), |node| dataset.label(node, &[]).unwrap_or_default()))
+    Ok(dataset)
 }
 
-fn statements(quads: &[Quad]) -> Vec<Statement<'_>> {
-    let (mut nodes, mut seen) = (HashMap::new(), HashSet::new());
+/// With the blank node that each [`Node`] stands for.
+fn statements(quads: &[Quad]) -> (Vec<Statement<'_>>, Vec<&BlankNode>) {
+    let (mut places, mut nodes, mut seen) = (HashMap::new(), Vec::new(), HashSet::new());
     let mut blank = |node| {
-        let next = nodes.len();
-        Part::Blank(*nodes.entry(node).or_insert(next))
+        Part::Blank(*places.entry(node).or_insert_with(|| {
+            nodes.push(node);
+            nodes.len() - 1
+        }))
     };
     let mut statements = Vec::new();
     for quad in quads.iter().filter(|quad| seen.insert(*quad)) {
@@ -108,7 +130,7 @@ fn statements(quads: &[Quad]) -> Vec<Statement<'_>> {
             parts: [subject, object, graph],
         });
     }
-    statements
+    (statements, nodes)
 }
 
 fn sorted_lines<'a>(

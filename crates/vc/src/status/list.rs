@@ -57,6 +57,11 @@ impl StatusList {
         pinned: &Pinned,
         most_bytes: usize,
     ) -> Result<Self, Error> {
+        if let Some(format) = credential.selective_format() {
+            return Err(Error::bad_proof(format!(
+                "the list is in {format}, which could hide when it ends"
+            )));
+        }
         let claimed = Self::claimed_issuer(&credential);
         let other = claimed.as_ref().ok().filter(|claimed| *claimed != issuer);
         let by_another = other.map(|other| Error::other_list_signer(other, issuer));

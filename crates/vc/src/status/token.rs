@@ -3,8 +3,9 @@
 use serde_json::Value;
 
 use super::{Bitstring, Status, StatusList};
+use crate::sd_jwt::SdJwt;
 use crate::text::quoted;
-use crate::{Error, Secured, Timestamp, json};
+use crate::{Error, Jws, Secured, Timestamp, json};
 
 /// The `typ` of a list.
 pub(super) const LIST_TYPE: &str = "statuslist+jwt";
@@ -24,7 +25,8 @@ impl TokenEntry {
     ///
     /// In a JWT the name is registered. Elsewhere it is an ordinary claim, unless it names a list.
     pub fn all_in(secured: &Secured) -> Vec<Result<Self, Error>> {
-        let registered = secured.jwt().and_then(|jwt| jwt.payload().get("status"));
+        let claims = secured.jwt().map(Jws::payload).or(secured.sd_jwt().map(SdJwt::claims));
+        let registered = claims.and_then(|it| it.get("status"));
         let inner = secured.document().get("status").filter(|it| it.get("status_list").is_some());
         let mut entries = Vec::new();
         for claim in registered.into_iter().chain(inner.filter(|it| Some(*it) != registered)) {

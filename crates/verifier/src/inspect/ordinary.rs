@@ -24,6 +24,7 @@ impl Inspector<'_> {
     ) -> Result<(), Denial> {
         let document = secured.document();
         if !self.proof_only
+            && secured.sd_jwt_vc_type().is_none()
             && report
                 .note(part, "format", model::check_received(document).map_err(explain))
                 .is_none()
@@ -31,10 +32,12 @@ impl Inspector<'_> {
             return Ok(());
         }
         let issuer = document.get("issuer").and_then(json::id_of);
-        match self.signatures(secured, issuer, Purpose::Assertion, part, report) {
-            Some(signature) if !self.proof_only => self.in_force(secured, &signature, part, report),
-            _ => Ok(()),
-        }
+        let Some(signature) = self.signatures(secured, issuer, Purpose::Assertion, part, report)
+        else {
+            return Ok(());
+        };
+        self.disclosure(secured, part, report)?;
+        if self.proof_only { Ok(()) } else { self.in_force(secured, &signature, part, report) }
     }
 
     /// Checks what a credential says of itself, once it is known who stands behind it.

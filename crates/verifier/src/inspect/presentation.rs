@@ -6,7 +6,7 @@ use procura_vc::{Curve, Purpose, Secured, Signature, json, linked_data, model};
 
 use super::chain::is_ours;
 use super::ordinary::explain;
-use super::{Inspector, Report};
+use super::{Inspector, Report, disclosure};
 use crate::{chain, holder};
 
 /// Each one costs signature checks and perhaps fetches.
@@ -104,7 +104,8 @@ impl Inspector<'_> {
                 "dates",
                 Denial::unless_in_force(signature.validity, self.now),
             );
-            self.check_binding(&signature, report);
+            let answered = (signature.challenge.as_deref(), &*signature.domains);
+            self.check_binding(answered, "presentation", report);
             self.check_status(secured, &signature.signer, "presentation", report);
         }
         Some(signature)
@@ -155,20 +156,29 @@ impl Inspector<'_> {
                     (other && !self.proof_only)
                         .then(|| "it is about someone other than the presenter".into()),
                 );
-                self.credential(credential, part, report)
+                self.credential(credential, part, report)?;
+                if let Some(holder) = holder.filter(|_| !self.proof_only) {
+                    disclosure::note_presenter(credential, &holder.signer, part, report);
+                }
+                Ok(())
             }
         }
     }
 
-    fn check_binding(&self, signature: &Signature, report: &mut Report) {
+    /// Compares the challenge and the domains that a holder signed with those asked for.
+    pub(super) fn check_binding(
+        &self,
+        (found, domains): (Option<&str>, &[String]),
+        part: &str,
+        report: &mut Report,
+    ) {
         if let Some(expected) = self.challenge {
-            let found = signature.challenge.as_deref();
             let wrong = || {
                 Denial::new(Code::Replayed, "it answers another challenge")
                     .comparing(quoted(expected), quoted(found.unwrap_or_default()))
             };
             report.note(
-                "presentation",
+                part,
                 "challenge",
                 (found == Some(expected)).then_some(()).ok_or_else(wrong),
             );
@@ -181,12 +191,12 @@ impl Inspector<'_> {
         if let Some(expected) = self.domain {
             let wrong = || {
                 Denial::new(Code::WrongAudience, "it was made for another domain")
-                    .comparing(quoted(expected), quoted(&signature.domains.join(", ")))
+                    .comparing(quoted(expected), quoted(&domains.join(", ")))
             };
             report.note(
-                "presentation",
+                part,
                 "domain",
-                signature.domains.iter().any(|it| it == expected).then_some(()).ok_or_else(wrong),
+                domains.iter().any(|it| it == expected).then_some(()).ok_or_else(wrong),
             );
         }
     }

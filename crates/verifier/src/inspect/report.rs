@@ -9,6 +9,8 @@ use procura_vc::{Did, Secured, Suite, Timestamp, json};
 use serde::Serialize;
 use serde_json::Value;
 
+use super::Disclosure;
+
 /// The verdict on a document or on one check.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 #[serde(rename_all = "lowercase")]
@@ -196,6 +198,9 @@ pub struct Report {
     /// What an assertion says.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub assertion: Option<Finding>,
+    /// What each selectively disclosed credential shows.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub disclosures: Vec<Disclosure>,
 }
 
 impl Report {
@@ -214,6 +219,7 @@ impl Report {
             chain: Vec::new(),
             request: None,
             assertion: None,
+            disclosures: Vec::new(),
         }
     }
 
@@ -261,6 +267,7 @@ impl Report {
         let document = secured.document();
         let types = json::one_or_many(document.get("type")).iter();
         self.types = types.filter_map(|kind| kind.as_str().map(String::from)).collect();
+        self.types.extend(secured.sd_jwt_vc_type().map(String::from));
         self.id = document.get("id").and_then(Value::as_str).map(String::from);
         let party = document.get("issuer").or(document.get("holder"));
         self.issuer = party.and_then(json::id_of).map(String::from);

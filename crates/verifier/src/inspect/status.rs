@@ -30,6 +30,7 @@ impl Inspector<'_> {
         let beside = secured
             .jwt()
             .map(|jwt| jwt.payload())
+            .or(secured.sd_jwt().map(|token| token.claims()))
             .filter(|claims| claims.get("credentialStatus") != document.get("credentialStatus"));
         let mut found = Vec::new();
         for holder in [document].into_iter().chain(beside) {

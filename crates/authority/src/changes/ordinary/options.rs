@@ -6,8 +6,15 @@ use procura_vc::text::quoted;
 use procura_vc::{json, model};
 use serde_json::Value;
 
-const FOR_ISSUING: [&str; 6] =
-    ["bare", "credentialId", "credentialStatus", "cryptosuite", "previousProof", "proofId"];
+const FOR_ISSUING: [&str; 7] = [
+    "bare",
+    "credentialId",
+    "credentialStatus",
+    "cryptosuite",
+    "mandatoryPointers",
+    "previousProof",
+    "proofId",
+];
 const FOR_VERIFYING: [&str; 3] = ["challenge", "domain", "proofOnly"];
 
 pub(crate) fn check_for_issuing(options: &Value) -> Result<Vec<String>, Denial> {
@@ -36,10 +43,10 @@ fn check_switch(options: &Value, name: &str) -> Result<(), Denial> {
     }
 }
 
-pub(super) fn previous_proofs(options: &Value) -> Result<Vec<String>, Denial> {
-    let named = json::one_or_many(options.get("previousProof").filter(|it| !it.is_null()));
+pub(crate) fn strings(options: &Value, name: &str) -> Result<Vec<String>, Denial> {
+    let named = json::one_or_many(options.get(name).filter(|it| !it.is_null()));
     let ids: Option<_> = named.iter().map(|id| id.as_str().map(String::from)).collect();
-    ids.ok_or_else(|| Denial::malformed("`previousProof` must be one or more strings"))
+    ids.ok_or_else(|| Denial::malformed(format!("`{name}` must be one or more strings")))
 }
 
 /// A credential has one name here, its `id`, by which its status is changed later.

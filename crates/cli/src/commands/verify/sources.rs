@@ -68,7 +68,11 @@ impl Given {
             sources.dids.insert(wallet.identity().document());
         }
         for path in &self.did_document {
-            let document = DidDocument::from_json(&input::document(path)?);
+            let written = input::document(path)?;
+            let document = match written.get("id").is_none() && written.get("issuer").is_some() {
+                true => DidDocument::from_issuer_metadata(&written),
+                false => DidDocument::from_json(&written),
+            };
             sources.dids.insert(document.map_err(|cause| input::unreadable(path, cause))?);
         }
         for argument in &self.status_list {
@@ -204,6 +208,10 @@ impl Sources<'_> {
 impl Resolve for Sources<'_> {
     fn resolve(&self, did: &Did) -> Result<Arc<DidDocument>, Error> {
         self.dids.resolve(did).or_else(|_| self.resolver.resolve(did))
+    }
+
+    fn resolve_jwt_issuer(&self, issuer: &Did) -> Result<Arc<DidDocument>, Error> {
+        self.dids.resolve(issuer).or_else(|_| self.resolver.resolve_jwt_issuer(issuer))
     }
 }
 

@@ -2,6 +2,7 @@
 //!
 //! The binary's own tests include this module, so it is linted and run on its seeds with them.
 
+mod disclosures;
 mod documents;
 mod formats;
 mod logs;
@@ -15,10 +16,11 @@ use procura_vc::{Curve, SecretKey, Signer, Timestamp};
 type Target = fn(&[u8]);
 
 /// Each name is also a folder in `fuzz/seeds`.
-pub(crate) const ALL: [(&str, Target); 13] = [
+pub(crate) const ALL: [(&str, Target); 16] = [
     ("contexts", formats::contexts),
     ("cose", formats::cose),
     ("dids", documents::dids),
+    ("disclosures", disclosures::disclosures),
     ("frameworks", rules::frameworks),
     ("jose", documents::jose),
     ("jwt-proofs", formats::jwt_proofs),
@@ -27,6 +29,8 @@ pub(crate) const ALL: [(&str, Target); 13] = [
     ("patterns", rules::patterns),
     ("pictures", formats::pictures),
     ("presentations", presentations::presentations),
+    ("sd-jwt-vcs", disclosures::sd_jwt_vcs),
+    ("selective-proofs", disclosures::selective_proofs),
     ("sheets", formats::sheets),
     ("status-lists", documents::status_lists),
 ];

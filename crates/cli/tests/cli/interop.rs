@@ -1,6 +1,7 @@
 //! Ordinary credentials, whoever issues or verifies them.
 
 mod cose;
+mod disclosure;
 mod ended_keys;
 mod key_kinds;
 mod liberties;
@@ -14,6 +15,7 @@ mod rewriting;
 mod rotation;
 mod samples;
 mod saved_files;
+mod sd_jwt;
 mod status_issuers;
 mod token_lists;
 mod unsupported;

@@ -13,5 +13,6 @@ mod outside;
 mod canonical;
 mod canonical_rdf;
 mod sd_jwt;
+mod selective;
 mod typed_time;
 mod vectors;

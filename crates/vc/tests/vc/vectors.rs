@@ -10,7 +10,7 @@ use serde_json::Value;
 
 use crate::outside::{read_json, shared};
 
-fn pinned() -> Pinned {
+pub(crate) fn pinned() -> Pinned {
     let (folder, mut pinned) = (shared("vectors/contexts").unwrap(), Pinned::default());
     for (url, entry) in read_json(folder.join("index.json")).as_object().unwrap() {
         if !pinned.has(url) {
@@ -52,7 +52,7 @@ fn canonical_json_matches_rfc_8785() {
     assert_eq!(inputs.len(), 6);
 }
 
-fn signatures(document: &Value, pinned: &Pinned) -> Result<usize, procura_vc::Error> {
+pub(crate) fn signatures(document: &Value, pinned: &Pinned) -> Result<usize, procura_vc::Error> {
     Ok(Secured::new(document.clone())?.verify_all(None, None, &KnownDids::default(), pinned)?.len())
 }
 
@@ -106,18 +106,9 @@ fn the_eddsa_vectors_verify_and_are_reproduced() {
 }
 
 #[test]
-fn the_ecdsa_vectors_verify_and_are_reproduced_and_selective_disclosure_is_named() {
+fn the_ecdsa_vectors_verify_and_are_reproduced() {
     let Some(set) = shared("vectors/vc-di-ecdsa") else { return };
     assert_eq!(verify_and_reproduce(&set), (6, 6));
-    let derived = files(&set, &|name| name == "derivedRevealDocument.json");
-    for file in &derived {
-        let refusal = signatures(&read_json(file), &pinned()).unwrap_err();
-        assert!(
-            refusal.kind() == ErrorKind::Unsupported
-                && refusal.to_string().contains("selective-disclosure")
-        );
-    }
-    assert_eq!(derived.len(), 2);
 }
 
 #[test]
@@ -189,7 +180,7 @@ fn did_keys_on_our_curves_give_the_published_key_and_others_are_named() {
 fn the_jose_and_cose_cases_give_their_expected_results() {
     let Some(set) = shared("vectors/vc-jose-cose") else { return };
     let cases = read_json(set.join("cases.json"));
-    let (mut expected, mut exceptions, mut named) = (0, Vec::new(), 0);
+    let (mut expected, mut exceptions) = (0, Vec::new());
     for case in cases.get("cases").unwrap_or(&cases).as_array().unwrap() {
         let input = |name: &str| set.join("input").join(case[name].as_str().unwrap());
         let received = procura_vc::read_document(&std::fs::read(input("input_file")).unwrap())
@@ -197,11 +188,6 @@ fn the_jose_and_cose_cases_give_their_expected_results() {
         let success = case["expected_result"] == "success";
         let feature = case["feature"].as_str().unwrap();
         if feature.ends_with("_sdjwt") {
-            if case["fn"] == "verify" && success {
-                let refusal = received.unwrap_err().to_string();
-                assert!(refusal.contains("SD-JWT"), "{case}: {refusal}");
-                named += 1;
-            }
             continue;
         }
         let method = read_json(input("key_file"));
@@ -238,12 +224,9 @@ fn the_jose_and_cose_cases_give_their_expected_results() {
             }
         }
     }
-    // Case 4 signs with P-521, which is only verified, 7 holds an SD-JWT, and 31 a JWT that is cut short.
-    assert_eq!(
-        exceptions,
-        [(4, ErrorKind::Unsupported), (7, ErrorKind::Unsupported), (31, ErrorKind::Malformed)]
-    );
-    assert_eq!((expected, named), (22, 3));
+    // Case 4 signs with P-521, which is only verified, and 31 holds a JWT that is cut short.
+    assert_eq!(exceptions, [(4, ErrorKind::Unsupported), (31, ErrorKind::Malformed)]);
+    assert_eq!(expected, 23);
 }
 
 #[test]

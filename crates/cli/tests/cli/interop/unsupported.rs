@@ -31,10 +31,9 @@ fn an_unsupported_document_is_could_not_tell_everywhere_and_a_forgery_is_invalid
         by(x25519, x25519.into()),
         by("https://lab.example", "key-1".into()),
         with(&at_an_address, json!({ "issuer": "https://lab.example" })),
-        with_proof(&signed, json!({ "cryptosuite": "bbs-2023" })),
+        with_proof(&signed, json!({ "cryptosuite": "merkle-disclosure-2021" })),
         with_proof(&signed, json!({ "type": "MerkleProof2019" })),
         json!({ "data": {}, "signature": { "merkleRoot": "00" }, "type": "a wrapped document" }),
-        format!("{}~", issuer.issue("vc+jwt", json!({})).as_str().unwrap()).into(),
     ];
     let unknown = unsupported.map(|it| (it, 3, "COULD NOT TELL", "unknown", 422, "Could not tell"));
     let forged = [json!({ "name": "x" }), json!({ "issuer": "https://lab.example" })]
@@ -56,16 +55,16 @@ fn an_unsupported_document_is_could_not_tell_everywhere_and_a_forgery_is_invalid
 fn an_unsupported_part_does_not_hide_a_forgery_beside_it() {
     let (issuer, user) = (Issuer::new(), World::new().stranger());
     let signed = issuer.issue(JCS, json!({}));
-    let unknown_proof = with(&signed["proof"], json!({ "cryptosuite": "bbs-2023" }));
-    let selective = json!({
+    let unknown_proof = with(&signed["proof"], json!({ "cryptosuite": "merkle-disclosure-2021" }));
+    let unread = json!({
         "@context": procura_vc::CREDENTIALS_V2,
         "type": "EnvelopedVerifiableCredential",
-        "id": "data:application/vc+sd-jwt,e30.e30.~",
+        "id": "data:application/mdoc;base64,oA",
     });
     for (changes, verdict) in [(json!({}), "unsupported"), (json!({ "name": "x" }), "bad_proof")] {
         let credential = with(&signed, changes);
         let set = with(&credential, json!({ "proof": [unknown_proof, signed["proof"]] }));
-        let both = issuer.try_sign(JCS, presentation(&[selective.clone(), credential])).unwrap();
+        let both = issuer.try_sign(JCS, presentation(&[unread.clone(), credential])).unwrap();
         assert_eq!([set, both].map(|it| user.verdict_on(&it, "--offline")), [verdict; 2]);
     }
 }
@@ -73,7 +72,7 @@ fn an_unsupported_part_does_not_hide_a_forgery_beside_it() {
 #[test]
 fn a_role_that_cannot_be_checked_is_could_not_tell_and_is_still_refused() {
     let coop = Cooperative::new();
-    let unchecked = with_proof(&coop.role, json!({ "cryptosuite": "bbs-2023" }));
+    let unchecked = with_proof(&coop.role, json!({ "cryptosuite": "merkle-disclosure-2021" }));
     coop.member.feed("verify -", coop.role.to_string()).ok();
     coop.member.feed("verify -", unchecked.to_string()).exits(3).says("unsupported");
     coop.member.feed("add -", unchecked.to_string()).exits(3);

@@ -25,7 +25,11 @@ fn service(authority: &Party, name: &str, options: &str) -> String {
 impl Api {
     /// Offline, since these documents name hosts that are not ours.
     pub(super) fn new() -> Self {
-        let authority = World::new().authority("registry", "cth");
+        Self::on("Ed25519")
+    }
+
+    pub(super) fn on(curve: &str) -> Self {
+        let authority = World::new().authority("registry", &format!("cth --curve {curve}"));
         let token = service(&authority, "app", "--may issue,status");
         Self { _server: authority.serve_with("--offline"), authority, token }
     }

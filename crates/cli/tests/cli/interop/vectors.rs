@@ -17,15 +17,10 @@ fn what_other_wallets_issued_gets_its_expected_verdict() {
         user.run(&format!("context add {url} {file}")).ok();
     }
 
-    let (mut agreed, mut named) = (0, 0);
+    let mut agreed = 0;
     for case in one_or_many(read_json(set.join("manifest.json")).get("files")) {
         let (file, expected) = (path(case["file"].as_str().unwrap()), &case["expected"]);
         let verify = |options: &str| user.run(&format!("verify --offline --json {file} {options}"));
-        if case["format"].as_str().unwrap().starts_with("sd-jwt") {
-            verify("").exits(3).says("SD-JWT");
-            named += 1;
-            continue;
-        }
         let mut options = "--at 2026-01-01".to_owned();
         if let Some(list) = expected["status"]["list"].as_str() {
             verify(&options).exits(3).says("status_unknown");
@@ -55,5 +50,5 @@ fn what_other_wallets_issued_gets_its_expected_verdict() {
         }
         agreed += 1;
     }
-    assert_eq!((agreed, named), (18, 3));
+    assert_eq!(agreed, 21);
 }

@@ -114,6 +114,12 @@ impl Attempt<'_> {
         if suite.is_selective() {
             let Proved { members, pinned, .. } = self.proved;
             let derived = match &mut self.derived {
+                // One check costs as much as hundreds of other signatures.
+                Some(_) if suite == Suite::Bbs => {
+                    return Err(Error::limit(
+                        "the proof names no key that is listed, and in bbs-2023 only one is tried",
+                    ));
+                }
                 Some(derived) => derived,
                 none => none.insert(selective::Derived::read(members, options, suite, pinned)?),
             };

@@ -220,6 +220,7 @@ pub(crate) fn sign(
 ///
 /// It does not check who issued the credential. Verify the copy for that.
 pub fn derive(credential: &Value, reveal: &[String], pinned: &Pinned) -> Result<Value, Error> {
+    pointers::check_count(reveal)?;
     match Secured::new(credential.clone())?.sd_jwt() {
         Some(token) => tokens::derive(token, reveal),
         None => derive_proof(credential, reveal, pinned),

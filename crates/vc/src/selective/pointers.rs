@@ -12,6 +12,14 @@ const MOST_POINTERS: usize = 1000;
 /// What says which thing an object is, and what its members mean. It goes with any part of it.
 const IDENTITY: [&str; 5] = ["@context", "id", "@id", "type", "@type"];
 
+pub(super) fn check_count(pointers: &[String]) -> Result<(), Error> {
+    (pointers.len() <= MOST_POINTERS).then_some(()).ok_or_else(|| {
+        Error::limit(format!(
+            "there are over {MOST_POINTERS} pointers; point at what holds several"
+        ))
+    })
+}
+
 /// The selected members or items of one value, by name or index.
 #[derive(Default)]
 pub(super) struct Selection {
@@ -22,9 +30,7 @@ pub(super) struct Selection {
 impl Selection {
     /// Fails unless each pointer leads to something in `document`.
     pub(super) fn of(document: &Value, pointers: &[String]) -> Result<Self, Error> {
-        if pointers.len() > MOST_POINTERS {
-            return Err(Error::limit(format!("there are over {MOST_POINTERS} pointers")));
-        }
+        check_count(pointers)?;
         let mut root = Self::default();
         for pointer in pointers {
             if document.pointer(pointer).is_none() {

@@ -286,6 +286,54 @@ fn the_vc_api_issues_derives_verifies_and_revokes() {
 }
 
 #[test]
+fn the_status_of_an_authoritys_bbs_credential_is_read_once_its_status_issuer_is_named() {
+    let api = Api::new();
+    let (authority, user) = (&api.authority, api.authority.world.stranger());
+    let issuer = authority.signer().did_in("bbs-2023".parse().ok()).unwrap();
+    let options =
+        json!({ "cryptosuite": "bbs-2023", "credentialStatus": { "statusPurpose": "revocation" } });
+    let issued = api.issue(with(&farm(), json!({ "issuer": issuer })), options);
+    let shown = disclose(&user, &issued, &revealing(&SOME));
+    let origin = format!("--allow-origin {}", authority.url);
+    let named = format!("{origin} --status-issuer {}", authority.did);
+    assert_eq!(
+        [&origin, &named].map(|it| user.verdict_on(&shown, it)),
+        ["status_unknown", "valid"]
+    );
+    assert_eq!(api.set_status(&issued["id"], "revocation", true), 200);
+    assert_eq!(user.verdict_on(&shown, &named), "revoked");
+}
+
+#[test]
+fn work_is_bounded_in_pointers_and_in_bbs_keys_that_are_guessed_at() {
+    let mut issuer = Issuer::new();
+    let options = ProofOptions::assertion(now());
+    let issued =
+        issuer.signer.sign_vc_sd_jwt(&issuer.unsigned(farm()), &options, None).unwrap().to_json();
+    let derive = |count| {
+        procura_vc::derive(&issued, &vec![REGION.into(); count], procura_vc::Pinned::bundled())
+    };
+    assert_eq!([1000, 1001].map(|count| derive(count).is_ok()), [true, false]);
+
+    let (web, shown) =
+        ("did:web:lab.example", shown_by(&issuer.signer, "bbs-2023", farm(), REGION));
+    let misnamed = changed(
+        &changed(&shown, "/issuer", web),
+        "/proof/verificationMethod",
+        format!("{web}#lost"),
+    );
+    let key = shown["issuer"].as_str().unwrap().trim_start_matches("did:key:");
+    for (count, verdict) in [(1, "bad_proof"), (2, "limit_exceeded")] {
+        let keys = Vec::from_iter(
+            (0..count).map(|it| json!({ "id": format!("#{it}"), "publicKeyMultibase": key })),
+        );
+        let document = json!({ "id": web, "assertionMethod": keys });
+        issuer.dids.insert(procura_vc::DidDocument::from_json(&document).unwrap());
+        assert_eq!(issuer.judge(&misnamed), verdict);
+    }
+}
+
+#[test]
 fn a_role_or_delegation_in_a_format_that_can_hide_a_limit_is_refused() {
     let coop = Cooperative::new();
     let (member, agent) = (coop.holder(), coop.world.wallet("agent"));

@@ -87,3 +87,16 @@ pub(crate) fn as_of(at: Option<TypedTime>, now: Timestamp) -> Option<Timestamp> 
     }
     then
 }
+
+/// A link as it was typed, or as a file, a picture of a QR code or standard input has it.
+pub(crate) fn link(given: &str) -> Outcome<String> {
+    let file = Path::new(given);
+    if given != "-" && !file.is_file() {
+        return Ok(given.into());
+    }
+    let bytes = bytes(file)?;
+    match procura_pictures::find_in(&bytes).transpose().map_err(|cause| unreadable(file, cause))? {
+        Some(procura_pictures::Found::QrCode(drawn)) => text_of(file, &drawn),
+        _ => text_of(file, &bytes),
+    }
+}

@@ -6,6 +6,7 @@ mod desk;
 mod exports;
 mod failure;
 mod input;
+mod kept;
 mod options;
 mod output;
 mod passphrase;

@@ -13,6 +13,7 @@ use serde_json::{Value, json};
 
 use crate::desk::{About, text_in};
 use crate::failure::{Exit, Failure, Outcome};
+use crate::kept::Kept;
 use crate::output::{self, note};
 use crate::session::Session;
 use crate::{input, tree};
@@ -36,7 +37,7 @@ impl ShowDid {
 
 #[derive(Args)]
 pub(crate) struct Add {
-    /// What `procura issue` or `procura delegate` printed; `-` reads standard input
+    /// What `procura issue` or `procura delegate` printed, or an ordinary credential; `-` reads standard input
     file: PathBuf,
 }
 
@@ -44,6 +45,9 @@ impl Add {
     pub(crate) fn run(self, session: &Session) -> Outcome {
         let (wallet, now, document) =
             (session.wallet()?, session.now(), input::document(&self.file)?);
+        if let Some(ordinary) = Kept::in_document(&document) {
+            return session.show(ordinary.add(session)?, || Ok(()));
+        }
         let (mut added, mut plan) = (Vec::new(), Plan::default());
         for document in procura_vc::json::one_or_many(Some(&document)) {
             let (document, values) = private::split(document)?;
@@ -150,7 +154,7 @@ impl List {
         }
         administered
             .sort_by_cached_key(|it| text_in(it, "created").parse::<procura_vc::Timestamp>().ok());
-        entries.extend(administered);
+        entries.extend(Kept::all(session)?.iter().map(Kept::to_json).chain(administered));
         print(session, &entries)
     }
 }
@@ -186,6 +190,9 @@ fn print(session: &Session, entries: &[Value]) -> Outcome {
             state.map_or_else(|| cell(entry, "validUntil"), String::from),
             party,
             match cell(entry, "kind").as_str() {
+                "ordinary" if held => {
+                    format!("{} as {}", cell(entry, "type"), cell(entry, "format"))
+                }
                 "assertion" => {
                     format!("about {}, signed {}", cell(entry, "resource"), cell(entry, "created"))
                 }
@@ -230,6 +237,9 @@ impl Show {
         let (id, challenge) = (self.id.unwrap_or_default(), self.challenge.as_deref());
         if let Some(file) = &self.revealed {
             return private::check(session, file, &self.issuer, challenge);
+        }
+        if let Some(ordinary) = Kept::find(session, &id)?.filter(|_| self.reveal.is_empty()) {
+            return output::document(&ordinary.held.to_json()).map(|()| Exit::Yes);
         }
         let (chain, statuses) = match (session.wallet()?.find(&id)?, session.config()?) {
             (Some(chain), _) => (chain, Vec::new()),

@@ -11,6 +11,7 @@ use serde_json::{Value, json};
 
 use super::bulk;
 use super::offer::Terms;
+use crate::desk::Desk;
 use crate::desk::{About, text_in};
 use crate::failure::{Failure, Outcome};
 use crate::output::{self, note};
@@ -35,6 +36,12 @@ pub(crate) struct Invite {
     /// Give the role only once you have confirmed the key that answers
     #[arg(long)]
     confirm: bool,
+    /// Give an OpenID4VCI offer in place of the link, for another kind of wallet [default: dc+sd-jwt]
+    #[arg(long, value_name = "FORMAT", num_args = 0..=1, default_missing_value = "dc+sd-jwt", value_parser = ["dc+sd-jwt", "ldp_vc"], conflicts_with = "confirm")]
+    offer: Option<String>,
+    /// The offer also takes a code of six digits, which you send by another way
+    #[arg(long, requires = "offer")]
+    tx_code: bool,
     /// Also draw the link as a QR code
     #[arg(long, conflicts_with = "from")]
     qr: bool,
@@ -108,13 +115,43 @@ impl Invite {
         let items = done.into_iter().map(|(_, offer, reply)| {
             bulk::with(reply, json!({ "name": offer.name, "role": offer.role }))
         });
-        let items = Vec::from_iter(items);
+        let items = Vec::from_iter(items.map(|it| self.as_offer(session, &desk, it)));
         // The links are shown only once, so they are printed whatever becomes of the cards.
         let printed = match items.first().filter(|_| !is_list) {
             Some(item) => self.print_one(session, item),
             None => self.print_all(session, &items),
         };
         cards.map(|cards| cards.write(desk.framework()?.title(), &items)).transpose().and(printed)
+    }
+
+    /// An invitation that cannot become an offer keeps its link, which is shown only this once.
+    fn as_offer(&self, session: &Session, desk: &Desk<'_>, item: Value) -> Value {
+        let Some((format, (_, secret))) =
+            self.offer.as_ref().zip(text_in(&item, "link").split_once('#'))
+        else {
+            return item;
+        };
+        let asked = json!({ "secret": secret, "format": format, "txCode": self.tx_code });
+        let offered = || -> Outcome<Value> {
+            match desk.admin() {
+                Some(chain) => {
+                    Ok(session.client(Some(chain))?.call("openid/offers", Some(&asked))?)
+                }
+                None => {
+                    Ok(procura_authority::openid::issuing::offer(session.authority()?, &asked)?)
+                }
+            }
+        };
+        match offered() {
+            Ok(offer) => bulk::with(item, offer),
+            Err(failure) => {
+                note(format!(
+                    "Warning: invitation {} is a link, and not an offer: {failure}",
+                    text_in(&item, "id")
+                ));
+                item
+            }
+        }
     }
 
     fn print_one(&self, session: &Session, item: &Value) -> Outcome {
@@ -125,6 +162,11 @@ impl Invite {
         if item.get("confirm") == Some(&Value::Bool(true)) {
             note(format!(
                 "Ask them for the code that they get, and run `procura invite confirm {id} --key CODE`."
+            ));
+        }
+        if let Some(code) = item.get("txCode").and_then(Value::as_str) {
+            note(format!(
+                "It also takes the code {code}. Send that by another way than the offer."
             ));
         }
         if self.qr {
@@ -139,9 +181,10 @@ impl Invite {
                 "A link is shown only once. If earlier ones are lost, run this again with `--new-links`.",
             );
         }
+        let columns = ["name", "link", "role", "tenant", "state", "lapses", "id"];
         self.terms.sheet.print(
             session,
-            &["name", "link", "role", "tenant", "state", "lapses", "id"],
+            &Vec::from_iter(columns.into_iter().chain(self.tx_code.then_some("txCode"))),
             items,
         )
     }

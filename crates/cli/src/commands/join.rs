@@ -1,10 +1,10 @@
 //! `procura join` and `procura sync`: getting roles from an authority, with no file passed by hand.
 
+mod offered;
+
 use std::io::{self, IsTerminal};
-use std::path::Path;
 
 use clap::Args;
-use procura_pictures::Found;
 use procura_policy::{Audience, Chain, Denial, Facts, Label, Limits, Operation, PrivateAttributes};
 use procura_vc::{Curve, Did, SecretKey, json};
 use procura_wallet::{Identity, Wallet};
@@ -19,14 +19,21 @@ use crate::{changing, input};
 
 #[derive(Args)]
 pub(crate) struct Join {
-    /// The invitation's link, or a picture of its QR code; `-` reads standard input
+    /// The link of an invitation or an OpenID4VCI offer, or a picture of its QR code; `-` reads standard input
     #[arg(value_name = "LINK")]
     link: String,
+    /// The code that came apart from an offer
+    #[arg(long, value_name = "CODE")]
+    tx_code: Option<String>,
 }
 
 impl Join {
     pub(crate) fn run(self, session: &Session) -> Outcome {
-        let (url, secret) = read_link(&self.link)?;
+        let link = input::link(&self.link)?;
+        if procura_openid::issuance::Offer::is_link(&link) {
+            return offered::take(session, &link, self.tx_code);
+        }
+        let (url, secret) = read_link(&link)?;
         if !url.as_str().starts_with("https:") && !procura_resolver::is_loopback(url.as_str()) {
             // Anyone on the way could use the secret first, so the user must allow this origin.
             session.transport()?.check(url.as_str())?;
@@ -52,16 +59,7 @@ impl Join {
             }
         }
         if session.wallet_if_any()?.is_none() {
-            let identity = Identity::seal(
-                None,
-                &SecretKey::generate(Curve::Ed25519)?,
-                &session.passphrase(true)?,
-            )?;
-            Wallet::create(&session.home()?, identity)?;
-            note(format!(
-                "Made a wallet in {}. Back its key up with `procura key export`.",
-                session.home()?.display()
-            ));
+            make_wallet(session, &SecretKey::generate(Curve::Ed25519)?)?;
         }
         let reply =
             client.request(&Operation::Join { secret }, None, session.signer()?, session.now())?;
@@ -79,22 +77,17 @@ impl Join {
     }
 }
 
+fn make_wallet(session: &Session, key: &SecretKey) -> Outcome<()> {
+    Wallet::create(&session.home()?, Identity::seal(None, key, &session.passphrase(true)?)?)?;
+    note(format!(
+        "Made a wallet in {}. Back its key up with `procura key export`.",
+        session.home()?.display()
+    ));
+    Ok(())
+}
+
 /// The authority and the secret in a link, as it may have come out of a message.
-fn read_link(given: &str) -> Outcome<(Audience, String)> {
-    let file = Path::new(given);
-    let text = match given == "-" || file.is_file() {
-        true => {
-            let bytes = input::bytes(file)?;
-            match procura_pictures::find_in(&bytes)
-                .transpose()
-                .map_err(|cause| input::unreadable(file, cause))?
-            {
-                Some(Found::QrCode(drawn)) => input::text_of(file, &drawn)?,
-                _ => input::text_of(file, &bytes)?,
-            }
-        }
-        false => given.into(),
-    };
+fn read_link(text: &str) -> Outcome<(Audience, String)> {
     let text: String = text.split_whitespace().collect();
     let is_around = |it: char| !it.is_ascii_alphanumeric() && !"-_".contains(it);
     // A browser's address bar has the page that the link leads to, and some apps escape the `#`.

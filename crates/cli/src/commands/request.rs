@@ -1,5 +1,8 @@
 //! Acting under a held chain.
 
+mod answering;
+pub(crate) mod network;
+
 use std::path::PathBuf;
 
 use clap::Args;
@@ -12,9 +15,25 @@ use crate::session::Session;
 use crate::{input, output};
 
 #[derive(Args)]
-#[command(after_help = "Example:
-  procura present --action data:read --resource parcels/huila/7 --audience https://api.example")]
+#[command(
+    override_usage = "procura present --action <ACTION> --resource <RESOURCE> [OPTIONS]\n       procura present <REQUEST> [OPTIONS]",
+    after_help = "Examples:
+  procura present --action data:read --resource parcels/huila/7 --audience https://api.example
+  procura present 'openid4vp://?client_id=…'"
+)]
 pub(crate) struct Present {
+    /// A verifier's OpenID4VP link to answer, or a picture of its QR code; `-` reads standard input
+    #[arg(value_name = "REQUEST", conflicts_with_all = ["action", "resource", "purpose", "arg", "body", "audience"])]
+    link: Option<String>,
+    #[command(flatten)]
+    asked: Option<Asked>,
+    /// The held credential to act under
+    #[arg(long, value_name = "ID")]
+    using: Option<String>,
+}
+
+#[derive(Args)]
+struct Asked {
     /// What you want to do, such as data:read
     #[arg(long)]
     action: Action,
@@ -33,6 +52,12 @@ pub(crate) struct Present {
     /// The service that the request is for [default: the authority]
     #[arg(long, value_name = "URL")]
     audience: Option<Audience>,
+}
+
+#[derive(Args)]
+struct Signing {
+    #[command(flatten)]
+    asked: Asked,
     /// The held credential to act under
     #[arg(long, value_name = "ID")]
     using: Option<String>,
@@ -40,9 +65,15 @@ pub(crate) struct Present {
 
 impl Present {
     pub(crate) fn run(self, session: &Session) -> Outcome {
-        output::document(&self.sign(session, &self.request()?)?.1).map(|()| Exit::Yes)
+        let Some(asked) = self.asked else {
+            return answering::run(session, &self.link.unwrap_or_default(), self.using.as_deref());
+        };
+        let (request, signing) = (asked.request()?, Signing { asked, using: self.using });
+        output::document(&signing.sign(session, &request)?.1).map(|()| Exit::Yes)
     }
+}
 
+impl Asked {
     fn request(&self) -> Outcome<Request> {
         let mut request = Request::new(self.action.clone(), self.resource.clone());
         request.arguments = procura_policy::parse_arguments(&self.arg)?;
@@ -54,11 +85,13 @@ impl Present {
         }
         Ok(request)
     }
+}
 
+impl Signing {
     fn sign(&self, session: &Session, request: &Request) -> Outcome<(Chain, Value)> {
         let chain = chain_for(session, request, self.using.as_deref())?;
         let audience =
-            self.audience.clone().map_or_else(|| session.authority_url(Some(&chain)), Ok)?;
+            self.asked.audience.clone().map_or_else(|| session.authority_url(Some(&chain)), Ok)?;
         let presentation =
             procura_issuer::present(session.signer()?, &chain, request, &audience, session.now())?;
         Ok((chain, presentation))
@@ -70,12 +103,12 @@ impl Present {
   curl -H \"$(procura header --action data:read --resource parcels/7 --audience https://api.example)\" https://api.example/parcels/7")]
 pub(crate) struct Header {
     #[command(flatten)]
-    request: Present,
+    request: Signing,
 }
 
 impl Header {
     pub(crate) fn run(self, session: &Session) -> Outcome {
-        let value = header::encode(&self.request.sign(session, &self.request.request()?)?.1)?;
+        let value = header::encode(&self.request.sign(session, &self.request.asked.request()?)?.1)?;
         session.show(serde_json::json!({ "name": header::NAME, "value": value }), || {
             output::line(format!("{}: {value}", header::NAME))
         })
@@ -94,7 +127,7 @@ fn chain_for(session: &Session, request: &Request, using: Option<&str>) -> Outco
 With --dry-run it only asks: it gets no permit, and leaves no duty.")]
 pub(crate) struct Evaluate {
     #[command(flatten)]
-    request: Present,
+    request: Signing,
     /// If the request needs the human's yes, wait for it and ask again
     #[arg(long)]
     wait: bool,
@@ -102,7 +135,7 @@ pub(crate) struct Evaluate {
 
 impl Evaluate {
     pub(crate) fn run(self, session: &Session) -> Outcome {
-        let request = self.request.request()?;
+        let request = self.request.asked.request()?;
         let decide = || -> Outcome<(Chain, Answer)> {
             let (chain, presentation) = self.request.sign(session, &request)?;
             let answer =

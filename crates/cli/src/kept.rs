@@ -1,0 +1,117 @@
+//! The ordinary credentials in a wallet, which carry no role: one file for each, in `credentials`.
+
+use std::path::PathBuf;
+
+use procura_openid::Held;
+use procura_policy::Code;
+use procura_vc::{Digest, Secured, json};
+use procura_verifier::Inspector;
+use serde_json::{Value, json};
+
+use crate::failure::{Exit, Outcome};
+use crate::input;
+use crate::output::note;
+use crate::session::Session;
+
+const FORMAT: u32 = 1;
+
+pub(crate) struct Kept {
+    /// The start of its digest, since not every credential has an `id`.
+    pub id: String,
+    pub held: Held,
+}
+
+fn folder(session: &Session) -> Outcome<PathBuf> {
+    Ok(session.home()?.join("credentials"))
+}
+
+impl Kept {
+    pub(crate) fn of(held: Held) -> Self {
+        let digest = Digest::of(held.to_json().to_string());
+        Self { id: digest.as_bytes().iter().take(8).map(|it| format!("{it:02x}")).collect(), held }
+    }
+
+    fn path(&self, session: &Session) -> Outcome<PathBuf> {
+        Ok(folder(session)?.join(format!("{}.json", self.id)))
+    }
+
+    /// The credential in a document, unless that is none, or carries a role.
+    pub(crate) fn in_document(document: &Value) -> Option<Self> {
+        let secured = Secured::new(document.clone()).ok()?;
+        let token = secured
+            .sd_jwt()
+            .map(ToString::to_string)
+            .or(secured.jwt().map(|it| it.as_str().into()));
+        let is_own = ["RoleCredential", "DelegationCredential"]
+            .iter()
+            .any(|it| json::has_type(secured.document(), it));
+        Held::read(&token.map_or(document.clone(), Value::from))
+            .ok()
+            .filter(|_| !is_own)
+            .map(Self::of)
+    }
+
+    /// Keeps it unless it is known to be bad. One that cannot be checked now may be the only copy.
+    pub(crate) fn add(&self, session: &Session) -> Outcome<Value> {
+        let (resolver, credential) = (session.resolver()?, self.held.to_json());
+        let mut inspector = Inspector::new(session.now(), resolver, resolver);
+        (inspector.limits, inspector.pinned) = (session.limits()?, session.pinned()?);
+        // A base proof is checked by way of a disclosure of nothing.
+        let shown = procura_vc::derive(&credential, &[] as &[String], session.pinned()?)
+            .ok()
+            .filter(|_| credential.is_object());
+        let report = inspector.inspect(shown.unwrap_or(credential.clone()));
+        for denial in report.checks.iter().filter_map(|it| it.denial.as_ref()) {
+            if Exit::from(denial) != Exit::CouldNotTell
+                && ![Code::NotYetValid, Code::Unsupported].contains(&denial.code())
+            {
+                return Err(denial
+                    .clone()
+                    .advising("It was not kept. Ask its issuer for another.")
+                    .into());
+            }
+            note(format!("Warning: it is kept, and could not be found good yet: {denial}"));
+        }
+        session.will("add", self.in_words())?;
+        let file = json!({ "format": FORMAT, "credential": credential });
+        procura_wallet::write_private(&self.path(session)?, format!("{file:#}\n").as_bytes())?;
+        note(format!("Added {}, as {}.", self.in_words(), self.id));
+        Ok(self.to_json())
+    }
+
+    /// Those that last longest come first.
+    pub(crate) fn all(session: &Session) -> Outcome<Vec<Self>> {
+        let files = folder(session)?.read_dir().into_iter().flatten().flatten().map(|it| it.path());
+        let mut all = Vec::new();
+        for path in files.filter(|it| it.extension().is_some_and(|it| it == "json")) {
+            let file: Value = serde_json::from_slice(&input::bytes(&path)?)
+                .map_err(|it| input::unreadable(&path, it))?;
+            let credential =
+                file.get("credential").filter(|_| file.get("format") == Some(&FORMAT.into()));
+            let credential = credential.ok_or_else(|| {
+                input::unreadable(&path, "it is not of format 1; upgrade Procura")
+            })?;
+            all.push(Self::of(Held::read(credential).map_err(|it| input::unreadable(&path, it))?));
+        }
+        all.sort_by_cached_key(|it| {
+            (std::cmp::Reverse(it.held.until().map_or(i64::MAX, |it| it.millis())), it.id.clone())
+        });
+        Ok(all)
+    }
+
+    pub(crate) fn find(session: &Session, id: &str) -> Outcome<Option<Self>> {
+        Ok(Self::all(session)?.into_iter().find(|it| it.id == id))
+    }
+
+    pub(crate) fn to_json(&self) -> Value {
+        let held = &self.held;
+        json!({ "id": self.id, "kind": "ordinary", "held": true, "format": held.format(), "type": held.kind(), "issuer": held.issuer(), "validUntil": held.until() })
+    }
+
+    pub(crate) fn in_words(&self) -> String {
+        let until = self.held.until().map(|it| format!(", until {it}")).unwrap_or_default();
+        let [kind, issuer] = [self.held.kind(), self.held.issuer()]
+            .map(|it| procura_vc::text::quoted(it.unwrap_or("unnamed")));
+        format!("{kind} from {issuer}{until}")
+    }
+}

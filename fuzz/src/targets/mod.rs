@@ -4,6 +4,7 @@
 
 mod disclosures;
 mod documents;
+mod exchanges;
 mod formats;
 mod logs;
 mod presentations;
@@ -16,7 +17,8 @@ use procura_vc::{Curve, SecretKey, Signer, Timestamp};
 type Target = fn(&[u8]);
 
 /// Each name is also a folder in `fuzz/seeds`.
-pub(crate) const ALL: [(&str, Target); 16] = [
+pub(crate) const ALL: [(&str, Target); 21] = [
+    ("answers", exchanges::answers),
     ("contexts", formats::contexts),
     ("cose", formats::cose),
     ("dids", documents::dids),
@@ -26,13 +28,17 @@ pub(crate) const ALL: [(&str, Target); 16] = [
     ("jwt-proofs", formats::jwt_proofs),
     ("keys", formats::keys),
     ("logs", logs::logs),
+    ("offers", exchanges::offers),
+    ("packages", exchanges::packages),
     ("patterns", rules::patterns),
     ("pictures", formats::pictures),
     ("presentations", presentations::presentations),
+    ("requests", exchanges::requests),
     ("sd-jwt-vcs", disclosures::sd_jwt_vcs),
     ("selective-proofs", disclosures::selective_proofs),
     ("sheets", formats::sheets),
     ("status-lists", documents::status_lists),
+    ("witnesses", exchanges::witnesses),
 ];
 
 /// A mutation spoils a signature, so targets sign their input again to reach what lies behind it.

@@ -33,6 +33,7 @@ mod issuing;
 mod manual;
 mod mcp;
 mod naming;
+mod openid;
 mod peers;
 mod phones;
 mod postgres;

@@ -28,10 +28,10 @@ fn the_regulators_guide_runs_on_from_the_quick_start() {
 }
 
 #[test]
-fn the_guides_on_witnesses_retention_emergencies_and_filings_run_on_from_the_quick_start() {
+fn the_later_guides_run_on_from_the_quick_start() {
     let (Some(_), Some(_)) = (program("curl"), program("jq")) else { return };
     let readme = page("README.md");
-    let guides = ["witnesses", "emergencies", "retention", "validators", "filings"]
+    let guides = ["witnesses", "emergencies", "retention", "openid", "validators", "filings"]
         .map(|it| page(&format!("docs/{it}.md")));
     let mut steps = blocks(&readme, "sh");
     steps.pop();

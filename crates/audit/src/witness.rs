@@ -228,7 +228,8 @@ impl Consistent {
     /// The signature line of the witness of this name.
     pub fn cosign(&self, name: &str, signer: &Signer, now: Timestamp) -> Result<String, Denial> {
         let (key, seconds) = (VerifierKey::of_witness(name, signer.public_key())?, now.seconds());
-        let signature = signer.sign_bytes(cosigned_text(&self.0, seconds).as_bytes());
+        let text = cosigned_text(&self.0, seconds);
+        let signature = signer.attempt(|it| it.sign_bytes(text.as_bytes()))?;
         let signed = [key.id(), seconds.to_be_bytes().into(), signature].concat();
         Ok(format!("— {name} {}\n", BASE64_STANDARD.encode(signed)))
     }

@@ -197,7 +197,7 @@ impl Deployment {
                     .advising("Ask about another time, or use an export from before the restore.")
                     .into());
             }
-            self.signed_lists.get(tx.db, (tx.config, &tx.rules.signer), name, now, then)
+            self.signed_lists.get(tx.db, (tx.config, tx.rules.signer.online()), name, now, then)
         })
     }
 

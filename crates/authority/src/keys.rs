@@ -1,4 +1,4 @@
-//! The authority's own key, which another process may rotate.
+//! The authority's own keys, which another process may rotate.
 
 use std::sync::{Arc, Mutex, PoisonError};
 
@@ -32,13 +32,22 @@ impl Keys {
             signer.did() == document.id() && document.key(signer.key_id(), purpose).is_ok()
         };
         let mut signer = self.last_used.lock().unwrap_or_else(PoisonError::into_inner);
-        if !lists(&signer, Authentication)
+        let can_sign = |it: &Signer| lists(it, Assertion) && lists(it.online(), Assertion);
+        let online = document.online_keys().next();
+        let is_current = lists(&signer, Authentication)
+            && online.is_none_or(|key| *key == signer.online().public_key());
+        if !(is_current && can_sign(&signer))
             && let Some(source) = &*self.source.lock().unwrap_or_else(PoisonError::into_inner)
-            && let Some(current) = source().filter(|it| lists(it, Assertion))
+            && let Some(current) = source().filter(can_sign)
         {
             *signer = current;
         }
-        if lists(&signer, Assertion) {
+        // Decisions must not wait for a token, and secrets are derived from the online key.
+        if signer.online().is_elsewhere() {
+            let why = "an authority whose key is elsewhere needs an online key too; restore its identity.json from a backup";
+            return Err(Error::Setup(why.into()));
+        }
+        if can_sign(&signer) {
             return Ok(signer.clone());
         }
         let did = document.id();

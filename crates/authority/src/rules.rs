@@ -29,7 +29,7 @@ use crate::services::{TokenAlgorithm, TokenKeys};
 pub(crate) struct Rules {
     pub version: String,
     pub document: Arc<DidDocument>,
-    /// A key that the document lists.
+    /// The root key, with any online key beside it. The document lists both.
     pub signer: Signer,
     pub token_keys: TokenKeys,
     pub verifier: Verifier,
@@ -73,7 +73,7 @@ impl Rules {
         let signer = signer_for(&document)?;
 
         let token_keys = governance::tables::value_of(db, Setting::TokenKeys)?;
-        let token_keys = TokenKeys::open(token_keys, &document, &signer)?;
+        let token_keys = TokenKeys::open(token_keys, &document, signer.online())?;
         let source = log::evidence::tables::document(
             db,
             required(Setting::Framework)?.parse().map_err(Error::damaged)?,

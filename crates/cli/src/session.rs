@@ -12,7 +12,7 @@ use procura_policy::{Audience, Chain, Framework, Limits, Motion};
 use procura_resolver::{Guard, Http, Resolver, Transport};
 use procura_server::InProcess;
 use procura_vc::{Pinned, Signer, Timestamp};
-use procura_wallet::{Client, Passphrase, Wallet};
+use procura_wallet::{Client, Identity, KeyUri, Passphrase, Wallet};
 use serde_json::Value;
 
 use crate::failure::{Exit, Failure, Outcome};
@@ -29,6 +29,8 @@ pub(crate) struct Session {
     resolver: OnceCell<Resolver>,
     pinned: OnceCell<Pinned>,
     passphrase: OnceCell<Passphrase>,
+    /// Where the key is, with any PIN that was typed.
+    key_uri: OnceCell<KeyUri>,
 }
 
 fn once<T>(cell: &OnceCell<T>, make: impl FnOnce() -> Outcome<T>) -> Outcome<&T> {
@@ -50,6 +52,7 @@ impl Session {
             resolver: OnceCell::new(),
             pinned: OnceCell::new(),
             passphrase: OnceCell::new(),
+            key_uri: OnceCell::new(),
         }
     }
 
@@ -96,13 +99,25 @@ impl Session {
             .cloned()
     }
 
+    /// The passphrase, unless this identity has none.
+    pub(crate) fn passphrase_of(&self, identity: &Identity) -> Outcome<Option<Passphrase>> {
+        identity.has_passphrase().then(|| self.passphrase(false)).transpose()
+    }
+
     pub(crate) fn signer(&self) -> Outcome<&Signer> {
         once(&self.signer, || {
             let (home, file) = (self.home()?, self.options.passphrase_file.as_ref());
             let source = file.map_or("PROCURA_PASSPHRASE".into(), |it| it.display().to_string());
-            self.wallet()?.identity().unlock(&self.passphrase(false)?).map_err(|cause| {
-                Failure::usage(format!("{}: {cause}; check `--home` and {source}", home.display()))
-            })
+            let identity = self.wallet()?.identity();
+            let with_pin = |uri| self.key_uri.get_or_init(|| passphrase::with_pin(uri)).clone();
+            identity.unlock_with(self.passphrase_of(identity)?.as_ref(), with_pin).map_err(
+                |cause| {
+                    Failure::usage(format!(
+                        "{}: {cause}; check `--home` and {source}",
+                        home.display()
+                    ))
+                },
+            )
         })
     }
 
@@ -136,8 +151,18 @@ impl Session {
                 return Err(Failure::Other(Exit::CouldNotTell, why.into()));
             }
             let authority = Authority::open(&home, config, self.signer()?.clone())?;
+            let file = self.options.passphrase_file.clone().filter(|it| it.is_file());
+            let typed = self.key_uri.get().cloned();
             Ok(Arc::new(authority.with_key_source(move || {
-                Wallet::open(&home).ok()?.identity().unlock(&passphrase).ok()
+                let with_pin = |uri: KeyUri| {
+                    typed.clone().filter(|it| it.to_string() == uri.to_string()).unwrap_or(uri)
+                };
+                let wallet = Wallet::open(&home).ok()?;
+                let unlock =
+                    |it: &Passphrase| wallet.identity().unlock_with(Some(it), with_pin).ok();
+                // `key passphrase` may have run since, and the file may have the new one.
+                unlock(&passphrase)
+                    .or_else(|| unlock(&passphrase::read(Some(file.as_ref()?), false).ok()?))
             })))
         })
     }

@@ -185,7 +185,7 @@ impl UnsignedAssertion {
     ) -> Result<Value, Denial> {
         let assertion = self.complete(entry, chain, receipt);
         if self.is_conformity() {
-            return Ok(signer.sign_jwt("vc+jwt", &assertion).into());
+            return Ok(signer.attempt(|it| it.sign_jwt("vc+jwt", &assertion))?.into());
         }
         Ok(signer.sign(assertion, &ProofOptions::assertion(now))?)
     }

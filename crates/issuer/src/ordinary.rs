@@ -121,11 +121,9 @@ impl Ordinary {
             .advising("Rename the member."));
         }
         if self.as_sd_jwt {
-            return Ok(signer.sign_vc_sd_jwt(
-                &self.document,
-                &self.options,
-                self.holder.as_ref(),
-            )?);
+            return Ok(signer.attempt(|it| {
+                it.sign_vc_sd_jwt(&self.document, &self.options, self.holder.as_ref())
+            })??);
         }
         let binding = [("nonce", self.options.challenge), ("aud", self.options.domain)];
         let binding =
@@ -137,7 +135,11 @@ impl Ordinary {
             return Ok(signer.sign_cose(&self.document)?);
         }
         Ok(Secured::new(
-            signer.sign_jwt(if presentation { "vp+jwt" } else { "vc+jwt" }, &self.document).into(),
+            signer
+                .attempt(|it| {
+                    it.sign_jwt(if presentation { "vp+jwt" } else { "vc+jwt" }, &self.document)
+                })?
+                .into(),
         )?)
     }
 

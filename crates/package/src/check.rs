@@ -48,7 +48,11 @@ pub fn check(zip: &[u8], dids: &dyn Resolve, now: Timestamp) -> Result<Checked, 
     let manifest: Manifest =
         serde_json::from_value(token.payload().clone()).map_err(Denial::malformed)?;
     let keys = DidsAsOf::new(dids, now).resolve(&manifest.authority)?;
-    token.verify(keys.key(token.key_id().unwrap_or_default(), Purpose::Assertion)?)?;
+    let key = keys.key(token.key_id().unwrap_or_default(), Purpose::Assertion)?;
+    if keys.online_keys().any(|it| it == key) {
+        return Err(Denial::new(Code::BadProof, "an online key cannot sign a package"));
+    }
+    token.verify(key)?;
     if let Some(added) =
         files.keys().find(|name| *name != MANIFEST && !manifest.files.contains_key(*name))
     {

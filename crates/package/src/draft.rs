@@ -88,6 +88,7 @@ impl Draft {
         self.add_file(REPORT.into(), report::page(&self.manifest, &self.titles));
         self.manifest.files =
             self.files.iter().map(|(name, bytes)| (name.clone(), Digest::of(bytes))).collect();
-        files::pack(&authority.sign_jwt(TYPE, &json!(self.manifest)), &self.files)
+        let manifest = authority.attempt(|it| it.sign_jwt(TYPE, &json!(self.manifest)))?;
+        files::pack(&manifest, &self.files)
     }
 }

@@ -239,6 +239,7 @@ impl From<procura_vc::Error> for Denial {
             ErrorKind::BadProof | ErrorKind::Unsupported => Code::BadProof,
             ErrorKind::NotPinned => Code::NotPinned,
             ErrorKind::Unavailable => Code::DidUnresolved,
+            ErrorKind::CannotSign => Code::StateUnavailable,
             _ => Code::Malformed,
         };
         Self::new(code, error)

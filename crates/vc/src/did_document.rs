@@ -99,6 +99,23 @@ impl DidDocument {
         self
     }
 
+    /// Adds an online key, which signs permits, tokens, status lists and checkpoints.
+    ///
+    /// It is listed for assertions, since every verifier looks there for a status list's key. Its
+    /// fragment, `online-` and its Multikey, tells Procura to take no other credential from it.
+    #[must_use]
+    pub fn with_online_key(self, key: &PublicKey) -> Self {
+        self.with_key(&online_fragment(key), key, &[Purpose::Assertion])
+    }
+
+    /// Its [online keys](Self::with_online_key), whatever their dates. The present one is first.
+    pub fn online_keys(&self) -> impl Iterator<Item = &PublicKey> {
+        self.methods.iter().filter_map(|method| {
+            let (key, (_, name)) = (method.key.as_ref().ok()?, method.id.rsplit_once('#')?);
+            (name.strip_prefix(ONLINE)? == key.to_string()).then_some(key)
+        })
+    }
+
     /// The document of a `did:key` or `did:jwk`, which the identifier itself spells out.
     /// `None` for any other method.
     pub fn implied_by(did: &Did) -> Option<Result<Self, Error>> {
@@ -247,6 +264,12 @@ impl DidDocument {
             reference.into()
         }
     }
+}
+
+const ONLINE: &str = "online-";
+
+pub(crate) fn online_fragment(key: &PublicKey) -> String {
+    format!("{ONLINE}{key}")
 }
 
 fn jwk_in(encoded: &str) -> Result<Value, Error> {

@@ -30,6 +30,8 @@ pub enum ErrorKind {
     NotPinned,
     /// Something that the check needs could not be had, so there is no verdict.
     Unavailable,
+    /// A key that is kept elsewhere, such as on a token, did not sign.
+    CannotSign,
 }
 
 impl Error {

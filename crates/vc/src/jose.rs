@@ -7,7 +7,7 @@ use base64::prelude::BASE64_URL_SAFE_NO_PAD;
 use serde_json::Value;
 
 use crate::any_key::AnyKey;
-use crate::{Error, PublicKey, SecretKey, json};
+use crate::{Error, PublicKey, json};
 
 /// A compact JWS with a JSON payload. Reading one does not verify it.
 #[derive(Debug, Clone)]
@@ -63,10 +63,14 @@ impl Jws {
         Ok(verifies)
     }
 
-    pub(crate) fn encode(header: &Value, payload: &Value, key: &SecretKey) -> String {
+    pub(crate) fn encode(
+        header: &Value,
+        payload: &Value,
+        sign: impl FnOnce(&[u8]) -> Vec<u8>,
+    ) -> String {
         let part = |value: &Value| BASE64_URL_SAFE_NO_PAD.encode(value.to_string());
         let signed = format!("{}.{}", part(header), part(payload));
-        let signature = BASE64_URL_SAFE_NO_PAD.encode(key.sign(signed.as_bytes()));
+        let signature = BASE64_URL_SAFE_NO_PAD.encode(sign(signed.as_bytes()));
         format!("{signed}.{signature}")
     }
 }

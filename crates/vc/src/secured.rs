@@ -317,6 +317,7 @@ impl Secured {
                 }
                 _ => fault,
             })?;
+        found.check_job(self.document(), terms)?;
         let mut warnings = found.warnings;
         let signed = if covers == Covers::All { proof } else { &Value::Null };
         if covers == Covers::DocumentAlone {
@@ -414,6 +415,7 @@ fn token_signature(token: &Token, signer: &Did, terms: Terms<'_>) -> Result<Sign
     let candidates = keys::find(signer, &key_id, terms)?;
     let (found, ()) =
         signed_by_one(candidates, whose, |key| Ok(token.is_signed_by(key)?.then_some(())))?;
+    found.check_job(claims, terms)?;
     Signature {
         signer: signer.clone(),
         suite: None,

@@ -10,7 +10,7 @@ use tempfile::NamedTempFile;
 
 use crate::Error;
 
-/// The version of every file that the wallet writes.
+/// The version of the files that the wallet writes. An identity may have a later one.
 pub(crate) const FORMAT: u64 = 1;
 
 /// Replaces a file in one step, so that a crash leaves the old content or the new.
@@ -45,13 +45,21 @@ fn write(
 
 /// Reads one of the wallet's own files, or `None` if it is not there.
 pub(crate) fn read(path: &Path) -> Result<Option<Value>, Error> {
+    read_if(path, check_format)
+}
+
+/// Like [`read`], for a file whose format `check` judges.
+pub(crate) fn read_if(
+    path: &Path,
+    check: fn(&Value) -> Result<(), Error>,
+) -> Result<Option<Value>, Error> {
     let bytes = match fs::read(path) {
         Err(cause) if cause.kind() == io::ErrorKind::NotFound => return Ok(None),
         other => other.map_err(|cause| Error::file("read", path, cause))?,
     };
     let file = text::decode(&bytes).and_then(|text| json::parse(text.as_bytes()));
     let file = file.map_err(|cause| damaged(path, cause))?;
-    check_format(&file).map_err(|cause| Error::file("read", path, cause))?;
+    check(&file).map_err(|cause| Error::file("read", path, cause))?;
     Ok(Some(file))
 }
 
@@ -59,7 +67,7 @@ pub(crate) fn check_format(file: &Value) -> Result<(), Error> {
     match file.get("format").and_then(Value::as_u64) {
         Some(FORMAT) => Ok(()),
         Some(newer) => Err(Error::Home(format!(
-            "its format is {newer}, and this Procura reads {FORMAT}; upgrade Procura"
+            "its format is {newer}, which this Procura does not read; upgrade Procura"
         ))),
         None => Err(Error::Home("it has no `format`, so Procura did not write it".into())),
     }

@@ -1,6 +1,10 @@
-//! A key at rest, encrypted under a passphrase.
+//! A DID's keys at rest: encrypted under a passphrase, or named where they are kept.
 
+mod changing;
+
+use std::collections::BTreeSet;
 use std::fmt;
+use std::time::Duration;
 
 use argon2::{Algorithm, Argon2, Params, Version};
 use base64::Engine;
@@ -13,10 +17,19 @@ use serde_json::{Value, json};
 use unicode_normalization::UnicodeNormalization;
 use zeroize::Zeroizing;
 
-use crate::Error;
 use crate::files::{FORMAT, check_format};
+use crate::{Error, KeyUri};
 
 pub(crate) const FILE: &str = "identity.json";
+
+/// The format of an identity with an online key, or with its key elsewhere. Any other is still
+/// written in the first format, which earlier releases read.
+const SECOND_FORMAT: u64 = 2;
+
+/// A person may have to touch a token, or confirm in an agent.
+const PERSONS_PATIENCE: Duration = Duration::from_secs(60);
+/// An authority signs inside a transaction, for which other writers wait.
+const AUTHORITYS_PATIENCE: Duration = Duration::from_secs(3);
 
 /// The secret that a key is encrypted under. It is wiped when dropped and never printed.
 ///
@@ -33,6 +46,14 @@ impl Passphrase {
             return Err(Error::Home("the passphrase is empty; choose one of several words".into()));
         }
         Ok(Self(text))
+    }
+
+    /// Whether it is too short or too repetitive to slow a guesser. Passing proves no strength.
+    pub fn is_trivial(&self) -> bool {
+        let text = self.normalized();
+        text.chars().count() < 12
+            || text.chars().collect::<BTreeSet<_>>().len() < 6
+            || text.chars().all(|it| it.is_ascii_digit())
     }
 
     /// The form that a key is encrypted under: NFKC, less any spaces at the ends.
@@ -82,9 +103,27 @@ pub struct Identity {
     key: PublicKey,
     /// Earlier keys of a `did:web`. What they signed stays valid.
     retired_keys: Vec<PublicKey>,
-    kdf: Kdf,
+    /// Where the key is, if not in this file.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    key_uri: Option<KeyUri>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    online_key: Option<PublicKey>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    retired_online_keys: Vec<PublicKey>,
+    /// These three are left out if the file holds no secret.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    kdf: Option<Kdf>,
+    #[serde(default, skip_serializing_if = "String::is_empty")]
     nonce: String,
+    #[serde(default, skip_serializing_if = "String::is_empty")]
     ciphertext: String,
+}
+
+/// What the ciphertext holds: each as a Multikey, with a space between them.
+#[derive(Default)]
+struct Secrets {
+    root: Option<SecretKey>,
+    online: Option<SecretKey>,
 }
 
 /// Argon2id, at one of the settings that OWASP recommends.
@@ -118,63 +157,66 @@ impl Kdf {
 impl Identity {
     /// Encrypts `key`, for a `did:web` or else for the key's own `did:key`.
     pub fn seal(web: Option<Did>, key: &SecretKey, passphrase: &Passphrase) -> Result<Self, Error> {
-        Self::seal_with(
-            web.unwrap_or_else(|| Did::from_key(&key.public())),
-            key,
-            Vec::new(),
-            passphrase,
-        )
+        let did = web.unwrap_or_else(|| Did::from_key(&key.public()));
+        let secrets = Secrets { root: Some(key.clone()), online: None };
+        Self::unsealed(did, key.public()).sealed(&secrets, Some(passphrase))
     }
 
-    fn seal_with(
-        did: Did,
-        key: &SecretKey,
-        retired_keys: Vec<PublicKey>,
-        passphrase: &Passphrase,
-    ) -> Result<Self, Error> {
+    fn unsealed(did: Did, key: PublicKey) -> Self {
+        Self {
+            format: FORMAT,
+            did,
+            key,
+            retired_keys: Vec::new(),
+            key_uri: None,
+            online_key: None,
+            retired_online_keys: Vec::new(),
+            kdf: None,
+            nonce: String::new(),
+            ciphertext: String::new(),
+        }
+    }
+
+    /// This identity with `secrets` in place of those that it had.
+    fn sealed(mut self, secrets: &Secrets, passphrase: Option<&Passphrase>) -> Result<Self, Error> {
+        self.online_key = secrets.online.as_ref().map(SecretKey::public);
+        self.format = self.format_needed();
+        (self.kdf, self.nonce, self.ciphertext) = (None, String::new(), String::new());
+        if !self.has_passphrase() {
+            return Ok(self);
+        }
+        let keys = secrets.root.iter().chain(&secrets.online);
+        let keys = Vec::from_iter(keys.map(SecretKey::to_multibase));
+        let text = Zeroizing::new(Vec::from_iter(keys.iter().map(|it| it.as_str())).join(" "));
         let kdf =
             Kdf { memory_kib: 46 << 10, passes: 1, salt: BASE64.encode(random::bytes::<16>()?) };
         let nonce = random::bytes::<24>()?;
-        let mut sealed = Self {
-            format: FORMAT,
-            did,
-            key: key.public(),
-            retired_keys,
-            kdf,
-            nonce: BASE64.encode(nonce),
-            ciphertext: String::new(),
-        };
-        let payload = Payload {
-            msg: &Zeroizing::new(key.to_multibase().as_bytes().to_vec()),
-            aad: &sealed.public_part()?,
-        };
-        let ciphertext =
-            sealed.kdf.cipher(&passphrase.normalized())?.encrypt(&nonce.into(), payload);
-        sealed.ciphertext = BASE64
-            .encode(ciphertext.map_err(|_| Error::Home("the key could not be encrypted".into()))?);
-        Ok(sealed)
+        let ciphertext = kdf
+            .cipher(&passphrase.ok_or_else(no_passphrase)?.normalized())?
+            .encrypt(&nonce.into(), Payload { msg: text.as_bytes(), aad: &self.public_part()? })
+            .map_err(|_| Error::Home("the key could not be encrypted".into()))?;
+        let (nonce, ciphertext) = (BASE64.encode(nonce), BASE64.encode(ciphertext));
+        Ok(Self { kdf: Some(kdf), nonce, ciphertext, ..self })
     }
 
-    /// The same `did:web` under a new key. The old one is retired, so that what it signed stays
-    /// valid, unless it is among the `compromised`.
-    pub fn rotated(
-        &self,
-        compromised: &[PublicKey],
-        passphrase: &Passphrase,
-    ) -> Result<Self, Error> {
-        if self.did.method() != "web" {
-            return Err(Error::Home("a did:key is its key, and cannot have another; make a new wallet, and ask the authority for `procura rebind`".into()));
-        }
-        let mut retired = [self.retired_keys.as_slice(), std::slice::from_ref(&self.key)].concat();
-        if let Some(unknown) = compromised.iter().find(|key| !retired.contains(key)) {
-            return Err(Error::Home(format!(
-                "{unknown} is not a key of {}; `procura did --document` lists them",
-                self.did
-            )));
-        }
-        retired.retain(|key| !compromised.contains(key));
-        let key = SecretKey::generate(self.secret_key(passphrase)?.curve())?;
-        Self::seal_with(self.did.clone(), &key, retired, passphrase)
+    fn format_needed(&self) -> u64 {
+        let has_online_keys = self.online_key.is_some() || !self.retired_online_keys.is_empty();
+        if self.key_uri.is_some() || has_online_keys { SECOND_FORMAT } else { FORMAT }
+    }
+
+    /// Whether the file holds a secret key, and so has a passphrase.
+    pub fn has_passphrase(&self) -> bool {
+        self.key_uri.is_none() || self.online_key.is_some()
+    }
+
+    /// Where the key is, if not in the file.
+    pub fn key_uri(&self) -> Option<&KeyUri> {
+        self.key_uri.as_ref()
+    }
+
+    /// An authority's present online key.
+    pub fn online_key(&self) -> Option<&PublicKey> {
+        self.online_key.as_ref()
     }
 
     /// The current public key.
@@ -192,9 +234,16 @@ impl Identity {
 
     /// Reads an identity file or a backup.
     pub fn from_json(file: &Value) -> Result<Self, Error> {
-        check_format(file)?;
-        Self::deserialize(file)
-            .map_err(|cause| Error::Home(format!("not a Procura key file: {cause}")))
+        check_own_format(file)?;
+        let unfit =
+            |cause: &dyn fmt::Display| Error::Home(format!("not a Procura key file: {cause}"));
+        let identity = Self::deserialize(file).map_err(|cause| unfit(&cause))?;
+        if identity.format != identity.format_needed()
+            || identity.kdf.is_some() != identity.has_passphrase()
+        {
+            return Err(unfit(&"its members do not fit its format; restore it from a backup"));
+        }
+        Ok(identity)
     }
 
     /// The DID.
@@ -207,29 +256,65 @@ impl Identity {
         let both = [Purpose::Assertion, Purpose::Authentication];
         let current =
             DidDocument::new(self.did.clone()).with_key(&self.key.to_string(), &self.key, &both);
-        self.retired_keys.iter().fold(current, |document, key| {
+        let roots = self.retired_keys.iter().fold(current, |document, key| {
             document.with_key(&key.to_string(), key, &[Purpose::Assertion])
-        })
+        });
+        let online = self.online_key.iter().chain(&self.retired_online_keys);
+        online.fold(roots, DidDocument::with_online_key)
     }
 
-    /// Decrypts the key, for signing.
+    /// Decrypts the keys, for signing.
     pub fn unlock(&self, passphrase: &Passphrase) -> Result<Signer, Error> {
-        Ok(Signer::new(self.did.clone(), self.secret_key(passphrase)?))
+        self.unlock_with(Some(passphrase), |uri| uri)
+    }
+
+    /// Like [`unlock`](Self::unlock), with a passphrase only if it [has one](Self::has_passphrase).
+    /// `prepare` may give a key that is elsewhere its [PIN](KeyUri::with_pin).
+    pub fn unlock_with(
+        &self,
+        passphrase: Option<&Passphrase>,
+        prepare: impl FnOnce(KeyUri) -> KeyUri,
+    ) -> Result<Signer, Error> {
+        let (Secrets { root, online }, did) = (self.secrets(passphrase)?, self.did.clone());
+        let patience = if online.is_some() { AUTHORITYS_PATIENCE } else { PERSONS_PATIENCE };
+        let signer = match &self.key_uri {
+            Some(uri) => prepare(uri.clone()).signer(did, self.key.clone(), patience),
+            None => Signer::new(did, root.ok_or_else(wrong)?),
+        };
+        Ok(online.into_iter().fold(signer, Signer::with_online_key))
     }
 
     /// Decrypts the key, for handing to another program.
     pub fn secret_key(&self, passphrase: &Passphrase) -> Result<SecretKey, Error> {
-        let wrong = || Error::Home("the passphrase is wrong, or the key file was altered".into());
+        if let Some(uri) = &self.key_uri {
+            return Err(Error::Home(format!("the key is at {uri}, and cannot leave it")));
+        }
+        self.secrets(Some(passphrase))?.root.ok_or_else(wrong)
+    }
+
+    fn secrets(&self, passphrase: Option<&Passphrase>) -> Result<Secrets, Error> {
+        if !self.has_passphrase() {
+            return Ok(Secrets::default());
+        }
+        let text = self.decrypt(passphrase.ok_or_else(no_passphrase)?)?;
+        let mut keys = std::str::from_utf8(&text).map_err(|_| wrong())?.split(' ');
+        let mut next =
+            || Ok::<_, Error>(SecretKey::from_multibase(keys.next().ok_or_else(wrong)?)?);
+        Ok(Secrets {
+            root: self.key_uri.is_none().then(&mut next).transpose()?,
+            online: self.online_key.is_some().then(&mut next).transpose()?,
+        })
+    }
+
+    fn decrypt(&self, passphrase: &Passphrase) -> Result<Zeroizing<Vec<u8>>, Error> {
         let nonce: [u8; 24] =
             BASE64.decode(&self.nonce).ok().and_then(|it| it.try_into().ok()).ok_or_else(wrong)?;
         let ciphertext = BASE64.decode(&self.ciphertext).map_err(|_| wrong())?;
-        let public_part = self.public_part()?;
+        let (public_part, kdf) = (self.public_part()?, self.kdf.as_ref().ok_or_else(wrong)?);
         for form in passphrase.forms() {
             let payload = Payload { msg: &ciphertext, aad: &public_part };
-            if let Ok(secret) = self.kdf.cipher(&form)?.decrypt(&nonce.into(), payload) {
-                let secret = Zeroizing::new(secret);
-                let secret = std::str::from_utf8(&secret).map_err(|_| wrong())?;
-                return Ok(SecretKey::from_multibase(secret)?);
+            if let Ok(secret) = kdf.cipher(&form)?.decrypt(&nonce.into(), payload) {
+                return Ok(Zeroizing::new(secret));
             }
         }
         Err(wrong())
@@ -237,6 +322,22 @@ impl Identity {
 
     /// Authenticated with the secret, so that nobody can slip a key into the DID document.
     fn public_part(&self) -> Result<Vec<u8>, Error> {
-        Ok(json::canonical(&json!([self.format, self.did, self.key, self.retired_keys]))?)
+        let mut part = json!([self.format, self.did, self.key, self.retired_keys]);
+        if self.format == SECOND_FORMAT {
+            part = json!([part, self.key_uri, self.online_key, self.retired_online_keys]);
+        }
+        Ok(json::canonical(&part)?)
     }
+}
+
+pub(crate) fn check_own_format(file: &Value) -> Result<(), Error> {
+    if file.get("format") == Some(&json!(SECOND_FORMAT)) { Ok(()) } else { check_format(file) }
+}
+
+fn wrong() -> Error {
+    Error::Home("the passphrase is wrong, or the key file was altered".into())
+}
+
+fn no_passphrase() -> Error {
+    Error::Home("the key file needs its passphrase".into())
 }

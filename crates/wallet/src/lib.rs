@@ -19,6 +19,7 @@
 mod auditor;
 mod choice;
 mod client;
+mod elsewhere;
 mod error;
 mod files;
 mod identity;
@@ -31,6 +32,7 @@ mod wallet;
 
 pub use auditor::{Auditor, request_to_read};
 pub use client::{Changed, Client};
+pub use elsewhere::KeyUri;
 pub use error::Error;
 pub use files::write_private;
 pub use identity::{Identity, Passphrase};

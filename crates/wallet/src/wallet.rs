@@ -11,7 +11,7 @@ use procura_verifier::Inspector;
 use serde_json::{Value, json};
 
 use crate::files::{self, FORMAT};
-use crate::identity::FILE as IDENTITY;
+use crate::identity::{FILE as IDENTITY, check_own_format};
 use crate::liveness::Authorities;
 use crate::{Error, Identity};
 
@@ -45,7 +45,7 @@ impl Wallet {
     /// Opens a wallet. Its key stays encrypted.
     pub fn open(home: &Path) -> Result<Self, Error> {
         let path = home.join(IDENTITY);
-        let file = files::read(&path)?.ok_or_else(|| {
+        let file = files::read_if(&path, check_own_format)?.ok_or_else(|| {
             Error::Home(format!(
                 "there is no wallet in {}; run `procura init`, or name one with `--home`",
                 home.display()

@@ -277,9 +277,13 @@ fn framework_in(db: &Tx<'_>) -> Result<Framework, Error> {
         .map_err(Error::damaged)
 }
 
-/// Whether the key is newer than the backup. One that the backup had dropped is refused.
+/// Whether either key is newer than the backup. One that the backup had dropped is refused.
 fn is_rotated(db: &Tx<'_>, signer: &Signer) -> Result<bool, Error> {
-    let key = signer.key_id();
+    let (root, online) = (is_newer(db, signer.key_id())?, is_newer(db, signer.online().key_id())?);
+    Ok(root || online)
+}
+
+fn is_newer(db: &Tx<'_>, key: &str) -> Result<bool, Error> {
     if document_in(db)?.is_some_and(|document| document.keys().any(|(id, _)| id == key)) {
         return Ok(false);
     }

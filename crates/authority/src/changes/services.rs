@@ -53,7 +53,7 @@ pub(crate) fn provide_token_key(
     if tx.rules.token_keys.can_sign(algorithm) {
         return Ok(());
     }
-    let new = StoredKey::generate(algorithm, &tx.rules.signer)?;
+    let new = StoredKey::generate(algorithm, tx.rules.signer.online())?;
     let all = Vec::from_iter(tx.rules.token_keys.stored().chain([&new]));
     governance::tables::set(tx.db, Setting::TokenKeys, &json!(all))?;
     tx.will("make", format!("a key for {algorithm} access tokens"));

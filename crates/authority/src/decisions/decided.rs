@@ -70,7 +70,8 @@ impl Decided {
             Answer::new(question.unmapped.clone().or(decision.as_ref().err().cloned()));
         if let (Some(chain), Some(genuine)) = (checked.chain(), &checked.genuine) {
             if let (Ok(allowance), Mode::Permit) = (&decision, &question.mode) {
-                let (signer, audience) = (&question.rules.signer, &genuine.dossier.audience);
+                let (signer, audience) =
+                    (question.rules.signer.online(), &genuine.dossier.audience);
                 answer.permit = Some(procura_issuer::sign_permit(
                     signer, allowance, chain, audience, &record.id, record.at,
                 ));
@@ -99,7 +100,7 @@ impl Decided {
         let token = token.clone().with_former_dids(&self.judgement.former_dids);
         let question = self.checked.question();
         let signed = match question.token_algorithm() {
-            None => token.sign(&question.rules.signer),
+            None => token.sign(question.rules.signer.online()),
             Some(algorithm) => {
                 question.rules.token_keys.sign(algorithm, token.claims()).ok_or_else(|| {
                     Denial::new(

@@ -1,7 +1,8 @@
 //! The P-256 key that signs SD-JWTs and their status lists, since other wallets take no other kind.
 //!
 //! It is in no DID document, so it cannot sign a role. It is the key of the operator's certificate,
-//! or else one that follows from the authority's own.
+//! or else one that follows from the authority's root key, and never from its online key. None
+//! follows from a root key that is elsewhere, since it would be a copy outside the token.
 
 use std::path::Path;
 
@@ -21,7 +22,7 @@ const CERTIFICATE: &str = "openid/certificate.pem";
 const KEY: &str = "openid/key.pem";
 
 pub(crate) struct WalletKey {
-    pub signer: Signer,
+    signer: Option<Signer>,
     pub certified: Option<Certified>,
 }
 
@@ -39,12 +40,18 @@ fn id_of(key: &PublicKey) -> Result<String, Error> {
 impl WalletKey {
     pub(crate) fn open(home: &Path, rules: &Rules, now: Timestamp) -> Result<Self, Error> {
         if !home.join(CERTIFICATE).exists() {
+            if rules.signer.is_elsewhere() {
+                return Ok(Self { signer: None, certified: None });
+            }
             // The authority's signatures are deterministic, and it signs this text for nobody.
             let secret = Digest::of(
                 rules.signer.sign_bytes(b"\0procura: the key for other wallets, format 1"),
             );
             return Ok(Self {
-                signer: Signer::from_key(SecretKey::from_bytes(Curve::P256, secret.as_bytes())?),
+                signer: Some(Signer::from_key(SecretKey::from_bytes(
+                    Curve::P256,
+                    secret.as_bytes(),
+                )?)),
                 certified: None,
             });
         }
@@ -58,12 +65,19 @@ impl WalletKey {
         let read = |name| std::fs::read_to_string(home.join(name)).map_err(|it| unusable(&it));
         let certified = Certified::from_pem(&read(CERTIFICATE)?, &read(KEY)?, now)
             .map_err(|it| unusable(&it))?;
-        Ok(Self { signer: certified.signer.clone(), certified: Some(certified) })
+        Ok(Self { signer: Some(certified.signer.clone()), certified: Some(certified) })
+    }
+
+    pub(crate) fn signer(&self) -> Result<&Signer, Denial> {
+        self.signer.as_ref().ok_or_else(|| {
+            Denial::new(Code::StateUnavailable, "this authority has no key for SD-JWTs")
+                .advising(format!("The operator adds {CERTIFICATE} and {KEY} to its home."))
+        })
     }
 
     /// The header of a JWT of this `typ`, without `alg`.
     pub(crate) fn header(&self, kind: &str) -> Result<Value, Error> {
-        let named = [("typ", json!(kind)), ("kid", json!(id_of(&self.signer.public_key())?))];
+        let named = [("typ", json!(kind)), ("kid", json!(id_of(&self.signer()?.public_key())?))];
         Ok(named
             .into_iter()
             .chain(self.certified.as_ref().map(|it| ("x5c", json!(it.chain))))
@@ -73,7 +87,7 @@ impl WalletKey {
     /// Keeps it published after the certificate or the authority's key has been replaced.
     pub(crate) fn note_use(&self, db: &Tx<'_>, rules: &Rules) -> Result<(), Error> {
         let (mut used, jwk): (Vec<Used>, _) =
-            (tables::value_of(db, Setting::WalletKeys)?, self.signer.public_key().to_jwk());
+            (tables::value_of(db, Setting::WalletKeys)?, self.signer()?.public_key().to_jwk());
         if used.iter().all(|it| it.jwk != jwk || it.under != rules.signer.key_id()) {
             used.push(Used { under: rules.signer.key_id().into(), jwk });
             tables::set(db, Setting::WalletKeys, &json!(used))?;
@@ -87,8 +101,10 @@ impl WalletKey {
         db: &Tx<'_>,
         rules: &Rules,
     ) -> Result<Vec<(String, PublicKey)>, Error> {
-        let (used, mut keys): (Vec<Used>, _) =
-            (tables::value_of(db, Setting::WalletKeys)?, vec![self.signer.public_key()]);
+        let (used, mut keys): (Vec<Used>, _) = (
+            tables::value_of(db, Setting::WalletKeys)?,
+            Vec::from_iter(self.signer.iter().map(Signer::public_key)),
+        );
         for it in used.iter().filter(|it| rules.document.key(&it.under, Purpose::Assertion).is_ok())
         {
             let key = PublicKey::from_jwk(&it.jwk)?;

@@ -113,5 +113,5 @@ pub(crate) fn sd_jwt(
     claims.as_object_mut().into_iter().for_each(|it| it.retain(|_, value| !value.is_null()));
     let hidden =
         Vec::from_iter(root.attributes.iter().map(|(name, _)| format!("/attributes/{name}")));
-    Ok(SdJwt::issue(&claims, &hidden, &key.header(Format::SdJwt.as_str())?, &key.signer)?)
+    Ok(SdJwt::issue(&claims, &hidden, &key.header(Format::SdJwt.as_str())?, key.signer()?)?)
 }

@@ -54,7 +54,7 @@ impl Authority {
             "grants": grants,
             "back": back,
         });
-        let signed = self.deployment.rules()?.signer.sign_jwt(KIND, &claims);
+        let signed = self.deployment.rules()?.signer.online().sign_jwt(KIND, &claims);
         Ok(json!({ "link": format!("{}/wallet/#/connect/{signed}", self.url()) }))
     }
 

@@ -24,7 +24,7 @@ impl Authority {
         tenant.map(|it| rules.framework().root_of(it)).transpose()?;
         Ok(VerifierKey::of_log(
             &Checkpoint::origin_of(self.url(), tenant),
-            rules.signer.public_key(),
+            rules.signer.online().public_key(),
         )?)
     }
 

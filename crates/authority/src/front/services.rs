@@ -107,7 +107,7 @@ impl Authority {
         };
         Courier {
             store,
-            signer: &rules.signer,
+            signer: rules.signer.online(),
             limits: config.limits,
             guard: config.guard()?,
             line_for,

@@ -24,7 +24,7 @@ pub(crate) fn checkpoint(deployment: &Deployment, tenant: Option<&str>) -> Resul
     let unchanged = deployment.read(|tx| {
         tenant.iter().try_for_each(|tenant| tx.framework().root_of(tenant).map(drop))?;
         let head = tree::head(tx.db, &tx.rules.archive, &tx.config.url, tenant)?;
-        Ok((!head.has_grown).then(|| head.checkpoint.sign(&tx.rules.signer)))
+        Ok((!head.has_grown).then(|| head.checkpoint.sign(tx.rules.signer.online())))
     })?;
     if let Some(signed) = unchanged {
         return Ok(signed);
@@ -32,7 +32,7 @@ pub(crate) fn checkpoint(deployment: &Deployment, tenant: Option<&str>) -> Resul
     deployment.write_under(log::lock_name(tenant), |tx| {
         let checkpoint = tree::head(tx.db, &tx.rules.archive, &tx.config.url, tenant)?.checkpoint;
         tree::note(tx.db, tenant, &checkpoint)?;
-        Ok(checkpoint.sign(&tx.rules.signer))
+        Ok(checkpoint.sign(tx.rules.signer.online()))
     })
 }
 

@@ -78,7 +78,7 @@ fn failed(cause: impl fmt::Display) -> Error {
     Error::Setup(format!("the key for access tokens could not be used: {cause}"))
 }
 
-/// The authority's signatures are deterministic, and it signs this text for nobody.
+/// The signer's key is in memory, so its signatures are deterministic, and it signs this text for nobody.
 fn lock_of(signer: &Signer) -> Result<LessSafeKey, Error> {
     let secret = Digest::of(signer.sign_bytes(b"\0procura: the lock of token keys, format 1"));
     Ok(LessSafeKey::new(UnboundKey::new(&AES_256_GCM, secret.as_bytes()).map_err(failed)?))

@@ -5,13 +5,13 @@ use procura_authority::{Authority, Config};
 use procura_policy::{Audience, Framework};
 use procura_resolver::is_loopback;
 use procura_vc::{Curve, Did, SecretKey};
-use procura_wallet::{Identity, Wallet};
+use procura_wallet::{Identity, KeyUri, Wallet};
 use serde_json::json;
 
 use crate::failure::{Exit, Failure, Outcome};
-use crate::input;
 use crate::output::{self, note};
 use crate::session::Session;
+use crate::{input, passphrase};
 
 #[derive(Args)]
 #[command(after_help = "Examples:
@@ -31,6 +31,9 @@ pub(crate) struct Init {
     /// The key's curve: Ed25519, P-256 or P-384
     #[arg(long, default_value_t)]
     curve: Curve,
+    /// Use the key at this PKCS#11 URI, which the token makes if need be, or at ssh-agent:FINGERPRINT
+    #[arg(long, value_name = "URI")]
+    key: Option<String>,
 }
 
 impl Init {
@@ -39,10 +42,19 @@ impl Init {
         let authority = self.authority(session)?;
         let public_url = self.url.as_ref().map(Audience::as_str).filter(|url| !is_loopback(url));
         let web = self.did_web.as_deref().or(public_url).map(Did::from_web_url).transpose()?;
+        let uri: Option<KeyUri> = self.key.as_deref().map(str::parse).transpose()?;
+        let is_elsewhere = uri.is_some()
+            || session.wallet_if_any()?.is_some_and(|it| it.identity().key_uri().is_some());
+        if is_elsewhere && authority.is_some() && web.is_none() {
+            return Err(Failure::usage(
+                "an authority whose key is elsewhere needs an online key too, which a did:key cannot have; add `--did-web URL`",
+            ));
+        }
 
         // A restored key may become an authority, if it is the key of the right DID.
         let reusable = |it: &&Wallet| {
             authority.is_some()
+                && uri.is_none()
                 && web.as_ref().map_or(it.did().method() == "key", |web| web == it.did())
         };
         let what = if authority.is_some() { "an authority" } else { "a wallet" };
@@ -52,7 +64,15 @@ impl Init {
                 if reusable(&wallet)
                     && !(session.options.dry_run && session.config()?.is_some()) =>
             {
-                planned().map(|()| wallet.clone())?
+                planned()?;
+                if !wallet.identity().has_passphrase() {
+                    let passphrase = session.passphrase(true)?;
+                    wallet
+                        .identity()
+                        .with_new_online_key(Curve::Ed25519, &[], &passphrase)?
+                        .replace_in(&home)?;
+                }
+                Wallet::open(&home)?
             }
             Some(wallet) => {
                 let why = format!(
@@ -64,8 +84,7 @@ impl Init {
             }
             None => {
                 planned()?;
-                let key = SecretKey::generate(self.curve)?;
-                Wallet::create(&home, Identity::seal(web, &key, &session.passphrase(true)?)?)?
+                Wallet::create(&home, self.identity(session, web, uri)?)?
             }
         };
         let document = wallet.identity().document();
@@ -92,6 +111,23 @@ impl Init {
             json!({ "did": wallet.did(), "home": home.to_string_lossy(), "url": self.url }),
             || output::line(wallet.did().as_str()),
         )
+    }
+
+    fn identity(
+        &self,
+        session: &Session,
+        web: Option<Did>,
+        uri: Option<KeyUri>,
+    ) -> Outcome<Identity> {
+        let Some(uri) = uri else {
+            let key = SecretKey::generate(self.curve)?;
+            return Ok(Identity::seal(web, &key, &session.passphrase(true)?)?);
+        };
+        let identity = Identity::elsewhere(web, &passphrase::with_pin(uri), self.curve)?;
+        if self.url.is_none() {
+            return Ok(identity);
+        }
+        Ok(identity.with_new_online_key(Curve::Ed25519, &[], &session.passphrase(true)?)?)
     }
 
     /// Checked before anything is written.

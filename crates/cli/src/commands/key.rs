@@ -1,27 +1,33 @@
-//! `procura key`: rotating, exporting, importing and moving a wallet's key.
+//! `procura key`: rotating, exporting, importing and moving a wallet's key, and changing its passphrase.
 
 mod moving;
+mod rotating;
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use clap::Subcommand;
-use procura_vc::{Did, PublicKey, Purpose, SecretKey};
+use procura_vc::{Did, SecretKey};
 use procura_wallet::{Identity, Wallet};
 use serde_json::{Value, json};
 
 use crate::failure::{Exit, Failure, Outcome};
 use crate::output::{self, note};
 use crate::session::Session;
-use crate::{changing, input};
+use crate::{input, passphrase};
 
 #[derive(Subcommand)]
 pub(crate) enum Command {
     /// Give a did:web a new key, and print its new did.json. What the old key signed stays valid
-    #[command(after_help = "Example:\n  procura key rotate > did.json")]
-    Rotate {
-        /// Drop the present key, or this earlier one, so that nothing that it signed is valid
-        #[arg(long, value_name = "KEY", num_args = 0..=1, value_parser = key_in)]
-        compromised: Option<Option<PublicKey>>,
+    #[command(
+        after_help = "Examples:\n  procura key rotate > did.json\n  procura key rotate --online"
+    )]
+    Rotate(rotating::Rotate),
+    /// Encrypt the key under another passphrase
+    #[command(after_help = "Example:\n  procura key passphrase")]
+    Passphrase {
+        /// A file with the new passphrase [default: PROCURA_NEW_PASSPHRASE, or a prompt]
+        #[arg(long, value_name = "FILE")]
+        new_passphrase_file: Option<PathBuf>,
     },
     /// Print a backup of the key, encrypted under its passphrase
     #[command(after_help = "Example:\n  procura key export > backup.json")]
@@ -52,7 +58,10 @@ pub(crate) enum Command {
 impl Command {
     pub(crate) fn run(self, session: &Session) -> Outcome {
         match self {
-            Self::Rotate { compromised } => rotate(session, compromised),
+            Self::Rotate(rotate) => rotate.run(session),
+            Self::Passphrase { new_passphrase_file } => {
+                change_passphrase(session, new_passphrase_file.as_deref())
+            }
             Self::Export { unencrypted } => export(session, unencrypted),
             Self::Link => moving::link(session),
             Self::Recover { code } => moving::recover(session, &code),
@@ -61,50 +70,36 @@ impl Command {
     }
 }
 
-/// A Multikey, alone or as the fragment of a DID URL.
-fn key_in(text: &str) -> Result<PublicKey, procura_vc::Error> {
-    text.rsplit('#').next().unwrap_or(text).parse()
-}
-
-fn rotate(session: &Session, compromised: Option<Option<PublicKey>>) -> Outcome {
-    let old = session.wallet()?.identity();
-    let dropped = compromised.map(|key| key.unwrap_or_else(|| old.key().clone()));
-    let new = old.rotated(dropped.as_slice(), &session.passphrase(false)?)?;
-    // The authority lists the new key before the wallet holds it and drops the old one after, so
-    // that it can be opened wherever this is cut short.
-    let authority = session.own_authority()?;
-    let mut plan = authority
-        .map(|it| it.plan(|it| it.set_document(&new.document())))
-        .transpose()?
-        .unwrap_or_default();
-    let fate = if dropped.as_ref() == Some(old.key()) { "dropped" } else { "retired" };
-    plan.will_for_good("replace", format!("the key {}, which is {fate}", old.key()));
-    dropped
-        .iter()
-        .filter(|key| *key != old.key())
-        .for_each(|key| plan.will("drop", format!("the key {key}")));
-    session.preview(|| Ok(plan.clone()))?;
-    let both = old.document().with_key(&new.key().to_string(), new.key(), &[Purpose::Assertion]);
-    authority.iter().try_for_each(|it| it.set_document(&both))?;
-    new.replace_in(&session.home()?)?;
-    authority.iter().try_for_each(|it| it.set_document(&new.document()))?;
-
-    note(format!(
-        "{} must now serve this document. Back the new key up with `procura key export`.",
-        new.did().web_url()?
-    ));
-    if dropped.is_some() {
-        note("Whatever the dropped key signed is no longer valid, and must be issued again.");
+fn change_passphrase(session: &Session, file: Option<&Path>) -> Outcome {
+    let identity = session.wallet()?.identity();
+    let old = session.passphrase_of(identity)?.ok_or_else(|| {
+        Failure::usage("this wallet has no passphrase, since its token or agent guards the key")
+    })?;
+    // Checked before a new one is asked for.
+    identity.unlock(&old)?;
+    session.will("change", format!("the passphrase of {}", identity.did()))?;
+    identity.with_passphrase(&old, &passphrase::read_next(file)?)?.replace_in(&session.home()?)?;
+    if session.config()?.is_some() {
+        note("Put the new one in each server's passphrase file, or restart the server with it.");
     }
-    changing::warn(plan.warnings.iter().map(String::as_str));
-    output::document(&new.document().to_json()).map(|()| Exit::Yes)
+    session.done(
+        json!({ "did": identity.did() }),
+        "Changed the passphrase. Earlier backups and copies still open with the old one.",
+    )
 }
 
 fn export(session: &Session, unencrypted: bool) -> Outcome {
     let identity = session.wallet()?.identity();
     // Decrypted either way: a backup whose passphrase is forgotten is no backup.
-    let key = identity.secret_key(&session.passphrase(false)?)?;
+    identity.unlock_with(session.passphrase_of(identity)?.as_ref(), |uri| uri)?;
+    if let Some(uri) = identity.key_uri() {
+        if unencrypted {
+            return Err(Failure::usage(format!("the key is at {uri}, and cannot leave it")));
+        }
+        note(format!("This names the key at {uri}, and is no copy of it."));
+    }
     let backup = if unencrypted {
+        let key = identity.secret_key(&session.passphrase(false)?)?;
         note("Whoever reads this can act as you.");
         json!({
             "@context": "https://w3id.org/security/multikey/v1",
@@ -133,7 +128,11 @@ fn import(session: &Session, file: &Value) -> Outcome {
         }
         None => {
             let identity = Identity::from_json(file)?;
-            identity.unlock(&session.passphrase(false)?).map(|_| identity)?
+            identity.unlock_with(session.passphrase_of(&identity)?.as_ref(), |uri| uri)?;
+            if let Some(uri) = identity.key_uri() {
+                note(format!("This wallet signs with {uri}. Signing runs any driver named there."));
+            }
+            identity
         }
     };
     if session.options.dry_run && session.wallet_if_any()?.is_some() {

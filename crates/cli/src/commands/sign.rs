@@ -76,7 +76,8 @@ impl Sign {
         (options.id, options.previous) = (self.proof_id, self.previous_proof);
         options.mandatory = self.mandatory;
         if self.suite.as_deref() == Some("dc+sd-jwt") {
-            return Ok(signer.sign_dc_sd_jwt(&document, &options, self.holder.as_ref())?);
+            return Ok(signer
+                .attempt(|it| it.sign_dc_sd_jwt(&document, &options, self.holder.as_ref()))??);
         }
         let party =
             if json::has_type(&document, "VerifiablePresentation") { "holder" } else { "issuer" };

@@ -7,6 +7,8 @@ mod council;
 mod dry_runs;
 mod foreign;
 mod guide;
+mod keys;
+mod keys_elsewhere;
 mod language;
 mod motions;
 mod parties;

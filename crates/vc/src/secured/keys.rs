@@ -2,11 +2,13 @@
 
 use std::sync::Arc;
 
+use serde_json::Value;
+
 use super::Terms;
 use crate::any_key::AnyKey;
 use crate::did_document::ListedKey;
 use crate::text::quoted;
-use crate::{Did, DidDocument, Error, ErrorKind, Purpose, Timestamp};
+use crate::{Did, DidDocument, Error, ErrorKind, Purpose, Timestamp, json};
 
 /// Each costs a signature check.
 const MOST_TRIED: usize = 16;
@@ -15,9 +17,27 @@ pub(super) struct Candidate {
     pub key: AnyKey,
     pub end: Option<Timestamp>,
     pub is_retired: bool,
+    pub is_online: bool,
     pub warnings: Vec<String>,
     /// A document that carries authority could have named it so.
     pub is_strict: bool,
+}
+
+impl Candidate {
+    /// Fails if this is an online key, unless it signed a `document` that is only a status list.
+    /// A document that carries authority is never that, whatever it calls itself.
+    pub(super) fn check_job(&self, document: &Value, terms: Terms<'_>) -> Result<(), Error> {
+        let is_list = || {
+            matches!(json::one_or_many(document.get("type")), [first, second]
+                if first == "VerifiableCredential" && second == "BitstringStatusListCredential")
+        };
+        if !self.is_online || (terms.pinned.is_some() && is_list()) {
+            return Ok(());
+        }
+        Err(Error::bad_proof(
+            "it is signed with an online key, which signs no credential but a status list",
+        ))
+    }
 }
 
 pub(super) struct Candidates {
@@ -49,7 +69,15 @@ pub(super) fn find(signer: &Did, reference: &str, terms: Terms<'_>) -> Result<Ca
             .key_with_end(reference, first)
             .or_else(|_| document.key_with_end(reference, second))?;
         let (is_retired, warnings) = (document.has_retired(key), Vec::new());
-        Ok(Candidate { key: AnyKey::Own(key.clone()), end, is_retired, warnings, is_strict: true })
+        let is_online = document.online_keys().any(|it| it == key);
+        Ok(Candidate {
+            key: AnyKey::Own(key.clone()),
+            end,
+            is_retired,
+            is_online,
+            warnings,
+            is_strict: true,
+        })
     });
     if terms.pinned.is_none() {
         return Ok(Candidates { keys: vec![strictly?], otherwise: None });
@@ -80,7 +108,8 @@ fn as_written(
 ) -> Result<Candidates, Error> {
     let candidate = |ListedKey { key, end, warnings }| {
         let is_retired = key.own().is_some_and(|it| document.has_retired(it));
-        Candidate { key, end, is_retired, warnings, is_strict: false }
+        let is_online = document.online_keys().any(|it| key.own() == Some(it));
+        Candidate { key, end, is_retired, is_online, warnings, is_strict: false }
     };
     let (signer, name, mut listed) =
         (document.id(), document.full_name(reference), document.listed(first));

@@ -44,7 +44,7 @@ fn is_identity(compressed: &[u8]) -> bool {
 
 /// A signer's BBS key follows from its own, so that there is no second secret to keep.
 fn keys_of(signer: &Signer) -> Result<KeyPair<Scheme>, Error> {
-    let material = signer.secret_key().to_multibase();
+    let material = signer.secret_key()?.to_multibase();
     KeyPair::<Scheme>::generate(material.as_bytes(), Some(b"procura bbs-2023"), None)
         .map_err(failed)
 }

@@ -108,7 +108,7 @@ pub fn status_list(authority: &Authority, name: &str) -> Result<String, Error> {
         "ttl": (authority.config().status_ttl_ms / 1000).max(1),
         "status_list": list.ok_or_else(|| Error::NotFound("there is no such status list".into()))?,
     });
-    Ok(key.signer.sign_jwt_with(&key.header("statuslist+jwt")?, &claims))
+    Ok(key.signer()?.sign_jwt_with(&key.header("statuslist+jwt")?, &claims))
 }
 
 /// Spends an offer's code, from a form.
@@ -139,7 +139,9 @@ pub fn token(authority: &Authority, form: &[u8]) -> Result<Value, Refusal> {
 pub fn nonce(authority: &Authority) -> Result<Value, Error> {
     let claims =
         json!({ "exp": authority.now().seconds() + NONCE_SECONDS, "jti": random::token()? });
-    Ok(json!({ "c_nonce": authority.deployment.rules()?.signer.sign_jwt(NONCE_TYPE, &claims) }))
+    Ok(
+        json!({ "c_nonce": authority.deployment.rules()?.signer.online().sign_jwt(NONCE_TYPE, &claims) }),
+    )
 }
 
 fn check_nonce(authority: &Authority, nonce: &str) -> Result<(), Error> {

@@ -143,7 +143,7 @@ pub fn request(authority: &Authority, id: &str) -> Result<String, Error> {
         Some(it) => {
             Ok(it.signer.sign_jwt_with(&json!({ "typ": REQUEST_TYPE, "x5c": it.chain }), &members))
         }
-        None => Ok(authority.deployment.rules()?.signer.sign_jwt(REQUEST_TYPE, &members)),
+        None => Ok(authority.deployment.rules()?.signer.online().sign_jwt(REQUEST_TYPE, &members)),
     }
 }
 

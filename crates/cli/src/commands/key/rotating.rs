@@ -1,0 +1,128 @@
+//! `procura key rotate`: replacing a `did:web`'s root key, or an authority's online key.
+
+use clap::Args;
+use procura_vc::{Curve, DidDocument, PublicKey, Purpose};
+use procura_wallet::{Identity, Passphrase};
+
+use crate::failure::{Exit, Failure, Outcome};
+use crate::output::{self, note};
+use crate::session::Session;
+use crate::{changing, passphrase};
+
+#[derive(Args)]
+pub(crate) struct Rotate {
+    /// Drop the keys now replaced, or this earlier one, so that nothing that they signed is valid
+    #[arg(long, value_name = "KEY", num_args = 0..=1, value_parser = key_in)]
+    compromised: Option<Option<PublicKey>>,
+    /// Replace only the authority's online key, or give it its first. No credential is touched
+    #[arg(long, group = "kind")]
+    online: bool,
+    /// Use the key at this PKCS#11 URI, or at ssh-agent:FINGERPRINT
+    #[arg(long, value_name = "URI", group = "kind")]
+    key: Option<String>,
+    /// The curve of the online key, or of one that a token makes [default: the old key's]
+    #[arg(long, requires = "kind")]
+    curve: Option<Curve>,
+}
+
+/// A Multikey, alone or as the fragment of a DID URL.
+fn key_in(text: &str) -> Result<PublicKey, procura_vc::Error> {
+    text.rsplit(['#', '-']).next().unwrap_or(text).parse()
+}
+
+impl Rotate {
+    pub(super) fn run(self, session: &Session) -> Outcome {
+        let (old, authority) = (session.wallet()?.identity(), session.own_authority()?);
+        let root = (!self.online).then(|| old.key());
+        let replaced = Vec::from_iter(root.into_iter().chain(old.online_key()).cloned());
+        let dropped = match &self.compromised {
+            None => Vec::new(),
+            Some(Some(key)) => vec![key.clone()],
+            Some(None) if replaced.is_empty() => {
+                return Err(Failure::usage("there is no online key to drop; leave out `--online`"));
+            }
+            Some(None) => replaced.clone(),
+        };
+        let new = self.next_identity(session, &dropped, authority.is_some())?;
+        let mut plan = authority
+            .map(|it| it.plan(|it| it.set_document(&new.document())))
+            .transpose()?
+            .unwrap_or_default();
+        for key in &replaced {
+            let fate = if dropped.contains(key) { "dropped" } else { "retired" };
+            plan.will_for_good("replace", format!("the key {key}, which is {fate}"));
+        }
+        for key in dropped.iter().filter(|key| !replaced.contains(key)) {
+            plan.will("drop", format!("the key {key}"));
+        }
+        if old.online_key().is_none() && new.online_key().is_some() {
+            plan.will("make", "an online key");
+        }
+        session.preview(|| Ok(plan.clone()))?;
+        // The authority lists the new keys before the wallet holds them and drops the old ones
+        // after, so that it can be opened wherever this is cut short.
+        authority.iter().try_for_each(|it| it.set_document(&with_keys_of_both(old, &new)))?;
+        new.replace_in(&session.home()?)?;
+        authority.iter().try_for_each(|it| it.set_document(&new.document()))?;
+
+        note(format!(
+            "{} must now serve this document. Back the new key up with `procura key export`.",
+            new.did().web_url()?
+        ));
+        if new.online_key().is_some() {
+            note("Copy identity.json to each replica, and give each witness the new log key.");
+        }
+        if !dropped.is_empty() {
+            note("Whatever the dropped key signed is no longer valid, and must be issued again.");
+        }
+        changing::warn(plan.warnings.iter().map(String::as_str));
+        output::document(&new.document().to_json()).map(|()| Exit::Yes)
+    }
+
+    fn next_identity(
+        &self,
+        session: &Session,
+        dropped: &[PublicKey],
+        is_authority: bool,
+    ) -> Outcome<Identity> {
+        let old = session.wallet()?.identity();
+        if self.online && !is_authority {
+            return Err(Failure::usage("only an authority has an online key; check `--home`"));
+        }
+        if self.online {
+            let curve = self.curve.unwrap_or(old.online_key().unwrap_or(old.key()).curve());
+            return Ok(old.with_new_online_key(curve, dropped, &session.passphrase(false)?)?);
+        }
+        let Some(uri) = &self.key else {
+            if let Some(uri) = old.key_uri() {
+                let why = format!("the key is at {uri}; name the next one with `--key URI`");
+                return Err(Failure::usage(why));
+            }
+            return Ok(old.rotated(dropped, &session.passphrase(false)?)?);
+        };
+        let (uri, passphrase) = (uri.parse()?, session.passphrase_of(old)?);
+        let new = if session.options.dry_run {
+            // A key in memory stands in, so that none is made on the token.
+            old.rotated(dropped, &passphrase.map_or_else(|| Passphrase::new("unused"), Ok)?)?
+        } else {
+            let curve = self.curve.unwrap_or(old.key().curve());
+            old.rotated_to(&passphrase::with_pin(uri), curve, dropped, passphrase.as_ref())?
+        };
+        if is_authority && new.online_key().is_none() {
+            return Ok(new.with_new_online_key(
+                old.key().curve(),
+                &[],
+                &session.passphrase(false)?,
+            )?);
+        }
+        Ok(new)
+    }
+}
+
+fn with_keys_of_both(old: &Identity, new: &Identity) -> DidDocument {
+    let mut both = old.document();
+    if new.key() != old.key() {
+        both = both.with_key(&new.key().to_string(), new.key(), &[Purpose::Assertion]);
+    }
+    new.online_key().into_iter().fold(both, DidDocument::with_online_key)
+}

@@ -1,6 +1,5 @@
 // A wallet, an issuer and a verifier made of the @openid4vc, @sd-jwt and dcql packages.
 // It is driven one JSON line at a time: a step in, and its result out.
-/* global fetch, URLSearchParams */
 import {Buffer} from 'node:buffer';
 import {X509Certificate, createHash, createPrivateKey, createPublicKey, randomBytes, sign, verify} from 'node:crypto';
 import {once} from 'node:events';

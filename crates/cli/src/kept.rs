@@ -1,6 +1,6 @@
 //! The ordinary credentials in a wallet, which carry no role: one file for each, in `credentials`.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use procura_openid::Held;
 use procura_policy::Code;
@@ -23,6 +23,19 @@ pub(crate) struct Kept {
 
 fn folder(session: &Session) -> Outcome<PathBuf> {
     Ok(session.home()?.join("credentials"))
+}
+
+/// The credential, or if only its holder may see its proof, a disclosure of it that verifies in its place.
+pub(crate) fn checkable(session: &Session, credential: &Value) -> Outcome<Value> {
+    let shown = procura_vc::derive(credential, &["/credentialSubject".into()], session.pinned()?);
+    Ok(shown.ok().filter(|_| credential.get("proof").is_some()).unwrap_or(credential.clone()))
+}
+
+/// The credential in a file, or with this id in the wallet.
+pub(crate) fn document(session: &Session, given: &Path) -> Outcome<Value> {
+    let kept =
+        given.to_str().filter(|_| !given.exists()).map(|id| Kept::find(session, id)).transpose()?;
+    kept.flatten().map_or_else(|| input::document(given), |it| Ok(it.held.to_json()))
 }
 
 impl Kept {
@@ -56,11 +69,7 @@ impl Kept {
         let (resolver, credential) = (session.resolver()?, self.held.to_json());
         let mut inspector = Inspector::new(session.now(), resolver, resolver);
         (inspector.limits, inspector.pinned) = (session.limits()?, session.pinned()?);
-        // A base proof is checked by way of a disclosure of nothing.
-        let shown = procura_vc::derive(&credential, &[] as &[String], session.pinned()?)
-            .ok()
-            .filter(|_| credential.is_object());
-        let report = inspector.inspect(shown.unwrap_or(credential.clone()));
+        let report = inspector.inspect(checkable(session, &credential)?);
         for denial in report.checks.iter().filter_map(|it| it.denial.as_ref()) {
             if Exit::from(denial) != Exit::CouldNotTell
                 && ![Code::NotYetValid, Code::Unsupported].contains(&denial.code())
@@ -71,6 +80,19 @@ impl Kept {
                     .into());
             }
             note(format!("Warning: it is kept, and could not be found good yet: {denial}"));
+        }
+        let (wallet, own) = (session.wallet()?, session.wallet()?.identity().document());
+        let is_anothers = match &self.held {
+            Held::SdJwt(it) => it
+                .holder_key()
+                .is_ok_and(|key| key.is_some_and(|key| own.keys().all(|(_, it)| *it != key))),
+            other => other
+                .claims()
+                .pointer("/credentialSubject/id")
+                .is_some_and(|it| it != wallet.did().as_str()),
+        };
+        if is_anothers {
+            note("Warning: it names another holder, so this wallet cannot prove that it is yours.");
         }
         session.will("add", self.in_words())?;
         let file = json!({ "format": FORMAT, "credential": credential });
@@ -105,7 +127,11 @@ impl Kept {
 
     pub(crate) fn to_json(&self) -> Value {
         let held = &self.held;
-        json!({ "id": self.id, "kind": "ordinary", "held": true, "format": held.format(), "type": held.kind(), "issuer": held.issuer(), "validUntil": held.until() })
+        let format = match held {
+            Held::SdJwt(it) => it.jwt().kind().unwrap_or("sd-jwt"),
+            other => other.format().as_str(),
+        };
+        json!({ "id": self.id, "kind": "ordinary", "held": true, "format": format, "type": held.kind(), "issuer": held.issuer(), "validUntil": held.until() })
     }
 
     pub(crate) fn in_words(&self) -> String {

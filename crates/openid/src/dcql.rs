@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use procura_vc::text::quoted;
+use procura_vc::text::{quoted, shortened};
 use procura_vc::{Error, ErrorKind, Pinned, json};
 use serde::Deserialize;
 use serde_json::Value;
@@ -180,7 +180,23 @@ impl Query {
             let kinds = Vec::from_iter(
                 it.meta.vct_values.iter().flatten().chain(types).take(4).map(|it| quoted(it)),
             );
-            format!("{} {}", quoted(&it.format), kinds.join(", "))
+            let claim = |it: &Claim| {
+                let values = it
+                    .values
+                    .as_ref()
+                    .map(|all| format!("={}", Value::from(all.clone())))
+                    .unwrap_or_default();
+                format!(
+                    ", with {}",
+                    shortened(&format!("{}{values}", Value::from(it.path.clone())), 120)
+                )
+            };
+            format!(
+                "{} {}{}",
+                quoted(&it.format),
+                kinds.join(", "),
+                String::from_iter(it.claims.iter().flatten().take(8).map(claim))
+            )
         };
         self.credentials.iter().map(words).collect()
     }

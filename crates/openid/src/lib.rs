@@ -92,9 +92,10 @@ fn accepted(url: &str, (status, body): (u16, Vec<u8>)) -> Result<Vec<u8>, Error>
         return Ok(body);
     }
     let reply = json::parse(&body).unwrap_or_default();
-    let said =
-        ["error", "error_description"].into_iter().filter_map(|name| reply.get(name)?.as_str());
-    let said: String = said.map(|it| format!(": {}", shortened(it, 300))).collect();
+    let said = ["error", "error_description", "detail"]
+        .into_iter()
+        .filter_map(|name| reply.get(name)?.as_str());
+    let said: String = said.map(|it| format!(": {}", shortened(it, 500))).collect();
     let kind = if (400..500).contains(&status) && !said.is_empty() {
         ErrorKind::BadProof
     } else {

@@ -40,6 +40,8 @@ pub enum Asker {
 pub struct Request {
     /// Who asks.
     pub asker: Asker,
+    /// What the asker calls itself, or the service that it asks for.
+    pub name: Option<String>,
     /// Where the answer goes.
     pub response_uri: String,
     /// What is asked for.
@@ -108,17 +110,21 @@ pub fn link_to(client_id: &str, request_uri: &str) -> String {
 }
 
 /// The `client_metadata` of a verifier that takes what Procura does, encrypted if it has a key.
-pub fn metadata(key: Option<&ResponseKey>) -> Result<Value, Error> {
+pub fn metadata(name: &str, key: Option<&ResponseKey>) -> Result<Value, Error> {
     let formats = json!({
         "dc+sd-jwt": { "sd-jwt_alg_values": ["ES256"], "kb-jwt_alg_values": ["ES256", "ES384", "EdDSA"] },
         "ldp_vc": { "proof_type_values": ["DataIntegrityProof"], "cryptosuite_values": ["eddsa-jcs-2022", "ecdsa-jcs-2019", "eddsa-rdfc-2022", "ecdsa-rdfc-2019"] },
     });
-    Ok(match key {
-        None => json!({ "vp_formats_supported": formats }),
-        Some(key) => {
-            json!({ "vp_formats_supported": formats, "jwks": { "keys": [key.jwk()?] }, "encrypted_response_enc_values_supported": jwe::CIPHERS })
-        }
-    })
+    let encryption = key.map(ResponseKey::jwk).transpose()?.map(|jwk| {
+        [
+            ("jwks", json!({ "keys": [jwk] })),
+            ("encrypted_response_enc_values_supported", json!(jwe::CIPHERS)),
+        ]
+    });
+    Ok([("client_name", json!(name)), ("vp_formats_supported", formats)]
+        .into_iter()
+        .chain(encryption.into_iter().flatten())
+        .collect())
 }
 
 /// The members of the form that a wallet posted. With a key, they must have come encrypted to it.
@@ -263,6 +269,10 @@ impl Request {
         }
         Ok(Self {
             asker,
+            name: member("client_metadata")
+                .get("client_name")
+                .and_then(Value::as_str)
+                .map(String::from),
             response_uri: json::string(&members, "response_uri")?.into(),
             query: Query::read(member("dcql_query"))?,
             transactions: transactions.iter().map(Transaction::read).collect::<Result<_, _>>()?,

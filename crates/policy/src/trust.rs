@@ -86,7 +86,9 @@ impl Trust {
                 .comparing(framework.name(), &root.framework));
         }
         let role = framework.role(&root.role).map_err(|unknown| deny(unknown.detail().into()))?;
-        framework.check_private(root).map_err(|denial| denial.recoded(Code::UntrustedIssuer))?;
+        framework
+            .check_private(root)
+            .map_err(|it| it.clone().recoded(Code::UntrustedIssuer).advising(it.next()))?;
         let (issuer, name) = (&root.link.issuer, &role.name);
         let own = *issuer == self.authority;
         match role.issued_by {

@@ -66,7 +66,7 @@ async fn to_wallet(
             Err(refusal) => (refusal.error, refusal.cause),
         };
         let said = match &cause {
-            Error::Refused(denial) => format!("{}: {denial}", denial.code()),
+            Error::Refused(denial) => format!("{}: {denial}. {}", denial.code(), denial.next()),
             other => other.to_string(),
         };
         let problem = Problem::from(cause);

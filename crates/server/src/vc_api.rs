@@ -209,6 +209,7 @@ fn verify(call: &Call, member: &str, kind: &str) -> Result<Json<Value>, Problem>
         "verdict": report.verdict,
         "checks": passed.collect::<std::collections::BTreeSet<_>>(),
         "warnings": report.warnings,
+        "disclosures": report.disclosures,
         "errors": report.checks.iter().filter(|check| check.denial.is_some()).collect::<Vec<_>>(),
         "notice": notice,
     });

@@ -123,6 +123,7 @@ fn erase_traces(db: &Tx<'_>, did: &Did) -> Result<usize, Error> {
     people::invitations::tables::erase(db, did)?;
     people::key_copies::tables::erase(db, did)?;
     crate::inbox::erase(db, did)?;
+    crate::exchanges::tables::erase(db, did)?;
     services::tables::erase_sessions(db, did)?;
     consent::tables::erase_requests(db, did)?;
     credentials::tables::erase_reasons(db, did)?;

@@ -56,10 +56,10 @@ pub(crate) fn configuration(
     common.into_iter().chain(own).collect()
 }
 
-/// The DCQL query for any of these roles, with these attributes.
+/// The DCQL query for any of these roles, in any tenant or in one, with these attributes.
 pub(crate) fn query(
     framework: &Framework,
-    roles: &[String],
+    (roles, tenant): (&[String], Option<&str>),
     attributes: &[String],
     format: Format,
 ) -> Value {
@@ -78,6 +78,9 @@ pub(crate) fn query(
             (json!({ "type_values": types }), stated.map(|(name, values)| json!({ "path": ["credentialSubject", name], "values": values })).into(), Some("credentialSubject"))
         }
     };
+    claims.extend(tenant.map(
+        |it| json!({ "path": Vec::from_iter(top.into_iter().chain(["tenant"])), "values": [it] }),
+    ));
     claims.extend(attributes.iter().map(
         |name| json!({ "path": Vec::from_iter(top.into_iter().chain(["attributes", name])) }),
     ));

@@ -1,7 +1,7 @@
 //! The table `exchanges`.
 
 use procura_store::{Tx, params};
-use procura_vc::{Digest, Timestamp};
+use procura_vc::{Did, Digest, Timestamp};
 use serde::Deserialize;
 use serde_json::json;
 
@@ -55,4 +55,10 @@ pub(crate) fn prune(db: &Tx<'_>, now: Timestamp) -> Result<(), procura_store::Er
 /// After a restore, any of them may have been used.
 pub(crate) fn start_afresh(db: &Tx<'_>) -> Result<(), procura_store::Error> {
     db.execute("DELETE FROM exchanges WHERE TRUE", &[]).map(drop)
+}
+
+/// An answer waits for its service with the holder's DID and attributes.
+pub(crate) fn erase(db: &Tx<'_>, did: &Did) -> Result<(), procura_store::Error> {
+    db.execute("DELETE FROM exchanges WHERE state LIKE ?1", params![format!("%\"{did}\"%")])
+        .map(drop)
 }

@@ -8,14 +8,14 @@ use serde_json::Map;
 
 use crate::failure::{Exit, Failure, Outcome};
 use crate::session::Session;
-use crate::{input, output};
+use crate::{kept, output};
 
 #[derive(Args)]
 #[command(after_help = "Examples:
   procura disclose licence.json --reveal /credentialSubject/region > shown.json
   procura disclose licence.jwt --reveal /region --audience https://verifier.example --challenge 5c1e0b")]
 pub(crate) struct Disclose {
-    /// A credential as it was issued, in ecdsa-sd-2023, bbs-2023 or SD-JWT
+    /// A credential as it was issued, in ecdsa-sd-2023, bbs-2023 or SD-JWT: a file, or an id from `procura list`
     file: PathBuf,
     /// JSON pointers to the claims to show, beside those that the issuer made mandatory
     #[arg(long, value_name = "POINTER", num_args = 1..)]
@@ -33,7 +33,7 @@ pub(crate) struct Disclose {
 
 impl Disclose {
     pub(crate) fn run(self, session: &Session) -> Outcome {
-        let credential = input::document(&self.file)?;
+        let credential = kept::document(session, &self.file)?;
         let mut shown =
             Secured::new(procura_vc::derive(&credential, &self.reveal, session.pinned()?)?)?;
         if let Some(verifier) = self.audience.as_deref().zip(self.challenge.as_deref()) {
@@ -43,6 +43,11 @@ impl Disclose {
                      and put the disclosure in a presentation for `procura sign`",
                 )
             })?;
+            if token.holder_key()?.is_none() {
+                return Err(Failure::usage(
+                    "its issuer named no holder's key, so it cannot be bound; leave out `--audience` and `--challenge`",
+                ));
+            }
             let bound = token.bind(session.signer()?, verifier, session.now(), Map::new())?;
             shown = Secured::new(bound.to_string().into())?;
         }

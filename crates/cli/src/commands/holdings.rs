@@ -186,7 +186,10 @@ fn print(session: &Session, entries: &[Value]) -> Outcome {
         vec![
             cell(entry, "id"),
             cell(entry, "kind"),
-            cell(entry, "role"),
+            match text_in(entry, "tenant") {
+                "" => cell(entry, "role"),
+                tenant => format!("{} in {tenant}", cell(entry, "role")),
+            },
             state.map_or_else(|| cell(entry, "validUntil"), String::from),
             party,
             match cell(entry, "kind").as_str() {
@@ -239,6 +242,9 @@ impl Show {
             return private::check(session, file, &self.issuer, challenge);
         }
         if let Some(ordinary) = Kept::find(session, &id)?.filter(|_| self.reveal.is_empty()) {
+            if ordinary.held.to_json().is_string() {
+                format!("{:#}", ordinary.held.claims()).lines().for_each(note);
+            }
             return output::document(&ordinary.held.to_json()).map(|()| Exit::Yes);
         }
         let (chain, statuses) = match (session.wallet()?.find(&id)?, session.config()?) {

@@ -13,7 +13,7 @@ use super::bulk;
 use super::offer::Terms;
 use crate::desk::Desk;
 use crate::desk::{About, text_in};
-use crate::failure::{Failure, Outcome};
+use crate::failure::{Exit, Failure, Outcome};
 use crate::output::{self, note};
 use crate::session::Session;
 
@@ -116,15 +116,19 @@ impl Invite {
             bulk::with(reply, json!({ "name": offer.name, "role": offer.role }))
         });
         let items = Vec::from_iter(items.map(|it| self.as_offer(session, &desk, it)));
+        let has_failed = items.iter().any(|it| it.get("link") == Some(&Value::Null));
         // The links are shown only once, so they are printed whatever becomes of the cards.
         let printed = match items.first().filter(|_| !is_list) {
+            Some(_) if has_failed => Ok(Exit::No),
             Some(item) => self.print_one(session, item),
-            None => self.print_all(session, &items),
+            None => {
+                self.print_all(session, &items).map(|it| if has_failed { Exit::No } else { it })
+            }
         };
         cards.map(|cards| cards.write(desk.framework()?.title(), &items)).transpose().and(printed)
     }
 
-    /// An invitation that cannot become an offer keeps its link, which is shown only this once.
+    /// An invitation that cannot become an offer is cancelled, since its link would take no code.
     fn as_offer(&self, session: &Session, desk: &Desk<'_>, item: Value) -> Value {
         let Some((format, (_, secret))) =
             self.offer.as_ref().zip(text_in(&item, "link").split_once('#'))
@@ -145,11 +149,9 @@ impl Invite {
         match offered() {
             Ok(offer) => bulk::with(item, offer),
             Err(failure) => {
-                note(format!(
-                    "Warning: invitation {} is a link, and not an offer: {failure}",
-                    text_in(&item, "id")
-                ));
-                item
+                note(format!("procura: no offer was made: {failure}"));
+                drop(desk.run(&Task::Cancel { id: text_in(&item, "id").into() }));
+                bulk::with(item, json!({ "state": "cancelled", "link": null }))
             }
         }
     }

@@ -9,7 +9,9 @@ use procura_issuer::Ordinary;
 use procura_vc::{Did, DidDocument, ProofOptions, PublicKey, Secured, json, text};
 use serde_json::Value;
 
+use crate::failure::Failure;
 use crate::failure::{Exit, Outcome};
+use crate::kept;
 use crate::session::Session;
 use crate::{input, output};
 
@@ -71,6 +73,13 @@ impl Sign {
 
     fn sign(self, session: &Session) -> Outcome<Secured> {
         let (document, signer) = (unsigned(&self.file)?, session.signer()?);
+        for credential in json::one_or_many(document.get("verifiableCredential")) {
+            if kept::checkable(session, credential)? != *credential {
+                return Err(Failure::usage(
+                    "this holds a credential as it was issued, with all that it can hide; put in what `procura disclose` derives from it",
+                ));
+            }
+        }
         let mut options = ProofOptions::assertion(session.now());
         (options.challenge, options.domain) = (self.challenge, self.domain);
         (options.id, options.previous) = (self.proof_id, self.previous_proof);

@@ -17,6 +17,7 @@ use serde_json::json;
 use super::verify::{Given, Sources, expand};
 use crate::failure::{Exit, Outcome};
 use crate::input;
+use crate::kept::{self, Kept};
 use crate::output::{self, note};
 use crate::session::Session;
 
@@ -228,6 +229,14 @@ fn look_up(
 ) -> Outcome<Row> {
     let (source, is_asked) =
         (target.display().to_string(), at.is_none() && sources.timeline.is_none());
+    let is_kept = !target.exists() && Kept::find(session, &source)?.is_some();
+    if is_kept || target.is_file() {
+        let held = kept::document(session, target).ok();
+        let shown = held.as_ref().map(|it| kept::checkable(session, it)).transpose()?;
+        if let Some(shown) = shown.filter(|it| is_kept || Some(it) != held.as_ref()) {
+            return Ok(Row::of_report(source, &sources.inspect(shown, None)?));
+        }
+    }
     if target.exists() || source == "-" {
         let report = sources.inspect_file(target, None)?;
         let fault = if is_asked { known_fault(session, &report)? } else { None };

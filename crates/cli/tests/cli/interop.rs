@@ -3,6 +3,7 @@
 mod cose;
 mod disclosure;
 mod ended_keys;
+mod holding;
 mod key_kinds;
 mod liberties;
 mod list_copies;

@@ -227,6 +227,14 @@ fn checks(t: Language, report: &Report) -> Markup {
                     }
                 }
             }
+            @for disclosure in &report.disclosures {
+                h3 { (t.say("Shown in part", "Mostrada en parte")) }
+                p { (match disclosure.holder_bound {
+                    true => t.say("Its holder signed this showing. Other claims may be hidden.", "Su titular firmó esta presentación. Puede haber otros datos ocultos."),
+                    false => t.say("Anyone with a copy could show this. Other claims may be hidden.", "Cualquiera con una copia podría mostrarla. Puede haber otros datos ocultos."),
+                }) }
+                dl { (claims(t, &Value::from_iter(disclosure.claims.clone()))) }
+            }
             @if !report.warnings.is_empty() {
                 h3 { (t.say("Notes", "Notas (en inglés)")) }
                 @for warning in &report.warnings { p.detail lang="en" { (text(warning)) } }

@@ -58,6 +58,14 @@ impl Signer {
                 self.did()
             )));
         }
+        if let Some(name) = ["validFrom", "validUntil", "issuanceDate", "expirationDate"]
+            .into_iter()
+            .find(|it| claims.get(it).is_some())
+        {
+            return Err(Error::malformed(format!(
+                "no verifier reads `{name}` in a dc+sd-jwt; write `nbf` and `exp`, or sign a W3C credential as vc+sd-jwt"
+            )));
+        }
         for name in ["nbf", "exp"] {
             crate::envelope::time_claim(&claims, name)?;
         }

@@ -81,22 +81,38 @@ pub(super) fn check_can_answer(secured: &Secured) -> Result<(), Denial> {
         .advising("Ask the holder to run `procura disclose` with `--audience` and `--challenge`.")),
         None => Err(Denial::malformed(
             "a challenge or domain was asked for, but this is not a presentation",
-        )),
+        )
+        .advising("Ask the holder for one that is signed with your `--challenge`.")),
     }
 }
 
-/// A subject who signs the presentation around a disclosure is bound to it too.
-pub(super) fn note_presenter(
-    credential: &Secured,
-    presenter: &Did,
-    part: &str,
-    report: &mut Report,
-) {
-    let subjects = json::one_or_many(credential.document().get("credentialSubject"));
-    let is_subject = subjects.iter().any(|it| json::id_of(it) == Some(presenter.as_str()));
-    let is_answer = report.checks.iter().all(|it| it.part != "presentation" || it.denial.is_none());
-    for disclosure in report.disclosures.iter_mut().filter(|it| it.part == part) {
-        disclosure.holder_bound |= is_subject && is_answer;
+impl Inspector<'_> {
+    /// Whoever signs the presentation around a disclosure is bound to it, if the credential names
+    /// their key, or names no key and has them as its subject.
+    pub(super) fn note_presenter(
+        &self,
+        credential: &Secured,
+        presenter: &Did,
+        part: &str,
+        report: &mut Report,
+    ) {
+        let subjects = json::one_or_many(credential.document().get("credentialSubject"));
+        let is_holder = match credential.sd_jwt().map(SdJwt::holder_key) {
+            Some(Ok(Some(key))) => {
+                self.dids.resolve(presenter).is_ok_and(|it| it.keys().any(|(_, own)| *own == key))
+            }
+            Some(Err(_)) => false,
+            _ => subjects.iter().any(|it| json::id_of(it) == Some(presenter.as_str())),
+        };
+        let is_answer =
+            report.checks.iter().all(|it| it.part != "presentation" || it.denial.is_none());
+        let Some(disclosure) = report.disclosures.iter_mut().find(|it| it.part == part) else {
+            return;
+        };
+        disclosure.holder_bound |= is_holder && is_answer;
+        if !disclosure.holder_bound {
+            report.warn(part, ["nothing shows that the presenter is its holder".into()]);
+        }
     }
 }
 

@@ -6,7 +6,7 @@ use procura_vc::{Curve, Purpose, Secured, Signature, json, linked_data, model};
 
 use super::chain::is_ours;
 use super::ordinary::explain;
-use super::{Inspector, Report, disclosure};
+use super::{Inspector, Report};
 use crate::{chain, holder};
 
 /// Each one costs signature checks and perhaps fetches.
@@ -158,7 +158,7 @@ impl Inspector<'_> {
                 );
                 self.credential(credential, part, report)?;
                 if let Some(holder) = holder.filter(|_| !self.proof_only) {
-                    disclosure::note_presenter(credential, &holder.signer, part, report);
+                    self.note_presenter(credential, &holder.signer, part, report);
                 }
                 Ok(())
             }

@@ -34,7 +34,7 @@ pub(crate) fn make(
     if invitation.confirm || invitation.state != State::Open {
         return Err(Error::forbidden(
             "an invitation whose key must be confirmed cannot be an offer",
-            "Use its link. For a role that takes no motion, `--tx-code` can stand in for `--confirm`.",
+            "Leave out `--offer`. For a role that takes no motion, `--tx-code` can stand in for `--confirm`.",
         ));
     }
     if !role::FORMATS.contains(&format) {
@@ -67,8 +67,7 @@ pub(crate) fn spend(
     code: &str,
     tx_code: Option<&str>,
 ) -> Result<Result<String, (&'static str, &'static str)>, Error> {
-    let found = tables::find::<Offered>(tx.db, code, tx.now)?
-        .filter(|(it, _)| it.token.is_none() && it.wrong_tries < MOST_WRONG_TRIES);
+    let found = tables::find::<Offered>(tx.db, code, tx.now)?.filter(|(it, _)| it.token.is_none());
     let Some((mut offered, lapses)) =
         found.filter(|(it, _)| joining::show(tx, &secret_of(code, it)).is_ok())
     else {
@@ -83,6 +82,9 @@ pub(crate) fn spend(
     if offered.tx_code != tx_code.map(|it| Digest::of(format!("{code} {it}"))) {
         offered.wrong_tries += 1;
         tables::set(tx.db, code, &offered, lapses)?;
+        if offered.wrong_tries >= MOST_WRONG_TRIES {
+            super::end(tx, &joining::by_secret(tx.db, &secret_of(code, &offered))?)?;
+        }
         return Ok(Err(("invalid_grant", "the transaction code is wrong")));
     }
     let token = format!("{code}.{}", random::token()?);

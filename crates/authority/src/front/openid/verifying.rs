@@ -5,7 +5,8 @@ use std::time::Duration;
 use procura_openid::dcql::Query;
 use procura_openid::presentation::{self, REQUEST_TYPE, Transaction};
 use procura_openid::{Format, Held, ResponseKey};
-use procura_policy::{Code, Denial, Facts, Request};
+use procura_policy::framework::{Role, Tenancy};
+use procura_policy::{Code, Denial, Facts, Framework, Freeze, Request};
 use procura_vc::sd_jwt::{NEVER_HIDDEN, SdJwt};
 use procura_vc::{Pinned, Timestamp, json, random};
 use procura_verifier::{Asked, Presentation};
@@ -31,6 +32,7 @@ struct Asking {
     facts: Option<Facts>,
     #[serde(default)]
     roles: Vec<String>,
+    tenant: Option<String>,
     #[serde(default)]
     attributes: Vec<String>,
     format: Option<Format>,
@@ -55,7 +57,7 @@ fn lock(id: &str) -> String {
     format!("exchange {}", procura_vc::Digest::of(id))
 }
 
-/// Opens a request from `{request?, facts?, roles?, attributes?, format?, clientId?, encrypted?}`.
+/// Opens a request from `{request?, facts?, roles?, tenant?, attributes?, format?, clientId?, encrypted?}`.
 /// Returns its `id`, the `link` for a wallet, and when it `lapses`.
 pub fn open(authority: &Authority, asking: Value, service: &Service) -> Result<Value, Error> {
     let (asking, rules, url): (Asking, _, _) =
@@ -72,11 +74,7 @@ pub fn open(authority: &Authority, asking: Value, service: &Service) -> Result<V
         framework.check_action(&request.action)?;
         service.check_resource(&request.resource)?;
     }
-    let roles = framework
-        .roles()
-        .iter()
-        .map(|it| it.name.clone())
-        .filter(|it| asking.roles.is_empty() || asking.roles.contains(it));
+    let (roles, tenant) = wanted(framework, &asking, service)?;
     let client_id = match (asking.client_id, key_of(authority)?.certified) {
         (None | Some(ClientId::X509Hash), Some(certified)) => certified.client_id,
         (Some(ClientId::X509Hash), None) => {
@@ -102,8 +100,8 @@ pub fn open(authority: &Authority, asking: Value, service: &Service) -> Result<V
         "response_type": "vp_token",
         "response_mode": if key.is_some() { "direct_post.jwt" } else { "direct_post" },
         "nonce": asked.nonce()?,
-        "client_metadata": presentation::metadata(key.as_ref())?,
-        "dcql_query": role::query(framework, &Vec::from_iter(roles), &asking.attributes, format),
+        "client_metadata": presentation::metadata(service.audience.as_str(), key.as_ref())?,
+        "dcql_query": role::query(framework, (&roles, tenant.as_deref()), &asking.attributes, format),
         "transaction_data": asking.request.map(|it| [Transaction::encode(role::QUERY_ID, service.audience.as_str(), &json!(it))]),
     });
     members.as_object_mut().into_iter().for_each(|it| it.retain(|_, value| !value.is_null()));
@@ -124,6 +122,54 @@ pub fn open(authority: &Authority, asking: Value, service: &Service) -> Result<V
     Ok(
         json!({ "id": id, "link": presentation::link_to(&client_id, &format!("{url}/openid/requests/{id}")), "lapses": lapses }),
     )
+}
+
+/// The roles and the tenant to ask for, so that a wallet with several shows none that cannot do.
+fn wanted(
+    framework: &Framework,
+    asking: &Asking,
+    service: &Service,
+) -> Result<(Vec<String>, Option<String>), Error> {
+    let place = asking.request.as_ref().map(|it| it.resource.clone()).or(Freeze::new(
+        service.resources.clone(),
+        [],
+    )
+    .top());
+    let tenant = asking.tenant.as_deref().or(place.as_ref().and_then(|it| framework.tenant_of(it)));
+    tenant.map(|it| check_tenant(framework, service, it)).transpose()?;
+    let fits = |role: &&Role| match &asking.request {
+        Some(request) if asking.roles.is_empty() => {
+            role.rules.iter().any(|it| it.actions.contains(&request.action))
+        }
+        _ => asking.roles.contains(&role.name),
+    };
+    let mut roles = Vec::from_iter(framework.roles().iter().filter(fits));
+    // A role from outside the tenant has to be named, unless no other could do.
+    if tenant.is_some()
+        && asking.roles.is_empty()
+        && roles.iter().any(|it| it.tenancy == Tenancy::Own)
+    {
+        roles.retain(|it| it.tenancy == Tenancy::Own);
+    }
+    if roles.is_empty() {
+        return Err(Error::forbidden(
+            "no role holds that action",
+            "`procura framework matrix` shows what each may do.",
+        ));
+    }
+    let tenant = tenant
+        .filter(|_| asking.tenant.is_some() || roles.iter().all(|it| it.tenancy == Tenancy::Own));
+    Ok((roles.iter().map(|it| it.name.clone()).collect(), tenant.map(String::from)))
+}
+
+/// A service learns of no role in a tenant that lies beyond its resources.
+fn check_tenant(framework: &Framework, service: &Service, tenant: &str) -> Result<(), Denial> {
+    match service.resources.is_in_line_with(&framework.root_of(tenant)?.into()) {
+        true => Ok(()),
+        false => {
+            Err(Denial::new(Code::WrongTenant, "that tenant is beyond this service's resources"))
+        }
+    }
 }
 
 fn waiting(authority: &Authority, id: &str) -> Result<Requested, Error> {
@@ -207,6 +253,9 @@ pub fn answer(authority: &Authority, id: &str, form: &[u8]) -> Result<(), Error>
         rules.registration(&requested.service)?.service.clone(),
     );
 
+    if requested.members.get("transaction_data").is_none() {
+        root.tenant.iter().try_for_each(|it| check_tenant(rules.framework(), &service, it))?;
+    }
     let until: Timestamp = authority.now() + LIFE;
     // Of two genuine answers, only one gets this far.
     deployment.write_under(lock(id), |tx| {
@@ -261,7 +310,14 @@ fn role_in(
             )
             .into());
         }
-        credentials::find(tx.db, json::string(token.jwt().payload(), "jti")?)
+        let on_file =
+            credentials::tables::by_id(tx.db, json::string(token.jwt().payload(), "jti")?)?.pop();
+        on_file.ok_or_else(|| {
+            Error::from(
+                Denial::new(Code::Revoked, "this role was lost in a restore")
+                    .advising("Ask for a new offer."),
+            )
+        })
     })?;
     let agreed = json::one_or_many(
         token.binding().and_then(|it| it.payload().get("transaction_data_hashes")),

@@ -10,7 +10,7 @@ use serde_json::{Value, json};
 
 use crate::changing;
 use crate::commands::holdings::entry;
-use crate::commands::request::network::Guarded;
+use crate::commands::request::network::{Guarded, failure};
 use crate::failure::{Exit, Failure, Outcome};
 use crate::kept::Kept;
 use crate::output::note;
@@ -18,14 +18,14 @@ use crate::session::Session;
 
 pub(super) fn take(session: &Session, link: &str, tx_code: Option<String>) -> Outcome {
     let network = Guarded(&**session.transport()?);
-    let offer = Offer::from_link(link, &network)?;
+    let offer = Offer::from_link(link, &network).map_err(failure)?;
     // Most issuers take no other kind of key.
     let new_key =
         session.wallet_if_any()?.is_none().then(|| SecretKey::generate(Curve::P256)).transpose()?;
     let key = new_key
         .as_ref()
         .map_or_else(|| session.signer().map(|it| it.public_key()), |it| Ok(it.public()))?;
-    let prepared = offer.prepare(&key, &network)?;
+    let prepared = offer.prepare(&key, &network).map_err(failure)?;
     let issuer = shortened(&offer.issuer, 200);
     note(format!("{issuer} offers you {}.", prepared.in_words().join(", and ")));
     prepared.skipped.iter().for_each(|it| note(format!("Left out: {it}.")));
@@ -49,8 +49,10 @@ pub(super) fn take(session: &Session, link: &str, tx_code: Option<String>) -> Ou
     }
     new_key.iter().try_for_each(|it| super::make_wallet(session, it))?;
     let (mut added, mut exit) = (Vec::new(), Exit::Yes);
-    for received in prepared.accept(session.signer()?, tx_code.as_deref(), session.now())? {
-        match received.map_err(Failure::from).and_then(|it| keep(session, &offer, it)) {
+    for received in
+        prepared.accept(session.signer()?, tx_code.as_deref(), session.now()).map_err(failure)?
+    {
+        match received.map_err(failure).and_then(|it| keep(session, &offer, it)) {
             Ok(kept) => added.push(kept),
             Err(failure) => {
                 note(format!("procura: one credential was not kept: {failure}"));

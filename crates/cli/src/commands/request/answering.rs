@@ -8,7 +8,7 @@ use procura_openid::presentation::{Asker, Request};
 use procura_vc::text::{quoted, shortened};
 use serde_json::{Value, json};
 
-use super::network::Guarded;
+use super::network::{Guarded, failure};
 use crate::failure::{Exit, Failure, Outcome};
 use crate::kept::Kept;
 use crate::output::note;
@@ -17,7 +17,8 @@ use crate::{changing, input};
 
 pub(super) fn run(session: &Session, given: &str, using: Option<&str>) -> Outcome {
     let (network, now) = (Guarded(&**session.transport()?), session.now());
-    let request = Request::from_link(&input::link(given)?, &network, session.resolver()?, now)?;
+    let request = Request::from_link(&input::link(given)?, &network, session.resolver()?, now)
+        .map_err(failure)?;
     session.transport()?.check(&request.response_uri)?;
     let held = candidates(session, using)?;
     let chosen = request.query.answer(&held, session.pinned()?).ok_or_else(|| {
@@ -32,9 +33,19 @@ pub(super) fn run(session: &Session, given: &str, using: Option<&str>) -> Outcom
         ),
         _ => "Someone asks you, and has not signed the request.".into(),
     });
+    request.name.iter().for_each(|it| note(format!("It says that it asks for {}.", quoted(it))));
     note(format!("Your answer goes to {}", shortened(&request.response_uri, 300)));
     for (it, (held, _)) in chosen.values().filter_map(|it| Some((it, held.get(it.index)?))) {
         describe(held, it)?.iter().for_each(note);
+    }
+    let rest =
+        held.iter().enumerate().filter(|(index, _)| chosen.values().all(|it| it.index != *index));
+    if request
+        .query
+        .answer(&Vec::from_iter(rest.map(|(_, it)| it.clone())), session.pinned()?)
+        .is_some()
+    {
+        note("Another credential would answer too. `--using ID` picks one.");
     }
     for item in &request.transactions {
         let member = |name| item.content.get(name).unwrap_or(&Value::Null);
@@ -51,13 +62,9 @@ pub(super) fn run(session: &Session, given: &str, using: Option<&str>) -> Outcom
             ));
         }
     }
-    let next = request.answer(
-        &chosen,
-        &held,
-        (session.signer()?, session.pinned()?),
-        &network,
-        session.now(),
-    )?;
+    let next = request
+        .answer(&chosen, &held, (session.signer()?, session.pinned()?), &network, session.now())
+        .map_err(failure)?;
     let told = next
         .as_ref()
         .map(|it| format!(" The verifier asks you to go on at {}", shortened(it, 2000)))

@@ -73,11 +73,9 @@ fn with_a_certificate_it_is_in_x5c_and_an_admin_can_offer_the_w3c_form() {
     steward.feed("verify -", role.to_string()).ok();
 
     std::fs::copy(registry.path("openid/root.key"), registry.path("openid/key.pem")).unwrap();
-    registry
-        .run(&format!("invite {VALIDATOR} --offer"))
-        .ok()
-        .says("not that of the key")
-        .says("/join#");
+    registry.run(&format!("invite {VALIDATOR} --offer")).exits(1).says("not that of the key");
+    let listed = registry.run("invite list --json").ok().json();
+    assert!(listed.as_array().unwrap().iter().all(|it| it["state"] != "open"));
 }
 
 #[test]
@@ -99,6 +97,7 @@ fn a_code_is_spent_once_and_dies_with_its_invitation_five_wrong_tries_or_a_resto
         "invalid_grant"
     );
 
+    assert_eq!(registry.run("invite list --json").ok().json()[0]["state"], "cancelled");
     let raced = offer("");
     let tokens =
         crate::world::at_once(4, |_| spend(&registry, &raced, "")["access_token"].is_string());

@@ -115,10 +115,13 @@ fn an_action_from_another_wallet_meets_every_rule_and_replays() {
     );
     it.registry.run(&format!("resume --subject {subject}")).ok();
     it.registry.run(&format!("rebind {subject} {}", crate::world::some_did())).ok();
-    assert_eq!(it.decide(proof), "revoked");
+    let last = it.open(proof).0;
+    it.submit(&it.bind(json!({})));
+    assert_eq!(code_of(&it.state(&last)["answer"]), "revoked");
     it.registry.replays();
     it.registry.run(&format!("audit erase --subject {subject}")).ok();
     assert!(!it.registry.run("audit evidence").ok().stdout.contains("AnsweredPresentation"));
+    assert_eq!(it.state(&last)["state"], "lapsed");
 
     assert_eq!(it.registry.post("/openid/requests", None, &to_read("parcels/7")).0, 401);
     assert_eq!(it.registry.post("/openid/requests", Some(&it.token), &to_read("elsewhere")).0, 403);

@@ -155,3 +155,55 @@ fn a_role_is_shown_in_the_w3c_form_to_others_and_to_its_own_authority() {
         );
     }
 }
+
+#[test]
+fn a_service_in_one_tenant_gets_that_tenants_role_and_learns_of_no_other() {
+    let (registry, _server) = serving("tiers");
+    let token = registry
+        .run("service add a --audience https://a.example --resources tenants/a/**")
+        .ok()
+        .line();
+    let [both, outsider] = ["both", "outsider"].map(|it| registry.world.wallet(it));
+    let options = format!("--allow-origin {}", registry.url);
+    for (wallet, role) in [
+        (&both, "viewer --tenant a"),
+        (&both, "approver --tenant a"),
+        (&both, "approver --tenant b"),
+        (&outsider, "approver --tenant b"),
+    ] {
+        wallet
+            .feed(
+                &format!("join - {options}"),
+                registry.run(&format!("invite --role {role} --offer")).ok().stdout,
+            )
+            .ok();
+    }
+    let open = |asking: Value| registry.post("/openid/requests", Some(&token), &asking);
+    let present = |wallet: &Party, opened: &Value| {
+        wallet.feed(&format!("present - --yes {options}"), opened["link"].as_str().unwrap())
+    };
+    for asking in [
+        json!({ "roles": ["approver"] }),
+        json!({ "request": { "action": "step.approve", "resource": "tenants/a/1" } }),
+    ] {
+        let opened = open(asking).1;
+        present(&outsider, &opened).exits(1).says("nothing was sent");
+        present(&both, &opened).ok().says("https://a.example");
+        let state =
+            registry.post("/openid/answers", Some(&token), &json!({ "id": opened["id"] })).1;
+        assert_eq!((code_of(&state["answer"]), &state["tenant"]), ("allow".into(), &json!("a")));
+        assert!(
+            !present(&both, &opened)
+                .exits(1)
+                .says("ask for a new one")
+                .stderr
+                .contains("DID document")
+        );
+    }
+    present(&outsider, &open(json!({ "roles": ["approver", "platform_admin"] })).1)
+        .exits(1)
+        .says("wrong_tenant");
+    assert_eq!(open(json!({ "roles": ["approver"], "tenant": "b" })).0, 403);
+    let id = outsider.run("list --json").ok().json()[0]["id"].as_str().unwrap().to_owned();
+    outsider.run(&format!("status {id} {options}")).ok().says("good");
+}

@@ -29,6 +29,7 @@ mod offer;
 mod owned;
 mod party;
 mod request;
+mod resolve;
 mod resource;
 mod retention;
 mod revoke;
@@ -115,6 +116,8 @@ pub(crate) enum Command {
     Disclose(disclose::Disclose),
     /// Check that documents are genuine and in force
     Verify(verify::Verify),
+    /// Print the document of a DID
+    Resolve(resolve::Resolve),
     /// Say whether credentials are good, suspended or revoked
     Status(status::ShowStatus),
     /// Withdraw a credential for good, with everything beneath it
@@ -242,6 +245,7 @@ impl Command {
             Self::Evaluate(it) => it.run(session),
             Self::Assert(it) => it.run(session),
             Self::Verify(it) => it.run(session),
+            Self::Resolve(it) => it.run(session),
             Self::Status(it) => it.run(session),
             Self::Revoke(it) => it.run(session),
             Self::Suspend(it) => it.run(session, Change::Suspend),

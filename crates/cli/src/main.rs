@@ -10,6 +10,7 @@ mod kept;
 mod options;
 mod output;
 mod passphrase;
+mod seen_logs;
 mod session;
 mod tree;
 mod who;

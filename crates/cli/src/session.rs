@@ -17,6 +17,7 @@ use serde_json::Value;
 
 use crate::failure::{Exit, Failure, Outcome};
 use crate::options::Options;
+use crate::seen_logs::SeenLogs;
 use crate::{input, output, passphrase};
 
 pub(crate) struct Session {
@@ -202,7 +203,8 @@ impl Session {
         once(&self.resolver, || {
             let resolver = Resolver::new(Arc::clone(self.transport()?), self.limits()?);
             let pins = Arc::new(self.pinned()?.clone());
-            Ok(resolver.with_pins(move || Arc::clone(&pins)))
+            let seen = self.home().ok().and_then(|it| SeenLogs::in_home(it, self.options.dry_run));
+            Ok(resolver.with_log_memory(seen).with_pins(move || Arc::clone(&pins)))
         })
     }
 

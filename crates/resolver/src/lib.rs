@@ -21,6 +21,7 @@ mod issuer_metadata;
 mod memory;
 mod redirects;
 mod resolver;
+mod seen_logs;
 
 pub use guard::{Guard, is_loopback, is_public};
 pub use http::{Http, Reply, Transport};

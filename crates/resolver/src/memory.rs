@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::unavailable;
 
-/// A place that keeps one piece of text for each status list.
+/// A place that keeps one piece of text for each status list, and for each DID log.
 pub trait Memory: Send + Sync {
     /// Replaces the text under `name` with what `change` makes of it, as one step.
     fn update(

@@ -7,14 +7,17 @@ use procura_policy::Limits;
 use procura_vc::status::{ListSource, StatusList};
 use procura_vc::text::quoted;
 use procura_vc::{
-    Did, DidDocument, DidsAsOf, Error, ErrorKind, KnownDids, Pinned, Resolve, Secured, Timestamp,
-    json,
+    Did, DidDocument, DidLog, DidsAsOf, Error, ErrorKind, KnownDids, Pinned, Resolve, Secured,
+    Timestamp, json,
 };
+use serde_json::Value;
 
 use crate::cache::{Cache, Fetched};
-use crate::{InMemory, Memory, Transport, is_loopback, issuer_metadata, memory, unavailable};
+use crate::{
+    InMemory, Memory, Transport, is_loopback, issuer_metadata, memory, seen_logs, unavailable,
+};
 
-/// Fetches and caches `did:web` and controller documents, and status lists.
+/// Fetches and caches `did:web` and controller documents, `did:webvh` logs, and status lists.
 ///
 /// A document comes [as of](DidDocument::as_of) the system's time.
 pub struct Resolver {
@@ -22,6 +25,7 @@ pub struct Resolver {
     limits: Limits,
     longest_ttl: Duration,
     memory: Option<Arc<dyn Memory>>,
+    log_memory: Option<Arc<dyn Memory>>,
     pins: Box<dyn Fn() -> Arc<Pinned> + Send + Sync>,
     implied: KnownDids,
     documents: Cache<DidDocument>,
@@ -36,6 +40,7 @@ impl Resolver {
             limits,
             longest_ttl: Duration::from_secs(60),
             memory: Some(Arc::new(InMemory::default())),
+            log_memory: None,
             pins: Box::new(|| Pinned::bundled().clone().into()),
             implied: KnownDids::default(),
             documents: Cache::new(),
@@ -49,17 +54,52 @@ impl Resolver {
         Self { longest_ttl: longest_ttl.min(Duration::from_secs(86_400)), ..self }
     }
 
-    /// Remembers revocations elsewhere, or not at all. A resolver that serves strangers' lists
+    /// Remembers revocations and DID logs elsewhere, or not at all. A resolver that serves strangers' lists
     /// should have no memory, since it would grow without bound.
     #[must_use]
     pub fn with_memory(self, memory: Option<Arc<dyn Memory>>) -> Self {
         Self { memory, ..self }
     }
 
+    /// Remembers DID logs here, and not where revocations are remembered.
+    #[must_use]
+    pub fn with_log_memory(self, memory: Option<impl Memory + 'static>) -> Self {
+        Self { log_memory: memory.map(|it| Arc::new(it) as _), ..self }
+    }
+
     /// Reads lists in an RDF suite with the contexts that `pins` gives at the time.
     #[must_use]
     pub fn with_pins(self, pins: impl Fn() -> Arc<Pinned> + Send + Sync + 'static) -> Self {
         Self { pins: Box::new(pins), ..self }
+    }
+
+    /// The document of a DID as its owner wrote it, now or as it stood. Nothing is cached.
+    pub fn document(&self, did: &Did, then: Option<Timestamp>) -> Result<Value, Error> {
+        match did.method() {
+            "webvh" => self.fetch_log(did)?.document(then).cloned(),
+            "web" if then.is_some() => Err(unavailable(format!(
+                "{did} keeps no history, so only today's document can be had"
+            ))),
+            "web" => self.fetch_document(did).map(|(written, _)| written),
+            _ => self.resolve(did).map(|it| it.to_json()),
+        }
+    }
+
+    /// The keys that a `did:webvh` had at `then`, or today's keys of any other DID.
+    ///
+    /// Never take `then` from what is being verified: the thief of an old key can write any date.
+    pub fn resolve_at(&self, did: &Did, then: Timestamp) -> Result<Arc<DidDocument>, Error> {
+        match did.method() {
+            "webvh" => self.logged_keys(did, Some(then)),
+            _ => self.resolve(did),
+        }
+    }
+
+    /// Refuses a log that is shorter than, or forks from, one seen before, and remembers any other.
+    /// Logs that are fetched pass through here. Call it for a copy that came another way.
+    pub fn remember(&self, log: &DidLog) -> Result<(), Error> {
+        let memory = self.log_memory.as_ref().or(self.memory.as_ref());
+        memory.map_or(Ok(()), |memory| seen_logs::reconcile(&**memory, log))
     }
 
     /// A source of lists as they stood at the time asked about. It caches and remembers nothing.
@@ -110,14 +150,53 @@ impl Resolver {
         read().map_err(|fault| at_address(url, &fault))
     }
 
-    fn fetch_document(&self, did: &Did) -> Result<Fetched<DidDocument>, Error> {
-        let secure = did.controller_url().map_or_else(|| did.web_url(), |url| Ok(url.into()))?;
-        // A did:web on this machine may go without TLS, if its plain origin is listed.
-        let plain = Some(secure.replacen("https:", "http:", 1)).filter(|url| {
-            did.method() == "web" && is_loopback(url) && self.transport.check(url).is_ok()
-        });
+    /// A DID on this machine may go without TLS, if its plain origin is listed.
+    fn reachable(&self, secure: String) -> String {
+        let plain = secure.replacen("https:", "http:", 1);
+        if is_loopback(&plain) && self.transport.check(&plain).is_ok() { plain } else { secure }
+    }
+
+    fn fetch_log(&self, did: &Did) -> Result<DidLog, Error> {
+        let url = self.reachable(did.log_url()?);
+        let beside = format!("{}did-witness.json", url.trim_end_matches("did.jsonl"));
         let read = || {
-            let body = self.get(plain.as_ref().unwrap_or(&secure))?;
+            let body = self.get(&url)?;
+            let log = DidLog::read(&body, SystemTime::now().into(), || self.get(&beside))?;
+            if !log.is_of(did) {
+                let why = format!("the log there is that of another DID, {}", log.did());
+                return Err(Error::new(ErrorKind::BadProof, why));
+            }
+            self.remember(&log).map(|()| log)
+        };
+        read().map_err(|fault| match fault.kind() {
+            // The host's mistake, and not that of whoever asked.
+            ErrorKind::Malformed => unavailable(format!("cannot resolve {did}: {fault}")),
+            _ => fault.about(format!("cannot resolve {did}")),
+        })
+    }
+
+    fn logged_keys(&self, did: &Did, then: Option<Timestamp>) -> Result<Arc<DidDocument>, Error> {
+        let name = then.map_or_else(|| did.to_string(), |then| format!("{did} at {then}"));
+        let document = self.documents.get(&name, || {
+            // A bad log shows nothing wrong with a signature, so there is no verdict on that.
+            let log = self.fetch_log(did).map_err(unavailable)?;
+            Ok(Fetched {
+                value: Arc::new(log.keys_of(did, then)?),
+                ttl: log.ttl().min(self.longest_ttl),
+                bytes: 8 * log.document(then)?.to_string().len(),
+            })
+        })?;
+        Ok(document.as_of(then.unwrap_or_else(|| SystemTime::now().into())))
+    }
+
+    /// The document as it was written, and its keys.
+    fn fetch_document(&self, did: &Did) -> Result<(Value, Fetched<DidDocument>), Error> {
+        let url = match did.controller_url() {
+            Some(url) => url.into(),
+            None => self.reachable(did.web_url()?),
+        };
+        let read = || {
+            let body = self.get(&url)?;
             let text = procura_vc::text::decode(&body)?;
             if text.trim_start().starts_with('<') {
                 return Err(unavailable("there is a web page there, and no document of keys"));
@@ -131,7 +210,8 @@ impl Resolver {
             if document.id() != did {
                 return Err(unavailable(format!("the document there describes {}", document.id())));
             }
-            Ok(Fetched { value: Arc::new(document), ttl: self.longest_ttl, bytes: 8 * body.len() })
+            let (value, bytes) = (Arc::new(document), 8 * body.len());
+            Ok((written, Fetched { value, ttl: self.longest_ttl, bytes }))
         };
         read().map_err(|fault| unavailable(format!("cannot resolve {did}: {fault}")))
     }
@@ -169,13 +249,15 @@ impl Resolve for Resolver {
     fn resolve(&self, did: &Did) -> Result<Arc<DidDocument>, Error> {
         match did.method() {
             "key" | "jwk" => self.implied.resolve(did),
+            "webvh" => self.logged_keys(did, None),
             method if method == "web" || did.controller_url().is_some() => {
-                let document = self.documents.get(did.as_str(), || self.fetch_document(did))?;
+                let fetch = || self.fetch_document(did).map(|(_, keys)| keys);
+                let document = self.documents.get(did.as_str(), fetch)?;
                 Ok(document.as_of(SystemTime::now().into()))
             }
             _ => Err(Error::new(
                 ErrorKind::Unsupported,
-                format!("{did} is not a did:key, did:jwk or did:web"),
+                format!("{did} is not a did:key, did:jwk, did:web or did:webvh"),
             )),
         }
     }

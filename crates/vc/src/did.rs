@@ -1,4 +1,4 @@
-//! Decentralized identifiers, and the address of a `did:web`.
+//! Decentralized identifiers, and the address of a `did:web` or `did:webvh`.
 
 use std::fmt;
 use std::str::FromStr;
@@ -75,6 +75,37 @@ impl Did {
 
     pub(crate) fn method_id(&self) -> &str {
         self.0.splitn(3, ':').nth(2).unwrap_or_default()
+    }
+
+    /// Whether this is a `did:web` or `did:webvh`, whose keys are published at a host and can change.
+    pub fn is_hosted(&self) -> bool {
+        matches!(self.method(), "web" | "webvh")
+    }
+
+    /// The `did:web` at the same address as this `did:webvh`.
+    pub fn web_twin(&self) -> Result<Self, Error> {
+        self.webvh_parts().map(|(_, twin)| twin)
+    }
+
+    /// The `https` address of a `did:webvh`'s log.
+    pub fn log_url(&self) -> Result<String, Error> {
+        let beside = self.web_twin()?.web_url()?;
+        Ok(format!("{}did.jsonl", beside.trim_end_matches("did.json")))
+    }
+
+    /// A `did:webvh`'s SCID, and its twin.
+    pub(crate) fn webvh_parts(&self) -> Result<(&str, Self), Error> {
+        let parts = || {
+            let (scid, address) = self.0.strip_prefix("did:webvh:")?.split_once(':')?;
+            format!("z{scid}").parse::<crate::Digest>().ok()?;
+            let twin = Self(format!("did:web:{address}").into());
+            twin.web_url().is_ok().then_some((scid, twin))
+        };
+        parts().ok_or_else(|| {
+            Error::malformed(format!(
+                "{self} is not a valid did:webvh; one looks like did:webvh:Qm…:example.org"
+            ))
+        })
     }
 
     /// The `https` address of a `did:web`'s document.

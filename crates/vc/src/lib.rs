@@ -25,6 +25,7 @@ mod base58;
 mod cose;
 mod did;
 mod did_document;
+mod did_log;
 mod digest;
 mod envelope;
 mod error;
@@ -52,6 +53,7 @@ mod time;
 
 pub use did::Did;
 pub use did_document::{DidDocument, DidsAsOf, KnownDids, Purpose, Resolve};
+pub use did_log::DidLog;
 pub use digest::Digest;
 pub use error::{Error, ErrorKind};
 pub use formats::check_format;

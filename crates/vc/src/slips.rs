@@ -31,6 +31,9 @@ impl Did {
         if self.method() == "web" {
             return self.web_url().map(drop);
         }
+        if self.method() == "webvh" {
+            return self.log_url().map(drop);
+        }
         let method = self.method();
         let is_garbled = |meant: &&str| {
             method != *meant && method.len() == meant.len() && is_slip_for(method, meant)

@@ -143,7 +143,7 @@ pub(crate) fn check_proof(link: &Link, dids: &dyn Resolve) -> Result<Validity, E
 /// Whether a link's genuine signature is by a key that its issuer has since replaced.
 pub fn is_by_retired_key(link: &Link, dids: &dyn Resolve) -> bool {
     // No other kind of DID can have a second key.
-    link.issuer.method() == "web"
+    link.issuer.is_hosted()
         && link
             .secured
             .verify(&link.issuer, Purpose::Assertion, dids)

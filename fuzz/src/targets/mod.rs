@@ -2,6 +2,7 @@
 //!
 //! The binary's own tests include this module, so it is linted and run on its seeds with them.
 
+mod did_logs;
 mod disclosures;
 mod documents;
 mod exchanges;
@@ -17,10 +18,11 @@ use procura_vc::{Curve, SecretKey, Signer, Timestamp};
 type Target = fn(&[u8]);
 
 /// Each name is also a folder in `fuzz/seeds`.
-pub(crate) const ALL: [(&str, Target); 21] = [
+pub(crate) const ALL: [(&str, Target); 22] = [
     ("answers", exchanges::answers),
     ("contexts", formats::contexts),
     ("cose", formats::cose),
+    ("did-logs", did_logs::did_logs),
     ("dids", documents::dids),
     ("disclosures", disclosures::disclosures),
     ("frameworks", rules::frameworks),

@@ -143,8 +143,9 @@ fn check_rebindable(tx: &Transaction<'_>, old: &Did, new: &Did) -> Result<(), Er
     people::check_recipient(tx.db, new)?;
     slips::check_given_to(tx, new)?;
     // The old key is barred for good, so the new one must be one that can sign here.
-    if !["key", "jwk", "web"].contains(&new.method()) {
-        let denial = Denial::malformed(format!("{new} is not a did:key, did:jwk or did:web"));
+    if !["key", "jwk", "web", "webvh"].contains(&new.method()) {
+        let denial =
+            Denial::malformed(format!("{new} is not a did:key, did:jwk, did:web or did:webvh"));
         return Err(denial.advising("Copy the new DID from its owner's `procura did`.").into());
     }
     if old == tx.rules.did() {

@@ -248,7 +248,7 @@ struct NotingDids<R> {
 
 impl<R: Resolve> Resolve for NotingDids<R> {
     fn resolve(&self, did: &Did) -> Result<Arc<DidDocument>, procura_vc::Error> {
-        if did.method() != "web" {
+        if !did.is_hosted() {
             return self.dids.resolve(did);
         }
         let known = self.noted.borrow().get(did).cloned();

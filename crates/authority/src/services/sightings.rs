@@ -26,7 +26,7 @@ impl Sightings {
     pub(crate) fn of(chain: &Chain, is_kept_here: bool, dids: &dyn Resolve) -> Self {
         let mut sightings = Vec::new();
         for (position, link) in chain.links().enumerate().skip(1) {
-            if link.issuer.method() == "web" && (link.status.is_empty() || !is_kept_here) {
+            if link.issuer.is_hosted() && (link.status.is_empty() || !is_kept_here) {
                 sightings.push(Sighting {
                     id: Digest::of(format!("link {}", link.digest())),
                     position,

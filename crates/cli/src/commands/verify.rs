@@ -1,6 +1,7 @@
 //! `procura verify`: whether documents are genuine and in force.
 
 mod copies;
+pub(super) mod did_logs;
 mod files;
 mod folders;
 mod package;
@@ -69,6 +70,9 @@ pub(crate) struct Given {
     /// Use this copy of a did:web's document, or of an https issuer's or its jwt-vc-issuer metadata, and do not fetch it
     #[arg(long, value_name = "FILE")]
     did_document: Vec<PathBuf>,
+    /// Use this copy of a did:webvh's log, with any did-witness.json beside it, and do not fetch it
+    #[arg(long, value_name = "FILE")]
+    did_log: Vec<PathBuf>,
     /// Refuse what this issuer did not give: for a chain or a finding, its role. Repeat it to accept several
     #[arg(long, value_name = "DID", value_parser = issuer)]
     issuer: Vec<Did>,

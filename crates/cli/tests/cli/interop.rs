@@ -1,6 +1,7 @@
 //! Ordinary credentials, whoever issues or verifies them.
 
 mod cose;
+mod did_logs;
 mod disclosure;
 mod ended_keys;
 mod key_kinds;

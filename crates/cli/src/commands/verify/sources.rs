@@ -11,12 +11,12 @@ use procura_resolver::Resolver;
 use procura_vc::Digest;
 use procura_vc::status::{ListSource, StatusList};
 use procura_vc::text::quoted;
-use procura_vc::{Did, DidDocument, DidsAsOf, Error, KnownDids, Resolve, Timestamp};
+use procura_vc::{Did, DidDocument, DidLog, DidsAsOf, Error, KnownDids, Resolve, Timestamp};
 use procura_verifier::{Inspector, Report};
 use serde_json::Value;
 
 use super::copies::ListCopy;
-use super::{Given, Handed, Verify};
+use super::{Given, Handed, Verify, did_logs};
 use crate::failure::Outcome;
 use crate::input;
 use crate::session::Session;
@@ -28,6 +28,7 @@ pub(crate) struct Sources<'a> {
     /// `at`, if it has passed. A time that is still to come has no lists yet, so today's speak for it.
     past: Option<Timestamp>,
     dids: KnownDids,
+    did_logs: Vec<DidLog>,
     copies: Vec<ListCopy>,
     status_issuers: Vec<Did>,
     list_bytes: usize,
@@ -49,6 +50,11 @@ impl Given {
             at,
             past: at.filter(|at| *at < session.now()),
             dids: KnownDids::default(),
+            did_logs: self
+                .did_log
+                .iter()
+                .map(|it| did_logs::read(session, it))
+                .collect::<Outcome<_>>()?,
             copies: Vec::new(),
             status_issuers: self.status_issuer.iter().flatten().cloned().collect(),
             list_bytes: session.limits()?.status_list_bytes,
@@ -207,7 +213,14 @@ impl Sources<'_> {
 
 impl Resolve for Sources<'_> {
     fn resolve(&self, did: &Did) -> Result<Arc<DidDocument>, Error> {
-        self.dids.resolve(did).or_else(|_| self.resolver.resolve(did))
+        // Each copy continues those before it, so the last is the longest.
+        if let Some(log) = self.did_logs.iter().rfind(|log| log.is_of(did)) {
+            return log.keys_of(did, self.past).map(Arc::new);
+        }
+        self.dids.resolve(did).or_else(|_| match self.past {
+            Some(then) => self.resolver.resolve_at(did, then),
+            None => self.resolver.resolve(did),
+        })
     }
 
     fn resolve_jwt_issuer(&self, issuer: &Did) -> Result<Arc<DidDocument>, Error> {

@@ -4,6 +4,7 @@ use std::io::{BufRead, BufReader, Write};
 use std::net::TcpListener;
 use std::time::Duration;
 
+use procura_policy::Request;
 use procura_vc::{
     Curve, Did, DidDocument, DidLog, Digest, Error, ProofOptions, Purpose, SecretKey, Signer,
     Timestamp,
@@ -13,7 +14,7 @@ use serde_json::{Value, json};
 use super::peers::{ask, made_by};
 use super::samples::{credential, with};
 use crate::outside::{read_json, shared};
-use crate::world::{World, now};
+use crate::world::{World, chain_of, code_of, now};
 
 fn secret(number: u8) -> SecretKey {
     SecretKey::from_bytes(Curve::Ed25519, &[number; 32]).unwrap()
@@ -265,6 +266,37 @@ fn a_home_refuses_a_log_that_is_shorter_than_or_forks_from_one_that_it_has_seen(
         ana.run(&resolve).exits(1).says(why);
         ana.run("verify vc.json --offline --did-log did.jsonl").exits(1).says(why);
     }
+}
+
+#[test]
+fn an_authority_refuses_a_shorter_log_after_a_restart_and_replays_by_the_keys_that_it_used() {
+    let world = World::new();
+    let (origin, registry) = (host(&world), world.authority("registry", "hub"));
+    registry.configure(&format!("allow_origins = ['{origin}']"));
+    registry.configure("longest_cache_ms = 0");
+    let first = started(&origin);
+    let (did, second) = (first.did(), rotated(&first, 2));
+    let role = chain_of(&registry.run(&format!("issue --to {did} --role farmer")).ok().json());
+    let vote = Request::new("proposal:vote".parse().unwrap(), "proposals/1".parse().unwrap());
+    let decide = |log: &DidLog, number: u8| {
+        world.write("did.jsonl", log.as_str());
+        let (signer, url) =
+            (Signer::new(did.clone(), secret(number)), registry.url.parse().unwrap());
+        let shown = procura_issuer::present(&signer, &role, &vote, &url, now()).unwrap();
+        registry.post("/policy/evaluate", None, &json!({ "presentation": shown })).1
+    };
+    let server = registry.serve();
+    assert_eq!(code_of(&decide(&first, 1)), "allow");
+    assert_eq!(code_of(&decide(&second, 1)), "bad_proof");
+    drop(server);
+
+    let _server = registry.serve();
+    for (log, why) in [(&first, "is shorter than"), (&rotated(&first, 1), "forks from")] {
+        let answer = decide(log, 1);
+        assert!(code_of(&answer) != "allow" && answer.to_string().contains(why), "{answer}");
+    }
+    assert_eq!(code_of(&decide(&second, 2)), "allow");
+    registry.replays();
 }
 
 #[test]

@@ -95,7 +95,7 @@ fn accepted(url: &str, (status, body): (u16, Vec<u8>)) -> Result<Vec<u8>, Error>
     let said = ["error", "error_description", "detail"]
         .into_iter()
         .filter_map(|name| reply.get(name)?.as_str());
-    let said: String = said.map(|it| format!(": {}", shortened(it, 500))).collect();
+    let said: String = said.take(2).map(|it| format!(": {}", shortened(it, 500))).collect();
     let kind = if (400..500).contains(&status) && !said.is_empty() {
         ErrorKind::BadProof
     } else {

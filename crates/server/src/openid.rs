@@ -1,10 +1,8 @@
 //! The routes of OpenID4VCI and OpenID4VP. Wallets get their refusals in OAuth's form.
 
 use axum::Json;
-use axum::http::StatusCode;
-use axum::http::header::{
-    ACCESS_CONTROL_ALLOW_ORIGIN, CACHE_CONTROL, CONTENT_TYPE, WWW_AUTHENTICATE,
-};
+use axum::http::header::{ACCESS_CONTROL_ALLOW_ORIGIN, CACHE_CONTROL, CONTENT_TYPE};
+use axum::http::{HeaderValue, StatusCode};
 use axum::response::{IntoResponse, Response};
 use procura_authority::Error;
 use procura_authority::openid::{Refusal, issuing, verifying};
@@ -72,22 +70,18 @@ async fn to_wallet(
         let problem = Problem::from(cause);
         // OAuth allows only some of ASCII here.
         let said = said.replace(|it: char| !(' '..='~').contains(&it) || "\"\\".contains(it), "'");
-        let body = |error| {
-            typed(
-                "application/json",
-                json!({ "error": error, "error_description": said }).to_string(),
-            )
+        let (status, error) = match problem.status() {
+            StatusCode::UNAUTHORIZED => (StatusCode::UNAUTHORIZED, "invalid_token"),
+            status if status.is_server_error() => return Err(problem),
+            _ => (StatusCode::BAD_REQUEST, error),
         };
-        match problem.status() {
-            StatusCode::UNAUTHORIZED => Ok((
-                StatusCode::UNAUTHORIZED,
-                [(WWW_AUTHENTICATE, "Bearer error=\"invalid_token\"")],
-                body("invalid_token"),
-            )
-                .into_response()),
-            status if status.is_server_error() => Err(problem),
-            _ => Ok((StatusCode::BAD_REQUEST, body(error)).into_response()),
-        }
+        // It is a problem document too, as on every other route.
+        let mut response = problem
+            .with_status(status)
+            .with(json!({ "error": error, "error_description": said }))
+            .into_response();
+        response.headers_mut().insert(CONTENT_TYPE, HeaderValue::from_static("application/json"));
+        Ok(response)
     })
     .await
 }

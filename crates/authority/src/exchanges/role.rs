@@ -34,7 +34,7 @@ pub(crate) fn configuration(
         ("format", json!(format)),
         (
             "cryptographic_binding_methods_supported",
-            json!(["jwk", "did:key", "did:jwk", "did:web"]),
+            json!(["jwk", "did:key", "did:jwk", "did:web", "did:webvh"]),
         ),
         (
             "proof_types_supported",

@@ -1,8 +1,10 @@
 //! Ordinary credentials, whoever issues or verifies them.
 
 mod cose;
+mod did_logs;
 mod disclosure;
 mod ended_keys;
+mod holding;
 mod key_kinds;
 mod liberties;
 mod list_copies;

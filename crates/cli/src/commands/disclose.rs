@@ -48,7 +48,9 @@ impl Disclose {
                     "its issuer named no holder's key, so it cannot be bound; leave out `--audience` and `--challenge`",
                 ));
             }
-            let bound = token.bind(session.signer()?, verifier, session.now(), Map::new())?;
+            let bound = session
+                .signer()?
+                .attempt(|it| token.bind(it, verifier, session.now(), Map::new()))??;
             shown = Secured::new(bound.to_string().into())?;
         }
         let printed = match shown.sd_jwt() {

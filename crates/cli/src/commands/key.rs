@@ -21,7 +21,7 @@ pub(crate) enum Command {
     #[command(
         after_help = "Examples:\n  procura key rotate > did.json\n  procura key rotate --online"
     )]
-    Rotate(rotating::Rotate),
+    Rotate(Box<rotating::Rotate>),
     /// Encrypt the key under another passphrase
     #[command(after_help = "Example:\n  procura key passphrase")]
     Passphrase {

@@ -49,9 +49,10 @@ pub(super) fn take(session: &Session, link: &str, tx_code: Option<String>) -> Ou
     }
     new_key.iter().try_for_each(|it| super::make_wallet(session, it))?;
     let (mut added, mut exit) = (Vec::new(), Exit::Yes);
-    for received in
-        prepared.accept(session.signer()?, tx_code.as_deref(), session.now()).map_err(failure)?
-    {
+    let signer = session.signer()?;
+    // A key that cannot sign must be found out before the offer is spent.
+    signer.attempt(|it| it.sign_bytes(b"\0procura: a trial of this key"))?;
+    for received in prepared.accept(signer, tx_code.as_deref(), session.now()).map_err(failure)? {
         match received.map_err(failure).and_then(|it| keep(session, &offer, it)) {
             Ok(kept) => added.push(kept),
             Err(failure) => {

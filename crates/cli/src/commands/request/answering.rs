@@ -62,9 +62,10 @@ pub(super) fn run(session: &Session, given: &str, using: Option<&str>) -> Outcom
             ));
         }
     }
-    let next = request
-        .answer(&chosen, &held, (session.signer()?, session.pinned()?), &network, session.now())
-        .map_err(failure)?;
+    let pinned = session.pinned()?;
+    let answer =
+        |signer: &_| request.answer(&chosen, &held, (signer, pinned), &network, session.now());
+    let next = session.signer()?.attempt(answer)?.map_err(failure)?;
     let told = next
         .as_ref()
         .map(|it| format!(" The verifier asks you to go on at {}", shortened(it, 2000)))

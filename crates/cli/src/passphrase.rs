@@ -7,7 +7,7 @@ use procura_wallet::{KeyUri, Passphrase};
 use zeroize::Zeroizing;
 
 use crate::failure::{Failure, Outcome};
-use crate::{changing, input};
+use crate::{input, output};
 
 /// The passphrase from a file, the environment or a prompt. A `new` one is typed twice.
 pub(crate) fn read(file: Option<&Path>, new: bool) -> Outcome<Passphrase> {
@@ -30,7 +30,7 @@ fn read_from(file: Option<&Path>, names: (&str, &str), new: bool) -> Outcome<Pas
     let passphrase = find(file, names, new)?;
     if new && passphrase.is_trivial() {
         let why = "This passphrase is easy to guess. Choose several words, with `procura key passphrase`.";
-        changing::warn([why].into_iter());
+        output::note(format!("Warning: {why}"));
     }
     Ok(passphrase)
 }

@@ -30,12 +30,11 @@ pub fn offer(authority: &Authority, asked: &Value) -> Result<Value, Error> {
     let (secret, format) =
         (json::string(asked, "secret")?, Denial::read_member::<Option<Format>>(asked, "format")?);
     let with_tx_code = Denial::read_member::<Option<bool>>(asked, "txCode")?.unwrap_or_default();
-    key_of(authority)?;
+    let (format, key) = (format.unwrap_or(Format::SdJwt), key_of(authority)?);
+    (format == Format::SdJwt).then(|| key.signer()).transpose()?;
     // A stranger gets neither the lock nor a record.
     authority.deployment.read(|tx| joining::show(tx, secret))?;
-    authority
-        .deployment
-        .change(&[], |tx| offering::make(tx, secret, format.unwrap_or(Format::SdJwt), with_tx_code))
+    authority.deployment.change(&[], |tx| offering::make(tx, secret, format, with_tx_code))
 }
 
 /// The document at `/.well-known/openid-credential-issuer`.

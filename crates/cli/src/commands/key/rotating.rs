@@ -43,6 +43,14 @@ impl Rotate {
             }
             Some(None) => replaced.clone(),
         };
+        let is_online = |key: &PublicKey| {
+            old.document().keys().any(|(id, it)| it == key && id.contains("#online-"))
+        };
+        if self.online && !dropped.iter().all(is_online) {
+            return Err(Failure::usage(
+                "that is not one of the online keys; to drop a root key, leave out `--online`",
+            ));
+        }
         let new = self.next_identity(session, &dropped, authority.is_some())?;
         let mut plan = authority
             .map(|it| it.plan(|it| it.set_document(&new.document())))
@@ -72,7 +80,9 @@ impl Rotate {
         if new.online_key().is_some() {
             note("Copy identity.json to each replica, and give each witness the new log key.");
         }
-        if !dropped.is_empty() {
+        if self.online && !dropped.is_empty() {
+            note("The dropped key's tokens and checkpoints are void. No credential changes.");
+        } else if !dropped.is_empty() {
             note("Whatever the dropped key signed is no longer valid, and must be issued again.");
         }
         changing::warn(plan.warnings.iter().map(String::as_str));

@@ -11,6 +11,7 @@ pub mod console;
 mod credentials;
 mod database;
 mod decisions;
+mod did_log;
 mod governance;
 mod keeping;
 pub mod openid;

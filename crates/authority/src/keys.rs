@@ -52,7 +52,7 @@ impl Keys {
         }
         let did = document.id();
         Err(Error::Setup(format!(
-            "this key is not one of {did}, whose database this is; restart with its current key"
+            "this key is not one of {did}, whose database this is; restart with its current identity.json, and that file's present passphrase"
         )))
     }
 }

@@ -13,6 +13,7 @@ mod passphrase;
 mod seen_logs;
 mod session;
 mod tree;
+mod update_key;
 mod who;
 
 use std::process::ExitCode;

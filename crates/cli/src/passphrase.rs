@@ -9,6 +9,8 @@ use zeroize::Zeroizing;
 use crate::failure::{Failure, Outcome};
 use crate::{input, output};
 
+pub(crate) const OF_UPDATE_KEY: &str = "PROCURA_UPDATE_PASSPHRASE";
+
 /// The passphrase from a file, the environment or a prompt. A `new` one is typed twice.
 pub(crate) fn read(file: Option<&Path>, new: bool) -> Outcome<Passphrase> {
     read_from(file, ("PROCURA_PASSPHRASE", "--passphrase-file"), new)
@@ -17,6 +19,17 @@ pub(crate) fn read(file: Option<&Path>, new: bool) -> Outcome<Passphrase> {
 /// The passphrase that is to replace the present one.
 pub(crate) fn read_next(file: Option<&Path>) -> Outcome<Passphrase> {
     read_from(file, ("PROCURA_NEW_PASSPHRASE", "--new-passphrase-file"), true)
+}
+
+/// The passphrase of a `did:webvh`'s update key, where that is not the home's.
+pub(crate) fn read_for_update_key() -> Outcome<Passphrase> {
+    if std::env::var_os(OF_UPDATE_KEY).is_some() {
+        return find(None, (OF_UPDATE_KEY, ""), false);
+    }
+    let typed = ask("The update key's passphrase: ").ok_or_else(|| {
+        Failure::usage(format!("the update key has a passphrase of its own; set {OF_UPDATE_KEY}"))
+    })?;
+    Ok(Passphrase::new(typed)?)
 }
 
 /// Asks for a token's PIN, if nothing else gives it and someone is there. Without one, the key

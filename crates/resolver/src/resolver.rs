@@ -156,7 +156,8 @@ impl Resolver {
         if is_loopback(&plain) && self.transport.check(&plain).is_ok() { plain } else { secure }
     }
 
-    fn fetch_log(&self, did: &Did) -> Result<DidLog, Error> {
+    /// The log that a `did:webvh`'s host serves now, verified but not yet [remembered](Self::remember).
+    pub fn published_log(&self, did: &Did) -> Result<DidLog, Error> {
         let url = self.reachable(did.log_url()?);
         let beside = format!("{}did-witness.json", url.trim_end_matches("did.jsonl"));
         let read = || {
@@ -166,13 +167,19 @@ impl Resolver {
                 let why = format!("the log there is that of another DID, {}", log.did());
                 return Err(Error::new(ErrorKind::BadProof, why));
             }
-            self.remember(&log).map(|()| log)
+            Ok(log)
         };
         read().map_err(|fault| match fault.kind() {
             // The host's mistake, and not that of whoever asked.
             ErrorKind::Malformed => unavailable(format!("cannot resolve {did}: {fault}")),
             _ => fault.about(format!("cannot resolve {did}")),
         })
+    }
+
+    fn fetch_log(&self, did: &Did) -> Result<DidLog, Error> {
+        let log = self.published_log(did)?;
+        self.remember(&log).map_err(|fault| fault.about(format!("cannot resolve {did}")))?;
+        Ok(log)
     }
 
     fn logged_keys(&self, did: &Did, then: Option<Timestamp>) -> Result<Arc<DidDocument>, Error> {

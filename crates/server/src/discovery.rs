@@ -1,6 +1,9 @@
 //! What anyone may learn about the authority.
 
 use axum::Json;
+use axum::http::header::CONTENT_TYPE;
+use axum::response::IntoResponse;
+use procura_authority::Error;
 use procura_vc::Digest;
 use serde::Deserialize;
 use serde_json::{Value, json};
@@ -9,7 +12,15 @@ use crate::call::Call;
 use crate::problem::Problem;
 
 pub(crate) async fn did_document(call: Call) -> Result<Json<Value>, Problem> {
-    call.run(|call| Ok(Json(call.authority.document()?.to_json()))).await
+    call.run(|call| Ok(Json(call.authority.did_json()?))).await
+}
+
+pub(crate) async fn did_log(call: Call) -> Result<impl IntoResponse, Problem> {
+    call.run(|call| {
+        let none = || Error::NotFound("this authority is not a did:webvh, and has no log".into());
+        Ok(([(CONTENT_TYPE, "text/jsonl")], call.authority.did_log()?.ok_or_else(none)?))
+    })
+    .await
 }
 
 pub(crate) async fn jwks(call: Call) -> Result<Json<Value>, Problem> {

@@ -275,6 +275,10 @@ pub(crate) fn all() -> Vec<Route> {
             discovery::did_document,
             "The DID document, for a did:web with a path",
         ),
+        route("get", "/.well-known/did.jsonl", discovery::did_log, "The log of a did:webvh")
+            .gives("Text"),
+        route("get", "/did.jsonl", discovery::did_log, "The log of a did:webvh with a path")
+            .gives("Text"),
         route("get", "/.well-known/jwks.json", discovery::jwks, "The keys, as a JWK set"),
         route("get", "/openapi.json", describe, "This document"),
         route("get", "/healthz", discovery::health, "The process is up"),

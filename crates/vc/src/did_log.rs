@@ -116,6 +116,11 @@ impl DidLog {
         self.versions().any(|it| it.did == *did)
     }
 
+    /// Whether this log has every entry of `other`, and perhaps more.
+    pub fn continues(&self, other: &Self) -> bool {
+        self.version_ids().any(|id| id == other.latest.id)
+    }
+
     /// The latest document, or the one that was in force at `then`. A deactivated DID has none.
     pub fn document(&self, then: Option<Timestamp>) -> Result<&Value, Error> {
         let version = match then {

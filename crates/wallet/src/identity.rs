@@ -1,6 +1,7 @@
 //! A DID's keys at rest: encrypted under a passphrase, or named where they are kept.
 
 mod changing;
+mod history;
 
 use std::collections::BTreeSet;
 use std::fmt;
@@ -25,6 +26,8 @@ pub(crate) const FILE: &str = "identity.json";
 /// The format of an identity with an online key, or with its key elsewhere. Any other is still
 /// written in the first format, which earlier releases read.
 const SECOND_FORMAT: u64 = 2;
+/// The format of a `did:webvh`, which has its log too.
+const THIRD_FORMAT: u64 = 3;
 
 /// A person may have to touch a token, or confirm in an agent.
 const PERSONS_PATIENCE: Duration = Duration::from_secs(60);
@@ -101,7 +104,7 @@ pub struct Identity {
     format: u64,
     did: Did,
     key: PublicKey,
-    /// Earlier keys of a `did:web`. What they signed stays valid.
+    /// Earlier keys of a `did:web` or `did:webvh`. What they signed stays valid.
     retired_keys: Vec<PublicKey>,
     /// Where the key is, if not in this file.
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -110,6 +113,9 @@ pub struct Identity {
     online_key: Option<PublicKey>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     retired_online_keys: Vec<PublicKey>,
+    /// The `did.jsonl` of a `did:webvh`. It proves itself, so the passphrase does not cover it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    did_log: Option<String>,
     /// These three are left out if the file holds no secret.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     kdf: Option<Kdf>,
@@ -171,6 +177,7 @@ impl Identity {
             key_uri: None,
             online_key: None,
             retired_online_keys: Vec::new(),
+            did_log: None,
             kdf: None,
             nonce: String::new(),
             ciphertext: String::new(),
@@ -201,7 +208,11 @@ impl Identity {
 
     fn format_needed(&self) -> u64 {
         let has_online_keys = self.online_key.is_some() || !self.retired_online_keys.is_empty();
-        if self.key_uri.is_some() || has_online_keys { SECOND_FORMAT } else { FORMAT }
+        match self.did_log {
+            Some(_) => THIRD_FORMAT,
+            None if self.key_uri.is_some() || has_online_keys => SECOND_FORMAT,
+            None => FORMAT,
+        }
     }
 
     /// Whether the file holds a secret key, and so has a passphrase.
@@ -229,6 +240,7 @@ impl Identity {
         if crate::Wallet::open(home)?.did() != self.did() {
             return Err(Error::Home(format!("{} is the home of another DID", home.display())));
         }
+        self.check_keys_are_logged()?;
         crate::write_private(&home.join(FILE), format!("{:#}\n", json!(self)).as_bytes())
     }
 
@@ -323,7 +335,7 @@ impl Identity {
     /// Authenticated with the secret, so that nobody can slip a key into the DID document.
     fn public_part(&self) -> Result<Vec<u8>, Error> {
         let mut part = json!([self.format, self.did, self.key, self.retired_keys]);
-        if self.format == SECOND_FORMAT {
+        if self.format >= SECOND_FORMAT {
             part = json!([part, self.key_uri, self.online_key, self.retired_online_keys]);
         }
         Ok(json::canonical(&part)?)
@@ -331,7 +343,10 @@ impl Identity {
 }
 
 pub(crate) fn check_own_format(file: &Value) -> Result<(), Error> {
-    if file.get("format") == Some(&json!(SECOND_FORMAT)) { Ok(()) } else { check_format(file) }
+    match file.get("format").and_then(Value::as_u64) {
+        Some(SECOND_FORMAT | THIRD_FORMAT) => Ok(()),
+        _ => check_format(file),
+    }
 }
 
 fn wrong() -> Error {

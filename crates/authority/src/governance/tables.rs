@@ -14,6 +14,10 @@ use crate::error::stored;
 #[derive(Clone, Copy)]
 pub(crate) enum Setting {
     DidDocument,
+    /// The `did.jsonl` of a `did:webvh`.
+    DidLog,
+    /// The `did.json` that is served beside that.
+    DidTwin,
     /// The digest of the framework in force.
     Framework,
     Board,
@@ -49,6 +53,8 @@ impl Setting {
     pub(crate) fn name(self) -> &'static str {
         match self {
             Self::DidDocument => "did_document",
+            Self::DidLog => "did_log",
+            Self::DidTwin => "did_twin",
             Self::Framework => "framework",
             Self::Board => "board",
             Self::Recovery => "board_recovery",

@@ -21,13 +21,30 @@ use crate::{input, tree};
 #[derive(Args)]
 pub(crate) struct ShowDid {
     /// Print the whole DID document
-    #[arg(long)]
+    #[arg(long, group = "form")]
     document: bool,
+    /// Print the did.jsonl of a did:webvh
+    #[arg(long, group = "form")]
+    log: bool,
+    /// Print the did.json to host beside that log, for verifiers that know only did:web
+    #[arg(long, group = "form")]
+    twin: bool,
 }
 
 impl ShowDid {
     pub(crate) fn run(self, session: &Session) -> Outcome {
         let wallet = session.wallet()?;
+        if self.log || self.twin {
+            let log = wallet.identity().did_log()?.ok_or_else(|| {
+                Failure::usage("only a did:webvh has a log and a twin; use `--document`")
+            })?;
+            let printed = if self.log {
+                output::raw(log.as_str())
+            } else {
+                output::document(&log.twin_document()?)
+            };
+            return printed.map(|()| Exit::Yes);
+        }
         if self.document {
             return output::document(&wallet.identity().document().to_json()).map(|()| Exit::Yes);
         }

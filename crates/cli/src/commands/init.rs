@@ -1,5 +1,7 @@
 //! `procura init`: making a wallet or an authority.
 
+use std::path::PathBuf;
+
 use clap::Args;
 use procura_authority::{Authority, Config};
 use procura_policy::{Audience, Framework};
@@ -11,13 +13,14 @@ use serde_json::json;
 use crate::failure::{Exit, Failure, Outcome};
 use crate::output::{self, note};
 use crate::session::Session;
-use crate::{input, passphrase};
+use crate::{input, passphrase, update_key};
 
 #[derive(Args)]
 #[command(after_help = "Examples:
   procura init
   procura init --framework cth --url http://127.0.0.1:8080
-  procura init --did-web https://lab.example > did.json")]
+  procura init --did-web https://lab.example > did.json
+  procura init --did-webvh https://lab.example > did.jsonl")]
 pub(crate) struct Init {
     /// A built-in framework (cth, carbon, hub, tiers, pria) or a TOML file [default: cth]
     #[arg(long, value_name = "NAME|FILE", requires = "url")]
@@ -28,6 +31,12 @@ pub(crate) struct Init {
     /// Use a did:web under this URL, and print the did.json to host there
     #[arg(long, value_name = "URL")]
     did_web: Option<String>,
+    /// Use a did:webvh under this URL, whose history nobody can rewrite, and print its did.jsonl
+    #[arg(long, value_name = "URL", conflicts_with = "did_web")]
+    did_webvh: Option<String>,
+    /// The wallet whose key will approve each change of the did:webvh's keys. One is made if need be [default: update-key, in the home]
+    #[arg(long, value_name = "DIR", requires = "did_webvh")]
+    update_key: Option<PathBuf>,
     /// The key's curve: Ed25519, P-256 or P-384
     #[arg(long, default_value_t)]
     curve: Curve,
@@ -41,7 +50,12 @@ impl Init {
         let home = session.home()?;
         let authority = self.authority(session)?;
         let public_url = self.url.as_ref().map(Audience::as_str).filter(|url| !is_loopback(url));
-        let web = self.did_web.as_deref().or(public_url).map(Did::from_web_url).transpose()?;
+        let named = self.did_web.as_deref().or(self.did_webvh.as_deref());
+        let web = named.or(public_url).map(Did::from_web_url).transpose()?;
+        let is_number = |url: &&str| url::Url::parse(url).is_ok_and(|it| it.domain().is_none());
+        if self.did_webvh.as_deref().filter(is_number).is_some_and(|url| !is_loopback(url)) {
+            return Err(Failure::usage("a did:webvh needs a host name, and not an IP address"));
+        }
         let uri: Option<KeyUri> = self.key.as_deref().map(str::parse).transpose()?;
         let is_elsewhere = uri.is_some()
             || session.wallet_if_any()?.is_some_and(|it| it.identity().key_uri().is_some());
@@ -55,7 +69,11 @@ impl Init {
         let reusable = |it: &&Wallet| {
             authority.is_some()
                 && uri.is_none()
-                && web.as_ref().map_or(it.did().method() == "key", |web| web == it.did())
+                && match &web {
+                    None => it.did().method() == "key",
+                    Some(web) if self.did_webvh.is_none() => web == it.did(),
+                    Some(web) => it.did().web_twin().is_ok_and(|twin| twin == *web),
+                }
         };
         let what = if authority.is_some() { "an authority" } else { "a wallet" };
         let planned = || session.will("make", format!("{what} in {}", home.display()));
@@ -84,7 +102,10 @@ impl Init {
             }
             None => {
                 planned()?;
-                Wallet::create(&home, self.identity(session, web, uri)?)?
+                Wallet::create(
+                    &home,
+                    self.with_any_log(session, self.identity(session, web, uri)?)?,
+                )?
             }
         };
         let document = wallet.identity().document();
@@ -102,6 +123,14 @@ impl Init {
             None => note(format!(
                 "Made a wallet in {folder}. Back its key up with `procura{flag} key export`."
             )),
+        }
+        if let Some(log) = wallet.identity().did_log()? {
+            note(format!("Its DID is {}", log.did()));
+            let served = self.url.as_ref().map(|it| Did::from_web_url(it.as_str()).ok());
+            if served.flatten() != Some(log.did().web_twin()?) {
+                note(format!("Host this log at {}", log.did().log_url()?));
+            }
+            return output::raw(log.as_str()).map(|()| Exit::Yes);
         }
         if self.did_web.is_some() {
             note(format!("Host this document at {}", wallet.did().web_url()?));
@@ -128,6 +157,19 @@ impl Init {
             return Ok(identity);
         }
         Ok(identity.with_new_online_key(Curve::Ed25519, &[], &session.passphrase(true)?)?)
+    }
+
+    fn with_any_log(&self, session: &Session, identity: Identity) -> Outcome<Identity> {
+        if self.did_webvh.is_none() {
+            return Ok(identity);
+        }
+        let folder = update_key::folder(session, self.update_key.as_deref())?;
+        let update = update_key::open_or_make(session, &folder)?;
+        Ok(identity.with_new_log(
+            &update,
+            session.passphrase_of(&identity)?.as_ref(),
+            session.now(),
+        )?)
     }
 
     /// Checked before anything is written.

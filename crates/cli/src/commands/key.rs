@@ -1,5 +1,6 @@
 //! `procura key`: rotating, exporting, importing and moving a wallet's key, and changing its passphrase.
 
+mod history;
 mod moving;
 mod rotating;
 
@@ -13,11 +14,11 @@ use serde_json::{Value, json};
 use crate::failure::{Exit, Failure, Outcome};
 use crate::output::{self, note};
 use crate::session::Session;
-use crate::{input, passphrase};
+use crate::{input, passphrase, update_key};
 
 #[derive(Subcommand)]
 pub(crate) enum Command {
-    /// Give a did:web a new key, and print its new did.json. What the old key signed stays valid
+    /// Give a did:web or did:webvh a new key, and print its new did.json or did.jsonl. What the old key signed stays valid
     #[command(
         after_help = "Examples:\n  procura key rotate > did.json\n  procura key rotate --online"
     )]
@@ -78,7 +79,15 @@ fn change_passphrase(session: &Session, file: Option<&Path>) -> Outcome {
     // Checked before a new one is asked for.
     identity.unlock(&old)?;
     session.will("change", format!("the passphrase of {}", identity.did()))?;
-    identity.with_passphrase(&old, &passphrase::read_next(file)?)?.replace_in(&session.home()?)?;
+    let new = passphrase::read_next(file)?;
+    identity.with_passphrase(&old, &new)?.replace_in(&session.home()?)?;
+    if identity.did().method() == "webvh" {
+        let folder = update_key::folder(session, None)?;
+        match Wallet::open(&folder).and_then(|it| it.identity().with_passphrase(&old, &new)) {
+            Ok(update) => update.replace_in(&folder)?,
+            Err(_) => note("The update key keeps its own passphrase."),
+        }
+    }
     if session.config()?.is_some() {
         note("Put the new one in each server's passphrase file, or restart the server with it.");
     }
@@ -97,6 +106,9 @@ fn export(session: &Session, unencrypted: bool) -> Outcome {
             return Err(Failure::usage(format!("the key is at {uri}, and cannot leave it")));
         }
         note(format!("This names the key at {uri}, and is no copy of it."));
+    }
+    if identity.did().method() == "webvh" {
+        note("This has the DID's log, and not its update key. Keep a copy of that folder too.");
     }
     let backup = if unencrypted {
         let key = identity.secret_key(&session.passphrase(false)?)?;
@@ -123,6 +135,10 @@ fn import(session: &Session, file: &Value) -> Outcome {
         Some(secret) => {
             let controller: Option<Did> =
                 file.get("controller").and_then(|it| it.as_str()?.parse().ok());
+            if controller.as_ref().is_some_and(|did| did.method() == "webvh") {
+                let why = "a did:webvh needs its log too; import what `procura key export` prints without `--unencrypted`";
+                return Err(Failure::usage(why));
+            }
             let web = controller.filter(|did| did.method() == "web");
             Identity::seal(web, &SecretKey::from_multibase(secret)?, &session.passphrase(true)?)?
         }

@@ -32,6 +32,13 @@ pub(crate) struct Serve {
 impl Serve {
     pub(crate) fn run(self, session: &Session) -> Outcome {
         let authority = Arc::clone(session.authority()?);
+        // The key file's log is the longer at the first start, and after a restore.
+        session
+            .wallet()?
+            .identity()
+            .did_log()?
+            .iter()
+            .try_for_each(|it| authority.set_did_log(it))?;
         let tls = tls_from(self.tls_cert.zip(self.tls_key))?;
         let url = authority.url().to_string();
         let own_address =

@@ -14,7 +14,7 @@ const MOST_LISTED: usize = 64;
 pub(super) struct Parameters {
     pub scid: String,
     update_keys: Vec<String>,
-    next_key_hashes: Vec<String>,
+    pub next_key_hashes: Vec<String>,
     pub witnesses: Option<Witnesses>,
     pub is_portable: bool,
     pub is_deactivated: bool,

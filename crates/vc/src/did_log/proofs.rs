@@ -66,7 +66,8 @@ pub(super) fn make(document: &Value, signer: &Signer, time: Timestamp) -> Result
     let stated =
         [("verificationMethod", json!(format!("did:key:{key}#{key}"))), ("created", json!(time))];
     let options = FIXED.map(|(name, value)| (name, json!(value))).into_iter().chain(stated);
-    let signature = signer.sign_bytes(&signed_bytes(document, &options.clone().collect())?);
+    let bytes = signed_bytes(document, &options.clone().collect())?;
+    let signature = signer.attempt(|it| it.sign_bytes(&bytes))?;
     Ok(options.chain([("proofValue", base58::encode(&signature).into())]).collect())
 }
 

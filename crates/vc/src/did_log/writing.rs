@@ -52,6 +52,11 @@ impl DidLog {
         Self::read_own(&format!("{}{line}", self.text), now)
     }
 
+    /// Whether the last entry committed to `key`, which can therefore sign the next.
+    pub fn awaits(&self, key: &PublicKey) -> bool {
+        self.parameters.next_key_hashes.contains(&hash(key.to_string()))
+    }
+
     /// The latest document under the name of the `did:web` at the same address, for `did.json`.
     pub fn twin_document(&self) -> Result<Value, Error> {
         Ok(renamed(self.document(None)?, self.did().as_str(), self.did().web_twin()?.as_str()))

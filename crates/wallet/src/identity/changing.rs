@@ -80,7 +80,7 @@ impl Identity {
     /// A copy in which the online key, and perhaps the `root`, are retired, and no key is left
     /// that is `compromised`.
     fn retiring(&self, root: bool, compromised: &[PublicKey]) -> Result<Self, Error> {
-        if self.did.method() != "web" {
+        if !self.did.is_hosted() {
             return Err(Error::Home("a did:key is its key, and cannot have another; make a new wallet, and ask the authority for `procura rebind`".into()));
         }
         if let Some(unknown) = compromised.iter().find(|key| self.keys().all(|it| it != *key)) {

@@ -1,9 +1,10 @@
-//! `procura key rotate`: replacing a `did:web`'s root key, or an authority's online key.
+//! `procura key rotate`: replacing the root key of a `did:web` or `did:webvh`, or an authority's online key.
 
 use clap::Args;
 use procura_vc::{Curve, DidDocument, PublicKey, Purpose};
 use procura_wallet::{Identity, Passphrase};
 
+use super::history::History;
 use crate::failure::{Exit, Failure, Outcome};
 use crate::output::{self, note};
 use crate::session::Session;
@@ -23,6 +24,8 @@ pub(crate) struct Rotate {
     /// The curve of the online key, or of one that a token makes [default: the old key's]
     #[arg(long, requires = "kind")]
     curve: Option<Curve>,
+    #[command(flatten)]
+    history: History,
 }
 
 /// A Multikey, alone or as the fragment of a DID URL.
@@ -51,7 +54,12 @@ impl Rotate {
                 "that is not one of the online keys; to drop a root key, leave out `--online`",
             ));
         }
+        let entry = self.history.prepare(session, !dropped.is_empty())?;
         let new = self.next_identity(session, &dropped, authority.is_some())?;
+        let new = match entry {
+            Some(entry) => entry.add(session, &new)?,
+            None => new,
+        };
         let mut plan = authority
             .map(|it| it.plan(|it| it.set_document(&new.document())))
             .transpose()?
@@ -69,24 +77,35 @@ impl Rotate {
         session.preview(|| Ok(plan.clone()))?;
         // The authority lists the new keys before the wallet holds them and drops the old ones
         // after, so that it can be opened wherever this is cut short.
-        authority.iter().try_for_each(|it| it.set_document(&with_keys_of_both(old, &new)))?;
+        let log = new.did_log()?;
+        if let Some(authority) = authority {
+            authority.set_document(&with_keys_of_both(old, &new))?;
+            log.iter().try_for_each(|it| authority.set_did_log(it))?;
+        }
         new.replace_in(&session.home()?)?;
         authority.iter().try_for_each(|it| it.set_document(&new.document()))?;
 
-        note(format!(
-            "{} must now serve this document. Back the new key up with `procura key export`.",
-            new.did().web_url()?
-        ));
+        note(match &log {
+            Some(log) => format!("{} must now serve this log.", log.did().log_url()?),
+            None => format!("{} must now serve this document.", new.did().web_url()?),
+        });
+        note("Back the key file up again, with `procura key export`.");
         if new.online_key().is_some() {
             note("Copy identity.json to each replica, and give each witness the new log key.");
         }
         if self.online && !dropped.is_empty() {
             note("The dropped key's tokens and checkpoints are void. No credential changes.");
         } else if !dropped.is_empty() {
-            note("Whatever the dropped key signed is no longer valid, and must be issued again.");
+            note(
+                "Whatever the dropped key signed must be issued again. It is no longer valid, unless it is a BBS credential, which must be revoked.",
+            );
         }
         changing::warn(plan.warnings.iter().map(String::as_str));
-        output::document(&new.document().to_json()).map(|()| Exit::Yes)
+        match log {
+            Some(log) => output::raw(log.as_str())?,
+            None => output::document(&new.document().to_json())?,
+        }
+        Ok(Exit::Yes)
     }
 
     fn next_identity(

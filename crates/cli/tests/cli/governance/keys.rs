@@ -24,7 +24,7 @@ pub(super) fn holding(hub: &Party, clerk: Party, role: &Value) -> Party {
     clerk
 }
 
-fn clerk(world: &World, hub: &Party, name: &str) -> (Party, Value) {
+pub(super) fn clerk(world: &World, hub: &Party, name: &str) -> (Party, Value) {
     let clerk = world.wallet(name);
     let role = hub.run(&format!("issue --role clerk --to {}", clerk.did)).ok().json();
     (holding(hub, clerk, &role), role)

@@ -189,3 +189,21 @@ fn a_person_signs_with_a_key_in_their_ssh_agent_for_as_long_as_it_is_there() {
         run(&evaluate).exits(3).says("ssh-add");
     }
 }
+
+#[test]
+fn a_did_webvh_keeps_its_root_key_and_its_update_key_on_a_token() {
+    let world = World::new();
+    let Some(token) = Token::new(&world, "tokens") else { return };
+    token.run(&world.home("vault"), &format!("init --key {}", uri("update"))).ok();
+    token.run(&world.home("unfit"), &format!("init --curve P-256 --key {}", uri("p256"))).ok();
+    let hub = super::key_history::logged_hub(&world, |home, line| {
+        token.run(home, &format!("{line} --update-key unfit")).exits(2).says("must be Ed25519");
+        token.run(home, &format!("{line} --key {} --update-key vault", uri("root"))).ok().stdout
+    });
+    let _server = hub.serve();
+    hub.run("key rotate --online --update-key vault").exits(3);
+    token.run(&hub, &format!("key rotate --key {} --update-key vault", uri("next"))).ok();
+    assert_eq!(hub.run("did --log").ok().stdout.lines().count(), 2);
+    let role = token.run(&hub, &format!("issue --role clerk --to {}", some_did())).ok().json();
+    assert_eq!(verdict(&world, &hub, &role), "valid");
+}

@@ -1,0 +1,97 @@
+//! The part of `procura key rotate` that adds an entry to a `did:webvh`'s log.
+
+use std::path::PathBuf;
+
+use clap::Args;
+use procura_vc::{DidLog, Signer};
+use procura_wallet::Identity;
+
+use crate::commands::verify::did_logs;
+use crate::failure::{Failure, Outcome};
+use crate::output::note;
+use crate::session::Session;
+use crate::update_key;
+
+#[derive(Args)]
+#[command(next_help_heading = "For a did:webvh")]
+pub(super) struct History {
+    /// The wallet with the update key [default: update-key, in the home]
+    #[arg(long, value_name = "DIR")]
+    update_key: Option<PathBuf>,
+    /// From now on, the update key is that of this wallet. One is made if need be
+    #[arg(long, value_name = "DIR")]
+    new_update_key: Option<PathBuf>,
+    /// Continue this copy of the log, which is longer than the one in a restored key file
+    #[arg(long, value_name = "FILE")]
+    did_log: Option<PathBuf>,
+}
+
+/// All that an entry needs but the new keys.
+pub(super) struct NextEntry {
+    log: DidLog,
+    update: Signer,
+    new_update_key: Option<PathBuf>,
+}
+
+impl History {
+    /// `None` unless the home is a `did:webvh`.
+    pub(super) fn prepare(&self, session: &Session, is_theft: bool) -> Outcome<Option<NextEntry>> {
+        let Some(own) = session.wallet()?.identity().did_log()? else {
+            if [&self.update_key, &self.new_update_key, &self.did_log]
+                .into_iter()
+                .any(Option::is_some)
+            {
+                return Err(Failure::usage("only a did:webvh has an update key and a log"));
+            }
+            return Ok(None);
+        };
+        let folder = update_key::folder(session, self.update_key.as_deref())?;
+        let update = update_key::open(session, &folder)?;
+        if is_theft && self.update_key.is_none() && self.new_update_key.is_none() {
+            note(
+                "Warning: the update key is in this home. If the thief could copy it, rotate again with `--new-update-key DIR`.",
+            );
+        }
+        let log = self.longest(session, own)?;
+        Ok(Some(NextEntry { log, update, new_update_key: self.new_update_key.clone() }))
+    }
+
+    /// An entry added to anything but the longest log would fork it, and verifiers refuse a fork.
+    fn longest(&self, session: &Session, own: DidLog) -> Outcome<DidLog> {
+        let given = self.did_log.as_deref().map(|it| did_logs::read(session, it)).transpose()?;
+        let published = match session.own_authority()? {
+            Some(authority) => authority
+                .did_log()?
+                .map(|it| DidLog::read(it.as_bytes(), session.now(), || Ok(Vec::new())))
+                .transpose()?,
+            None => session
+                .resolver()?
+                .published_log(own.did())
+                .inspect_err(|cause| {
+                    note(format!("Warning: going on without the published log ({cause})."));
+                })
+                .ok(),
+        };
+        let mut longest = own;
+        for other in given.into_iter().chain(published) {
+            if other.continues(&longest) {
+                longest = other;
+            } else if !longest.continues(&other) {
+                return Err(Failure::usage(
+                    "the log in this key file and the other copy have forked; use the identity.json of the latest rotation",
+                ));
+            }
+        }
+        Ok(longest)
+    }
+}
+
+impl NextEntry {
+    pub(super) fn add(self, session: &Session, identity: &Identity) -> Outcome<Identity> {
+        let next = match &self.new_update_key {
+            Some(folder) => update_key::open_or_make(session, folder)?,
+            None => self.update.clone(),
+        };
+        Ok(identity.with_keys_logged(&self.log, &self.update, &next, session.now())?)
+    }
+}

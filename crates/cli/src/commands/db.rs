@@ -106,6 +106,11 @@ fn restore(session: &Session, file: &Path, exports: &[PathBuf]) -> Outcome {
     let (rows, plan) = restore.run(&home, &config, signer, &document)?;
     plan.effects.iter().skip(1).for_each(|it| note(format!("Also done: {} {}", it.verb, it.what)));
     changing::warn(plan.warnings.iter().map(String::as_str));
+    if signer.did().method() == "webvh" {
+        note(
+            "If keys were rotated after both this backup and this key file, get the latest did.jsonl, and run `procura key rotate --did-log did.jsonl` before you serve.",
+        );
+    }
     let next = if session.options.database.is_some() {
         " Name the database in authority.toml too."
     } else {

@@ -23,7 +23,7 @@ pub(crate) struct ShowDid {
     /// Print the whole DID document
     #[arg(long, group = "form")]
     document: bool,
-    /// Print the did.jsonl of a did:webvh
+    /// Print the did.jsonl of a did:webvh, as its key file has it
     #[arg(long, group = "form")]
     log: bool,
     /// Print the did.json to host beside that log, for verifiers that know only did:web

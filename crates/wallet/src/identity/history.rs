@@ -6,7 +6,7 @@
 
 use std::time::SystemTime;
 
-use procura_vc::{Curve, Did, DidLog, Digest, SecretKey, Signer, Timestamp};
+use procura_vc::{Curve, Did, DidLog, Digest, PublicKey, SecretKey, Signer, Timestamp};
 use zeroize::Zeroizing;
 
 use super::{Identity, Passphrase};
@@ -50,6 +50,24 @@ impl Identity {
         let next = entry_key(next_update, &twin, number + 1)?.public_key();
         let log = log.append(&self.document().to_json(), &signer, &next, now)?;
         Ok(Self { did_log: Some(log.as_str().into()), ..self.clone() })
+    }
+
+    /// This identity, which was rotated from a key file that is older than `log`, with the log's
+    /// word on the earlier keys. Those that it lists are retired, unless `compromised`, and those
+    /// that it has dropped stay dropped.
+    pub fn with_earlier_keys_of(
+        &self,
+        log: &DidLog,
+        compromised: &[PublicKey],
+        passphrase: Option<&Passphrase>,
+    ) -> Result<Self, Error> {
+        let listed = log.keys_of(&self.did, None)?;
+        let earlier = listed.keys().map(|(_, key)| key.clone());
+        let (retired_online_keys, retired_keys) = earlier
+            .filter(|key| *key != self.key && !compromised.contains(key))
+            .partition(|key| listed.online_keys().any(|it| it == key));
+        Self { retired_keys, retired_online_keys, ..self.clone() }
+            .sealed(&self.secrets(passphrase)?, passphrase)
     }
 
     /// The log, if this is a `did:webvh`.

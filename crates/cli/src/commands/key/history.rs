@@ -3,11 +3,11 @@
 use std::path::PathBuf;
 
 use clap::Args;
-use procura_vc::{DidLog, Signer};
+use procura_vc::{DidLog, PublicKey, Purpose, Signer};
 use procura_wallet::Identity;
 
 use crate::commands::verify::did_logs;
-use crate::failure::{Failure, Outcome};
+use crate::failure::{Exit, Failure, Outcome};
 use crate::output::note;
 use crate::session::Session;
 use crate::update_key;
@@ -29,6 +29,8 @@ pub(super) struct History {
 /// All that an entry needs but the new keys.
 pub(super) struct NextEntry {
     log: DidLog,
+    /// The log has entries that the key file lacks.
+    is_ahead: bool,
     update: Signer,
     new_update_key: Option<PathBuf>,
 }
@@ -45,6 +47,8 @@ impl History {
             }
             return Ok(None);
         };
+        // A wrong passphrase is found here, so that the update key is not blamed for it.
+        session.signer()?;
         let folder = update_key::folder(session, self.update_key.as_deref())?;
         let update = update_key::open(session, &folder)?;
         if is_theft && self.update_key.is_none() && self.new_update_key.is_none() {
@@ -52,8 +56,9 @@ impl History {
                 "Warning: the update key is in this home. If the thief could copy it, rotate again with `--new-update-key DIR`.",
             );
         }
-        let log = self.longest(session, own)?;
-        Ok(Some(NextEntry { log, update, new_update_key: self.new_update_key.clone() }))
+        let log = self.longest(session, own.clone())?;
+        let (is_ahead, new_update_key) = (!own.continues(&log), self.new_update_key.clone());
+        Ok(Some(NextEntry { log, is_ahead, update, new_update_key }))
     }
 
     /// An entry added to anything but the longest log would fork it, and verifiers refuse a fork.
@@ -64,13 +69,11 @@ impl History {
                 .did_log()?
                 .map(|it| DidLog::read(it.as_bytes(), session.now(), || Ok(Vec::new())))
                 .transpose()?,
-            None => session
-                .resolver()?
-                .published_log(own.did())
-                .inspect_err(|cause| {
-                    note(format!("Warning: going on without the published log ({cause})."));
-                })
-                .ok(),
+            None if session.options.offline => None,
+            None => Some(session.resolver()?.published_log(own.did()).map_err(|cause| {
+                let next = "If this key file has the latest log, add `--offline`";
+                Failure::Other(Exit::CouldNotTell, format!("{cause}. {next}"))
+            })?),
         };
         let mut longest = own;
         for other in given.into_iter().chain(published) {
@@ -78,7 +81,7 @@ impl History {
                 longest = other;
             } else if !longest.continues(&other) {
                 return Err(Failure::usage(
-                    "the log in this key file and the other copy have forked; use the identity.json of the latest rotation",
+                    "the log in this key file and the other copy have forked; go back to a key file and database from before the fork, and give `--did-log` at the first rotation",
                 ));
             }
         }
@@ -87,7 +90,24 @@ impl History {
 }
 
 impl NextEntry {
-    pub(super) fn add(self, session: &Session, identity: &Identity) -> Outcome<Identity> {
+    /// The keys in use now, where the log knows of later ones than the key file does.
+    pub(super) fn later_keys(&self) -> Outcome<Option<Vec<PublicKey>>> {
+        let listed = self.log.keys_of(self.log.did(), None)?;
+        let roots = listed.keys().filter(|(id, _)| listed.key(id, Purpose::Authentication).is_ok());
+        let keys = roots.map(|(_, key)| key).chain(listed.online_keys().next());
+        Ok(self.is_ahead.then(|| keys.cloned().collect()))
+    }
+
+    pub(super) fn add(
+        self,
+        session: &Session,
+        mut identity: Identity,
+        dropped: &[PublicKey],
+    ) -> Outcome<Identity> {
+        if self.is_ahead {
+            let passphrase = session.passphrase_of(&identity)?;
+            identity = identity.with_earlier_keys_of(&self.log, dropped, passphrase.as_ref())?;
+        }
         let next = match &self.new_update_key {
             Some(folder) => update_key::open_or_make(session, folder)?,
             None => self.update.clone(),

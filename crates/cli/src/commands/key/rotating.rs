@@ -4,7 +4,7 @@ use clap::Args;
 use procura_vc::{Curve, DidDocument, PublicKey, Purpose};
 use procura_wallet::{Identity, Passphrase};
 
-use super::history::History;
+use super::history::{History, NextEntry};
 use crate::failure::{Exit, Failure, Outcome};
 use crate::output::{self, note};
 use crate::session::Session;
@@ -36,8 +36,19 @@ fn key_in(text: &str) -> Result<PublicKey, procura_vc::Error> {
 impl Rotate {
     pub(super) fn run(self, session: &Session) -> Outcome {
         let (old, authority) = (session.wallet()?.identity(), session.own_authority()?);
-        let root = (!self.online).then(|| old.key());
-        let replaced = Vec::from_iter(root.into_iter().chain(old.online_key()).cloned());
+        let entry = self.history.prepare(session, self.compromised.is_some())?;
+        let later_keys = entry.as_ref().map(NextEntry::later_keys).transpose()?.flatten();
+        let replaced = match &later_keys {
+            Some(_) if self.online => {
+                let why = "the DID's log has later keys than this key file; leave out `--online`, or use the latest identity.json";
+                return Err(Failure::usage(why));
+            }
+            Some(keys) => keys.clone(),
+            None => {
+                let root = (!self.online).then(|| old.key());
+                root.into_iter().chain(old.online_key()).cloned().collect()
+            }
+        };
         let dropped = match &self.compromised {
             None => Vec::new(),
             Some(Some(key)) => vec![key.clone()],
@@ -54,10 +65,12 @@ impl Rotate {
                 "that is not one of the online keys; to drop a root key, leave out `--online`",
             ));
         }
-        let entry = self.history.prepare(session, !dropped.is_empty())?;
-        let new = self.next_identity(session, &dropped, authority.is_some())?;
+        // The key file may not know those keys. The log's entry drops them.
+        let is_later = |key: &PublicKey| later_keys.as_ref().is_some_and(|it| it.contains(key));
+        let known = Vec::from_iter(dropped.iter().filter(|key| !is_later(key)).cloned());
+        let new = self.next_identity(session, &known, authority.is_some())?;
         let new = match entry {
-            Some(entry) => entry.add(session, &new)?,
+            Some(entry) => entry.add(session, new, &dropped)?,
             None => new,
         };
         let mut plan = authority

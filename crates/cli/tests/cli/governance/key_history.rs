@@ -124,6 +124,7 @@ fn the_update_key_follows_a_new_passphrase_only_while_it_is_in_the_home() {
     let (old, new) = (crate::world::PASSPHRASE, "another row of plain words");
     hub.run_with("key passphrase", |it| it.env("PROCURA_NEW_PASSPHRASE", new)).ok();
     let rotate = |line: &str| hub.run_with(line, |it| it.env("PROCURA_PASSPHRASE", new));
+    hub.run("key rotate").exits(2).says("passphrase is wrong");
     rotate("key rotate").ok();
     rotate("key rotate --update-key away").exits(2).says("PROCURA_UPDATE_PASSPHRASE");
     hub.run_with("key rotate --update-key away", |it| {
@@ -156,16 +157,38 @@ fn neither_an_older_database_nor_an_older_key_file_shortens_or_forks_the_log() {
 }
 
 #[test]
+fn a_rotation_from_an_old_backup_keeps_the_lost_keys_and_brings_back_no_dropped_one() {
+    for (option, keeps_lost) in [("", true), ("--compromised", false)] {
+        let world = World::new();
+        let hub = hub(&world, "");
+        let stolen = hub.signer().public_key().to_string();
+        hub.run("db backup before.db").ok();
+        copy(&world, "hub/identity.json", "first.json");
+        hub.run("key rotate --compromised").ok();
+        world.write("did.jsonl", hub.run("key rotate --online").ok().stdout);
+        let lost = [&hub.signer(), hub.signer().online()].map(|it| it.key_id().to_owned());
+
+        lose(&hub);
+        copy(&world, "first.json", "hub/identity.json");
+        hub.run("db restore before.db").ok().says("--did-log");
+        hub.run("key rotate --online --did-log did.jsonl").exits(2).says("later keys");
+        let log = read(&hub.run(&format!("key rotate --did-log did.jsonl {option}")).ok().stdout);
+        let listed = log.document(None).unwrap().to_string();
+        assert!(entries(&log) == 4 && !listed.contains(&stolen), "{listed}");
+        assert_eq!(lost.map(|it| listed.contains(&it)), [keeps_lost; 2]);
+    }
+}
+
+#[test]
 fn a_key_file_whose_log_has_forked_is_neither_served_nor_continued() {
     let world = World::new();
     let hub = hub(&world, "");
     world.write("backup.json", hub.run("key export").ok().stdout);
     let other = world.home("other");
     other.run("key import backup.json").ok();
-    other
-        .run("key rotate --offline --update-key hub/update-key")
-        .ok()
-        .says("without the published log");
+    let rotate = format!("key rotate --update-key hub/update-key --allow-origin {}", hub.url);
+    other.run(&rotate).exits(3).says("add `--offline`");
+    other.run(&format!("{rotate} --offline")).ok();
     world.write("fork.jsonl", other.run("did --log").ok().stdout);
     hub.run("key rotate").ok();
     hub.run("key rotate --did-log fork.jsonl").exits(2).says("forked");

@@ -19,6 +19,7 @@ use crate::governance::Gap;
 use crate::governance::tables::Setting;
 use crate::keys::Keys;
 use crate::pins::Pins;
+use crate::root_key::RootKey;
 use crate::rules::Rules;
 use crate::transaction::Transaction;
 use crate::{consent, governance};
@@ -30,6 +31,7 @@ pub(crate) struct Deployment {
     pub home: PathBuf,
     pub did: Did,
     pub keys: Keys,
+    pub root_key: RootKey,
     pub store: Arc<Store>,
     /// For decisions. It remembers what it has seen of each list.
     pub resolver: Resolver,
@@ -37,7 +39,7 @@ pub(crate) struct Deployment {
     pub resolver_for_strangers: Resolver,
     pub clock: RwLock<Clock>,
     mirrors: Mirrors,
-    signed_lists: SignedLists,
+    pub signed_lists: SignedLists,
     pins: Arc<Pins>,
     rules: Mutex<Option<Arc<Rules>>>,
 }
@@ -61,6 +63,7 @@ impl Deployment {
                 .with_memory(None)
                 .with_pins(move || for_lists.current().unwrap_or_default()),
             mirrors: Mirrors::new(&config.consent_mirrors, &did)?,
+            root_key: RootKey::new(&config),
             config,
             home: home.into(),
             did,
@@ -106,7 +109,7 @@ impl Deployment {
             return Ok(rules);
         }
         let rules = Arc::new(Rules::load(db, version, |document| {
-            self.keys.signer_for(document, self.now())
+            Ok(self.root_key.set_aside(self.keys.signer_for(document, self.now())?))
         })?);
         *self.last() = Some(Arc::clone(&rules));
         Ok(rules)
@@ -121,20 +124,38 @@ impl Deployment {
             .read(|db| work(&Transaction::new(&self.config, &*self.rules_in(db)?, db, self.now())))
     }
 
-    /// Runs one change alone among all writers, with the motions that may approve it.
-    pub(crate) fn change<T>(
+    /// Like [`read`](Self::read), for work that signs. It may run more than once.
+    pub(crate) fn read_and_sign<T>(
         &self,
-        motions: &[Motion],
-        work: impl FnOnce(&Transaction<'_>) -> Result<T, Error>,
+        mut work: impl FnMut(&Transaction<'_>) -> Result<T, Error>,
     ) -> Result<T, Error> {
-        let motions = &self.verified(motions)?;
-        self.store.write(|db| {
-            let rules = self.rules_in(db)?;
-            work(&Transaction { motions, ..Transaction::new(&self.config, &rules, db, self.now()) })
+        self.root_key.rehearse(|rehearsal| {
+            self.store.read(|db| {
+                let rules = self.rules_in(db)?;
+                Transaction::new(&self.config, &rules, db, self.now())
+                    .rehearsed(rehearsal, &mut work)
+            })
         })
     }
 
-    /// Runs a change in the same way, and then undoes it.
+    /// Runs one change alone among all writers, with the motions that may approve it. If it signs
+    /// with a key that is elsewhere, it runs more than once, and only the last run is kept.
+    pub(crate) fn change<T>(
+        &self,
+        motions: &[Motion],
+        mut work: impl FnMut(&Transaction<'_>) -> Result<T, Error>,
+    ) -> Result<T, Error> {
+        let motions = &self.verified(motions)?;
+        self.root_key.rehearse(|rehearsal| {
+            self.store.write(|db| {
+                let rules = self.rules_in(db)?;
+                let tx = Transaction::new(&self.config, &rules, db, self.now());
+                Transaction { motions, ..tx }.rehearsed(rehearsal, &mut work)
+            })
+        })
+    }
+
+    /// Runs a change once, and then undoes it. A key that is elsewhere is not asked.
     pub(crate) fn try_change<T>(
         &self,
         motions: &[Motion],

@@ -28,6 +28,10 @@ pub enum Error {
     /// The home or its configuration cannot be used. The text says what to do.
     #[error("{0}")]
     Setup(String),
+    /// The root key is elsewhere, such as on a token, and did not sign. The text may say where the
+    /// key is, so it is for the operator alone.
+    #[error("{0}")]
+    CannotSign(String),
     /// The database failed.
     #[error(transparent)]
     Store(#[from] procura_store::Error),

@@ -49,6 +49,7 @@ mod services;
 // What an open authority has at hand.
 mod deployment;
 mod keys;
+mod root_key;
 mod rules;
 mod transaction;
 

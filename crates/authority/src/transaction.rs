@@ -1,18 +1,18 @@
 //! One transaction, with the rules and the time that hold for all of it.
 
 use std::cell::{Cell, OnceCell, RefCell};
-use std::fmt::Display;
+use std::fmt::{Debug, Display};
 
 use procura_audit::{Agents, Entity, Event, Record};
 use procura_policy::{Chain, Code, Denial, Framework, Resource};
 use procura_store::Tx;
 use procura_vc::status::Status;
-use procura_vc::{Did, Digest, Timestamp};
+use procura_vc::{Did, Digest, ProofOptions, Timestamp};
 use procura_verifier::{ChainStatus, SignedMotion};
 use serde_json::Value;
 
 use crate::config::Config;
-use crate::credentials::{AsOf, Issued};
+use crate::credentials::{AsOf, Issued, Slot, lists};
 use crate::error::Error;
 use crate::governance;
 use crate::loading::fetch;
@@ -22,6 +22,7 @@ use crate::paths::misspelt;
 use crate::people::{self, Admin, Standing};
 use crate::plan::Plan;
 use crate::resources::Register;
+use crate::root_key::{self, Rehearsal};
 use crate::rules::Rules;
 
 pub(crate) struct Transaction<'a> {
@@ -41,6 +42,8 @@ pub(crate) struct Transaction<'a> {
     pub carried: RefCell<Vec<SignedMotion>>,
     /// The admin in whose name the change is made.
     pub acting: OnceCell<Admin>,
+    /// Set while the root key is elsewhere, for work that may need its signatures.
+    pub rehearsal: Option<&'a Rehearsal>,
 }
 
 impl<'a> Transaction<'a> {
@@ -61,6 +64,59 @@ impl<'a> Transaction<'a> {
             motions: &[],
             carried: RefCell::default(),
             acting: OnceCell::new(),
+            rehearsal: None,
+        }
+    }
+
+    /// Does work that may [`sign`](Self::sign), as one run of a rehearsal.
+    pub(crate) fn rehearsed<T>(
+        self,
+        rehearsal: &'a Rehearsal,
+        work: impl FnOnce(&Transaction<'_>) -> Result<T, Error>,
+    ) -> Result<T, Error> {
+        if !self.rules.signer.is_elsewhere() {
+            return work(&self);
+        }
+        let tx = Self { rehearsal: Some(rehearsal), ..self };
+        rehearsal.run((tx.rules, tx.now), || work(&tx))
+    }
+
+    /// Adds the root key's proof. The document must be the same in every run of a rehearsal, so it
+    /// takes its time from [`dated`](Self::dated), and what is random from [`once`](Self::once).
+    pub(crate) fn sign(&self, document: Value) -> Result<Value, Error> {
+        let (signer, options) = (&self.rules.signer, ProofOptions::assertion(self.dated()));
+        let signed = match self.rehearsal {
+            Some(rehearsal) => rehearsal.signed(&document)?,
+            None if self.is_trial && signer.is_elsewhere() => None,
+            None => return Ok(signer.sign(document, &options)?),
+        };
+        signed.map_or_else(|| root_key::with_stand_in_proof(document, signer, &options), Ok)
+    }
+
+    /// The time for a document to be signed. It is before `now` by as long as the key took.
+    pub(crate) fn dated(&self) -> Timestamp {
+        self.rehearsal.and_then(Rehearsal::dated).unwrap_or(self.now)
+    }
+
+    /// Makes something in the first run of a rehearsal, and repeats it in the others. `purpose` must
+    /// cover all that it is made from, but for the time and the framework.
+    pub(crate) fn once<T: Clone + 'static>(
+        &self,
+        purpose: impl Debug,
+        make: impl FnOnce() -> Result<T, Error>,
+    ) -> Result<T, Error> {
+        match self.rehearsal {
+            Some(it) => it.draw(format!("{purpose:?}"), |earlier| earlier.map_or_else(make, Ok)),
+            None => make(),
+        }
+    }
+
+    /// A free place in the status lists. A rehearsal's runs get the same, unless it has been taken.
+    pub(crate) fn draw_slot(&self, credential: &str) -> Result<Slot, Error> {
+        let draw = |earlier| lists::draw_slot(self.db, earlier);
+        match self.rehearsal {
+            Some(it) => it.draw(format!("the slot of {credential}"), draw),
+            None => draw(None),
         }
     }
 

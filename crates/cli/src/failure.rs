@@ -140,6 +140,7 @@ impl From<procura_authority::Error> for Failure {
             Error::NeedsMotion(denial, proposal) => Self::NeedsMotion(denial, proposal),
             Error::Rows(rows) => Self::Rows(rows),
             Error::Store(cause) => Self::Other(Exit::CouldNotTell, cause.to_string()),
+            Error::CannotSign(why) => Self::Other(Exit::CouldNotTell, why),
             Error::NotFound(why) => Self::NotFound(why),
             other => Self::usage(other),
         }

@@ -150,10 +150,26 @@ impl UnsignedAssertion {
         authority: &Signer,
         now: Timestamp,
     ) -> Result<Value, Denial> {
-        let receipt = json!({
+        let receipt =
+            self.unsigned_receipt(entry, allowance, chain, record, authority.did(), now)?;
+        Ok(authority.sign(receipt, &ProofOptions::assertion(now))?)
+    }
+
+    /// The [receipt](Self::receipt) without its proof.
+    #[doc(hidden)]
+    pub fn unsigned_receipt(
+        &self,
+        entry: &StatusEntry,
+        allowance: &Allowance,
+        chain: &Chain,
+        record: &str,
+        authority: &procura_vc::Did,
+        now: Timestamp,
+    ) -> Result<Value, Denial> {
+        Ok(json!({
             "@context": CONTEXT,
             "type": ["VerifiableCredential", "DecisionReceipt"],
-            "issuer": authority.did(),
+            "issuer": authority,
             "validFrom": now,
             "credentialSubject": {
                 "id": self.0.get("id"),
@@ -162,8 +178,7 @@ impl UnsignedAssertion {
                 "assertionDigest": assertion_digest(&self.with_entry(entry).into())?,
                 "record": record,
             },
-        });
-        Ok(authority.sign(receipt, &ProofOptions::assertion(now))?)
+        }))
     }
 
     /// The assertion with its entry, chain and receipt, but no proof.

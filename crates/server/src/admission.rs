@@ -36,7 +36,7 @@ pub(crate) struct Door {
 
 impl Door {
     pub(crate) fn new(authority: Arc<Authority>) -> Self {
-        let room = Room::new(authority.config());
+        let room = Room::new(&authority);
         let queue = Arc::new(Queue::new(Arc::clone(&authority)));
         Self { authority, room, queue, rested: Mutex::default(), metrics: Arc::default() }
     }

@@ -89,7 +89,13 @@ impl From<Error> for Problem {
             }
             Error::Unauthenticated(why) => Self::new(StatusCode::UNAUTHORIZED, why),
             Error::NotFound(why) => Self::new(StatusCode::NOT_FOUND, why),
-            // The cause may name files or tables, so it goes to the operator alone.
+            // The cause may name a token, files or tables, so it goes to the operator alone.
+            failure @ Error::CannotSign(_) => {
+                report(&failure);
+                Denial::new(Code::StateUnavailable, "the authority cannot sign just now")
+                    .advising("Try again. If it goes on, tell its operator, whose log says why.")
+                    .into()
+            }
             failure => {
                 report(&failure);
                 Denial::new(Code::StateUnavailable, "the authority cannot use its store").into()

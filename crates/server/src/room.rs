@@ -3,7 +3,7 @@
 use std::sync::{Arc, OnceLock};
 
 use axum::http::request::Parts;
-use procura_authority::Config;
+use procura_authority::{Authority, batch};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
 /// Parsed, a body can take eighty times its size. So larger ones than this take turns.
@@ -11,6 +11,9 @@ pub(crate) const SMALL_BODY: usize = 16 << 10;
 
 /// Checking a stranger's document can fetch and unpack megabytes, whatever its own size.
 const INSPECTIONS: usize = 4;
+
+/// How the routes of decisions begin.
+const DECISIONS: [&str; 4] = ["/policy/", "/token", "/introspect", "/auth"];
 
 pub(crate) struct Room {
     places: Arc<Semaphore>,
@@ -21,6 +24,8 @@ pub(crate) struct Room {
     inspections: Arc<Semaphore>,
     /// Bytes of large bodies that are being worked on.
     bytes: Arc<Semaphore>,
+    /// The same, unless the root key is elsewhere: a request keeps its bytes while it waits for that.
+    bytes_of_decisions: Arc<Semaphore>,
 }
 
 /// What one request holds until its work ends.
@@ -32,14 +37,21 @@ pub(crate) struct Place {
 }
 
 impl Room {
-    pub(crate) fn new(config: &Config) -> Self {
+    pub(crate) fn new(authority: &Authority) -> Self {
+        let config = authority.config();
         let (of, places) = (|n| Arc::new(Semaphore::new(n)), config.concurrent_requests as usize);
+        let bytes = of(config.limits.body_bytes);
+        let bytes_of_decisions = match batch::has_root_key_elsewhere(authority) {
+            true => of(config.limits.body_bytes),
+            false => Arc::clone(&bytes),
+        };
         Self {
             places: of(places),
             for_strangers: of(places.div_ceil(2)),
             for_operator: of(16),
             inspections: of(INSPECTIONS),
-            bytes: of(config.limits.body_bytes),
+            bytes,
+            bytes_of_decisions,
         }
     }
 
@@ -51,10 +63,11 @@ impl Room {
             "/metrics" | "/readyz" => [Some(take(&self.for_operator)?), None],
             _ => [Some(take(&self.places)?), None],
         };
+        let is_decision = DECISIONS.iter().any(|it| route.starts_with(it));
         Some(Place {
             _held: held,
             inspections: route.ends_with("/verify").then(|| Arc::clone(&self.inspections)),
-            bytes: Arc::clone(&self.bytes),
+            bytes: Arc::clone(if is_decision { &self.bytes_of_decisions } else { &self.bytes }),
             memory: OnceLock::new(),
         })
     }

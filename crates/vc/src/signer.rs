@@ -97,6 +97,15 @@ impl Signer {
         matches!(self.key, Key::Elsewhere(_))
     }
 
+    /// The same signer, except that its own key never signs. Any online key does.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn out_of_reach(&self) -> Self {
+        let sign = Arc::new(|_: &[u8]| Err("the key cannot be reached from here".to_owned()));
+        let key = Key::Elsewhere(Elsewhere { public: self.public_key(), sign, failure: None });
+        Self { key, ..self.clone() }
+    }
+
     /// Runs `work` with this signer, and fails if any signature that it asked for was not made.
     pub fn attempt<T>(&self, work: impl FnOnce(&Self) -> T) -> Result<T, Error> {
         let Key::Elsewhere(key) = &self.key else { return Ok(work(self)) };

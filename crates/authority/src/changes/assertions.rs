@@ -54,9 +54,11 @@ pub(crate) fn receive(
     issuing::check_quota(tx, chain.holder(), Some(chain))?;
     issuing::check_new_id(tx, id)?;
 
-    let slot = lists::draw_slot(tx.db)?;
+    let slot = tx.draw_slot(id)?;
     let [entry, _] = lists::entries(&tx.config.url, slot);
-    let receipt = draft.receipt(&entry, allowance, chain, decision, &tx.rules.signer, tx.now)?;
+    let (did, dated) = (tx.rules.did(), tx.dated());
+    let receipt =
+        tx.sign(draft.unsigned_receipt(&entry, allowance, chain, decision, did, dated)?)?;
     let digest = Digest::of_json(&draft.complete(&entry, chain, &receipt))?;
     let role = &chain.root().link;
     let of_role =

@@ -6,7 +6,7 @@ use procura_audit::{Agents, Event};
 use procura_policy::Facts;
 use procura_policy::{Denial, Resource};
 use procura_vc::text::quoted;
-use procura_vc::{CREDENTIALS_V2, Did, ProofOptions};
+use procura_vc::{CREDENTIALS_V2, Did};
 use serde::Deserialize;
 use serde_json::{Value, json};
 
@@ -58,13 +58,16 @@ pub(super) fn open(
     record.agents = asker.cloned().map(Agents::alone).or(record.agents);
     tx.place(&mut record, resource)?;
     let services = tx.rules.services.iter().map(|it| &it.service);
-    let request = Obligation::opened_by(
+    // The receipt has the record's id, and the request's dates.
+    record.id = tx.once("a request for deletion", || Ok(record.id.clone()))?;
+    let mut request = Obligation::opened_by(
         &mut record,
         Kind::Deletion,
         (owner, resource),
-        tx.now + *term,
+        tx.dated() + *term,
         services,
     );
+    request.created = tx.dated();
     tx.plan.borrow_mut().will_for_good(
         "ask",
         format!("for the deletion of what {owner} owns at or beneath {resource}"),
@@ -228,10 +231,10 @@ pub(super) fn with_receipt(tx: &Transaction<'_>, request: &Obligation) -> Result
         "@context": [CREDENTIALS_V2, { "@vocab": "https://w3id.org/procura/deletion#" }],
         "type": ["VerifiableCredential", "DeletionReceipt"],
         "issuer": tx.rules.did(),
-        "validFrom": tx.now.to_second(),
+        "validFrom": tx.dated().to_second(),
         "credentialSubject": shown,
     });
-    let receipt = tx.rules.signer.sign(receipt, &ProofOptions::assertion(tx.now))?;
+    let receipt = tx.sign(receipt)?;
     shown.as_object_mut().map(|it| it.insert("receipt".into(), receipt));
     Ok(shown)
 }

@@ -14,7 +14,7 @@ use super::administration::limits;
 use super::status::marks;
 use super::{council, motions, private, slips, sponsors};
 use crate::credentials::tables::{self, New};
-use crate::credentials::{self, DELEGATION, ROLE, lists};
+use crate::credentials::{self, DELEGATION, ROLE, Slot, lists};
 use crate::error::Error;
 use crate::loading::fetch;
 use crate::log::alerts::Alert;
@@ -41,10 +41,13 @@ pub(super) fn takes_a_motion(tx: &Transaction<'_>, role: &Role) -> Result<bool, 
 
 pub(crate) fn issue(tx: &Transaction<'_>, role: &NewRole) -> Result<Value, Error> {
     limits::check_gives(tx, &role.role, role.tenant.as_deref())?;
-    let (role, values) = role.conceal(tx.framework())?;
-    let draft = role.draft(tx.rules.did(), tx.framework(), &status_service(tx), tx.now)?;
-    let sign = |entries: &[StatusEntry]| draft.sign(entries, &tx.rules.signer, tx.now);
-    let chain = enroll(tx, None, Agents::alone(tx.rules.did().clone()), sign)?;
+    let (draft, values) = tx.once(role, || {
+        let (role, values) = role.conceal(tx.framework())?;
+        Ok((role.draft(tx.rules.did(), tx.framework(), &status_service(tx), tx.dated())?, values))
+    })?;
+    let slot = tx.draw_slot(procura_vc::json::string(&draft.to_json(), "id")?)?;
+    let credential = tx.sign(draft.complete(&lists::entries(&tx.config.url, slot)))?;
+    let chain = enroll(tx, None, Agents::alone(tx.rules.did().clone()), (credential, slot))?;
     private::keep(tx, chain.root(), &values)?;
     Ok(chain.root().link.secured.to_json())
 }
@@ -86,7 +89,9 @@ pub(super) fn give_entries(
     let draft = Draft::from_json(draft)?;
     check_quota(tx, asker, parent)?;
     let agents = parent.map_or_else(|| Agents::alone(asker.clone()), Agents::of);
-    let chain = enroll(tx, parent, agents, |entries| Ok(draft.complete(entries)))?;
+    let slot = lists::draw_slot(tx.db, None)?;
+    let credential = draft.complete(&lists::entries(&tx.config.url, slot));
+    let chain = enroll(tx, parent, agents, (credential, slot))?;
     Ok(
         json!({ "credentialStatus": chain.leaf().status.iter().map(StatusEntry::to_json).collect::<Vec<_>>() }),
     )
@@ -97,10 +102,9 @@ fn enroll(
     tx: &Transaction<'_>,
     parent: Option<&Chain>,
     agents: Agents,
-    complete: impl FnOnce(&[StatusEntry]) -> Result<Value, Denial>,
+    (credential, slot): (Value, Slot),
 ) -> Result<Chain, Error> {
-    let (slot, limits) = (lists::draw_slot(tx.db)?, &tx.config.limits);
-    let credential = complete(&lists::entries(&tx.config.url, slot))?;
+    let limits = &tx.config.limits;
     let (kind, chain) = match parent {
         Some(parent) => (DELEGATION, parent.clone().extended(credential.clone(), limits)?),
         None => (ROLE, Chain::read(vec![credential.clone()], limits)?),

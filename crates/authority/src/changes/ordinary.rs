@@ -42,7 +42,8 @@ pub(crate) fn issue(
     }
     let roles = rules.framework().roles().iter().filter_map(|it| it.credential_type.as_deref());
     let reserved_types: Vec<&str> = roles.chain(rules.framework().agent_type()).collect();
-    let signed = ordinary.sign(&rules.signer, &pinned, &reserved_types);
+    let signed =
+        deployment.root_key.with(&rules, |key| ordinary.sign(key, &pinned, &reserved_types));
     deployment.change(&[], |tx| match (&signed, slot) {
         (Ok(signed), _) => conclude(tx, (signed, rules.signer.key_id()), slot, &asked, service),
         // No credential ever carried this index, so it may be drawn again.
@@ -118,7 +119,7 @@ fn reserve(tx: &Transaction<'_>, credential: &Value, service: &Service) -> Resul
         )
         .into());
     }
-    let (slot, stand_in) = (lists::draw_slot(tx.db)?, Digest::of(random::token()?));
+    let (slot, stand_in) = (lists::draw_slot(tx.db, None)?, Digest::of(random::token()?));
     tables::reserve(tx.db, (stand_in, id, slot), (tx.rules.did(), &service.name), tx.now)?;
     Ok(slot)
 }

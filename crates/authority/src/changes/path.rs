@@ -40,7 +40,7 @@ pub(crate) fn take<T>(
     deployment: &Deployment,
     attempt: &Attempt<'_>,
     is_trial: bool,
-    work: impl FnOnce(&Transaction<'_>) -> Result<T, Error>,
+    mut work: impl FnMut(&Transaction<'_>) -> Result<T, Error>,
 ) -> Result<(T, Plan), Error> {
     let planned = |tx: &Transaction<'_>| Ok((work(tx)?, tx.plan.take()));
     if is_trial {

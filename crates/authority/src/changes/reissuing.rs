@@ -4,7 +4,7 @@
 //! delegations, and nothing is given that was not given before.
 
 use procura_audit::{Entity, Event};
-use procura_vc::{DidDocument, ProofOptions};
+use procura_vc::DidDocument;
 use serde_json::Value;
 
 use super::sponsors;
@@ -21,7 +21,7 @@ pub(crate) fn reissue(tx: &Transaction<'_>) -> Result<Vec<Value>, Error> {
     {
         let mut unsigned = issued.credential.clone();
         unsigned.as_object_mut().map(|members| members.remove("proof"));
-        let credential = tx.rules.signer.sign(unsigned, &ProofOptions::assertion(tx.now))?;
+        let credential = tx.sign(unsigned)?;
         tables::set_signed(tx.db, issued.digest, &credential, tx.rules.signer.key_id())?;
         tx.will("sign", issued.in_words());
 

@@ -27,14 +27,20 @@ const CAPACITY: i64 = LENGTH / 4 * 3;
 /// An unchanged list is signed afresh this often, long before it lapses.
 const RESIGN_AFTER: Duration = Duration::from_secs(60);
 
-/// A random index that has never been used. The caller stores its credential before another is drawn.
-pub(crate) fn draw_slot(db: &Tx<'_>) -> Result<Slot, Error> {
+/// An index that has never been used: the `wanted` one if that can be had, or else a random one. The
+/// caller stores its credential before another is drawn.
+pub(crate) fn draw_slot(db: &Tx<'_>, wanted: Option<Slot>) -> Result<Slot, Error> {
     let list = match tables::newest_list(db)? {
         Some((number, used)) if used < CAPACITY => number,
         Some((number, _)) => number + 1,
         None => 1,
     };
     tables::use_list(db, list, 1)?;
+    if let Some(slot) = wanted.filter(|it| it.list == list)
+        && !tables::is_taken(db, slot)?
+    {
+        return Ok(slot);
+    }
     loop {
         let slot = Slot { list, index: i64::from(u32::from_le_bytes(random::bytes()?)) % LENGTH };
         if !tables::is_taken(db, slot)? {
@@ -108,16 +114,6 @@ impl Series {
     }
 }
 
-/// The `status_list` claim that says what both lists of this number do. `None` if there are none.
-pub(crate) fn token_list(db: &Tx<'_>, number: i64) -> Result<Option<serde_json::Value>, Error> {
-    if tables::list_version(db, number)?.is_none() {
-        return Ok(None);
-    }
-    let [revoked, suspended] =
-        PURPOSES.map(|purpose| Series { purpose, size: 1 }.bits(db, number, None));
-    Ok(Some(procura_vc::status::token_list_of(&revoked?, &suspended?)?))
-}
-
 fn parse_name(name: &str) -> Option<(Series, i64)> {
     let (series, digits) = name.split_once('-')?;
     let number = digits.parse::<i64>().ok().filter(|number| number.to_string() == digits)?;
@@ -156,28 +152,59 @@ impl SignedLists {
             return Err(Denial::malformed("the time asked about is still to come").into());
         }
         let version = tables::list_version(db, number)?.ok_or_else(missing)?;
+        let sign = |dated, lifetime: Option<Duration>| {
+            let mut list = NewStatusList::new(series.url(&config.url, number), series.purpose);
+            list.bits = series.bits(db, number, then)?;
+            list.ttl = Duration::from_millis(config.status_ttl_ms);
+            list.lifetime = lifetime.unwrap_or(list.lifetime);
+            Ok(list.sign(signer, dated)?.to_string().into())
+        };
+        match then {
+            // It speaks for one instant, so that nobody can pass it off as the present list.
+            Some(then) => sign(then.min(now), Some(Duration::ZERO)),
+            None => self.current(name, (version, signer.key_id()), now, || sign(now, None)),
+        }
+    }
+
+    /// The Token Status List that says what both lists of this number do. `sign` is given its
+    /// `status_list` claim, and `key` names what it signs with. `now` is as for [`get`](Self::get).
+    pub(crate) fn of_tokens(
+        &self,
+        db: &Tx<'_>,
+        (name, key): (&str, &str),
+        now: Timestamp,
+        sign: impl FnOnce(serde_json::Value) -> Result<String, Error>,
+    ) -> Result<Arc<str>, Error> {
+        let missing = || Error::NotFound("there is no such status list".into());
+        let number = name.parse::<i64>().ok().filter(|it| it.to_string() == name);
+        let number = number.ok_or_else(missing)?;
+        let version = tables::list_version(db, number)?.ok_or_else(missing)?;
+        self.current(&format!("tokens/{number}"), (version, key), now, || {
+            let [revoked, suspended] =
+                PURPOSES.map(|purpose| Series { purpose, size: 1 }.bits(db, number, None));
+            Ok(sign(procura_vc::status::token_list_of(&revoked?, &suspended?)?)?.into())
+        })
+    }
+
+    /// The latest copy, if it is recent and of this version and key. Or else a new one.
+    fn current(
+        &self,
+        name: &str,
+        (version, key): (i64, &str),
+        now: Timestamp,
+        sign: impl FnOnce() -> Result<Arc<str>, Error>,
+    ) -> Result<Arc<str>, Error> {
         let signed = || self.0.lock().unwrap_or_else(PoisonError::into_inner);
         let is_current = |it: &&Signed| {
-            then.is_none()
-                && it.version == version
-                && it.key == signer.key_id()
+            it.version == version
+                && it.key == key
                 && (it.dated..it.dated + RESIGN_AFTER).contains(&now)
         };
         if let Some(Signed { list, .. }) = signed().get(name).filter(is_current) {
             return Ok(Arc::clone(list));
         }
-
-        let mut list = NewStatusList::new(series.url(&config.url, number), series.purpose);
-        list.bits = series.bits(db, number, then)?;
-        list.ttl = Duration::from_millis(config.status_ttl_ms);
-        if let Some(then) = then {
-            // It speaks for one instant, so that nobody can pass it off as the present list.
-            list.lifetime = Duration::ZERO;
-            return Ok(list.sign(signer, then.min(now))?.to_string().into());
-        }
-        let list: Arc<str> = list.sign(signer, now)?.to_string().into();
-        let copy =
-            Signed { version, key: signer.key_id().into(), dated: now, list: Arc::clone(&list) };
+        let list = sign()?;
+        let copy = Signed { version, key: key.into(), dated: now, list: Arc::clone(&list) };
         signed().insert(name.into(), copy);
         Ok(list)
     }

@@ -40,6 +40,7 @@ impl Mode {
 }
 
 /// A request for a decision, well formed but not yet checked.
+#[derive(Clone)]
 pub struct Question {
     /// The rules that it was read under. Its transaction checks that they still hold.
     pub(super) rules: Arc<Rules>,

@@ -1,6 +1,7 @@
 //! The transaction of a batch: load, judge and store.
 
 use std::collections::BTreeSet;
+use std::sync::Arc;
 
 use procura_policy::{Code, Denial};
 use procura_store::{Flight, Lock, Replies};
@@ -14,6 +15,7 @@ use crate::deployment::Deployment;
 use crate::error::Error;
 use crate::governance::tables::{Setting, ask_setting};
 use crate::loading::Loading;
+use crate::root_key::Rehearsal;
 use crate::transaction::Transaction;
 
 /// How often a question is tried while the rules change, or other writers get in its way.
@@ -58,8 +60,9 @@ pub(crate) fn settle(
 
 /// Decides one question.
 pub(crate) fn decide(deployment: &Deployment, question: Question) -> Result<Decided, Error> {
+    let checked = Checked::new(deployment, question)?;
     let (checked, judgement) =
-        until_settled(deployment, question, |batch| only(transact(deployment, batch)?))?;
+        until_settled(deployment, checked, |batch| only(transact(deployment, batch)?))?;
     Ok(Decided { checked, judgement })
 }
 
@@ -70,7 +73,26 @@ pub(crate) fn decide_then<T>(
     question: Question,
     change: impl Fn(&Transaction<'_>, &Allowed<'_>) -> Result<T, Error>,
 ) -> Result<T, Error> {
-    let (_, outcome) = until_settled(deployment, question, |batch @ [checked]| {
+    let mut first_id = None;
+    deployment.root_key.rehearse(|rehearsal| {
+        // Each run decides afresh, but under the id that the root key may have signed.
+        let rules = match first_id {
+            Some(_) => deployment.rules()?,
+            None => Arc::clone(&question.rules),
+        };
+        let mut checked = Checked::new(deployment, Question { rules, ..question.clone() })?;
+        checked.record.id = first_id.get_or_insert(checked.record.id).clone();
+        settle_then(deployment, checked, rehearsal, &change)
+    })
+}
+
+fn settle_then<T>(
+    deployment: &Deployment,
+    checked: Checked,
+    rehearsal: &Rehearsal,
+    change: impl Fn(&Transaction<'_>, &Allowed<'_>) -> Result<T, Error>,
+) -> Result<T, Error> {
+    let (_, outcome) = until_settled(deployment, checked, |batch @ [checked]| {
         let (flight, loading) = load(deployment, batch);
         deployment.store.write(|db| {
             let (judgements, last) = judge_all(batch, loading, db.fly(&flight)?)?;
@@ -83,7 +105,7 @@ pub(crate) fn decide_then<T>(
             );
             // A denial is not a failure here, since its record must be kept.
             match allowed(checked, &only(judgements)?) {
-                Ok(allowed) => Ok(Ok(change(&tx, &allowed)?)),
+                Ok(allowed) => Ok(Ok(tx.rehearsed(rehearsal, |tx| change(tx, &allowed))?)),
                 Err(denial) => Ok(Err(denial)),
             }
         })
@@ -93,10 +115,9 @@ pub(crate) fn decide_then<T>(
 
 fn until_settled<T>(
     deployment: &Deployment,
-    question: Question,
+    mut checked: Checked,
     attempt: impl Fn(&[Checked; 1]) -> Result<T, Undone>,
 ) -> Result<(Checked, T), Error> {
-    let mut checked = Checked::new(deployment, question)?;
     for left in (0..ATTEMPTS).rev() {
         let batch = [checked];
         let outcome = attempt(&batch);

@@ -18,7 +18,7 @@ impl Authority {
         progress: &dyn Fn(usize, usize),
     ) -> Result<Value, Error> {
         if let Task::List { .. } | Task::Review { sign_off: None } = task {
-            return self.deployment.read(|tx| administration::run(tx, task, progress));
+            return self.deployment.read_and_sign(|tx| administration::run(tx, task, progress));
         }
         let (rules, mut attempt) =
             (self.deployment.rules()?, Attempt::new(administration::action_of(task), motions));

@@ -26,6 +26,11 @@ fn service_of(rules: &Rules, token: &str) -> Option<Service> {
     rules.service_with(token).cloned()
 }
 
+/// Whether a request that needs the root key's signature may have to wait for it.
+pub fn has_root_key_elsewhere(authority: &Authority) -> bool {
+    authority.deployment.last_rules().is_some_and(|it| it.signer.is_elsewhere())
+}
+
 /// As for [`Authority::evaluate_bytes`], with any bearer token.
 pub fn to_evaluate(authority: &Authority, body: &[u8], token: Option<&str>) -> Option<Question> {
     let (rules, body) = body_of(authority, body)?;

@@ -109,7 +109,7 @@ impl Authority {
             | Operation::ShowOwned { .. }
             | Operation::ListRequests {}
             | Operation::ListMotions {} => {
-                return self.deployment.read(|tx| signed::carry_out(tx, request, None));
+                return self.deployment.read_and_sign(|tx| signed::carry_out(tx, request, None));
             }
             _ => {}
         }

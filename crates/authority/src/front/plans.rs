@@ -55,7 +55,7 @@ impl Authority {
     pub(super) fn change<T>(
         &self,
         attempt: &Attempt<'_>,
-        work: impl FnOnce(&Transaction<'_>) -> Result<T, Error>,
+        work: impl FnMut(&Transaction<'_>) -> Result<T, Error>,
     ) -> Result<T, Error> {
         let (made, plan) = path::take(&self.deployment, attempt, self.is_trial(), work)?;
         self.add_to_plan(plan);

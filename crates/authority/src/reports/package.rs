@@ -34,7 +34,7 @@ pub(crate) fn make(
     let (mut given, mut warnings) = (genuine(deployment, given)?, Vec::new());
     let tenant = deployment.rules()?.framework().tenant_of(&request.resource).map(String::from);
     let note = audit::checkpoint(deployment, tenant.as_deref())?;
-    let zip = deployment.read(|tx| {
+    let draft = deployment.read(|tx| {
         let line = reading::line_with_id(tx.db, &tx.rules.archive, decision)?;
         let decision = Entry::read(&line.ok_or_else(|| Error::damaged("a decision has no record"))?)?;
         let mut draft = Draft::new(tx.rules.did().clone(), tx.framework(), &decision, &note)?;
@@ -59,8 +59,9 @@ pub(crate) fn make(
         for territory in territories.filter(|it| *it != NO_TERRITORY) {
             draft.add_consent(&consent_of(tx, territory)?);
         }
-        Ok(draft.seal(&tx.rules.signer)?)
+        Ok(draft)
     })?;
+    let zip = deployment.root_key.with(&*deployment.rules()?, |key| draft.seal(key))?;
     warnings.extend(given.values().filter_map(|it| it.document().get("id")?.as_str()).map(|id| {
         format!("The finding {id} is not on record about {}, and was left out.", request.resource)
     }));

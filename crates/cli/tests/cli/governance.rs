@@ -16,10 +16,12 @@ mod published;
 mod rebind;
 mod removed;
 mod restores;
+mod slow_key;
 mod spellings;
 mod tenants;
 mod terms;
 mod territory;
+mod token_lists;
 mod versions;
 mod waiting;
 

@@ -11,7 +11,6 @@ use super::Refusal;
 use crate::changes::inviting::offering;
 use crate::changes::joining;
 use crate::changes::path::Attempt;
-use crate::credentials::lists;
 use crate::error::Error;
 use crate::exchanges::key::WalletKey;
 use crate::exchanges::{Offered, role, tables};
@@ -93,21 +92,22 @@ pub fn keys(authority: &Authority) -> Result<Value, Error> {
 
 /// The signed Token Status List of this number.
 pub fn status_list(authority: &Authority, name: &str) -> Result<String, Error> {
-    let (key, now) = (key_of(authority)?, authority.now().seconds());
-    let number = name.parse::<i64>().ok().filter(|it| it.to_string() == name);
-    let list = number
-        .map(|it| authority.deployment.store.read(|db| lists::token_list(db, it)))
-        .transpose()?
-        .flatten();
-    let claims = json!({
-        "iss": authority.url(),
-        "sub": format!("{}/status/tokens/{name}", authority.url()),
-        "iat": now,
-        "exp": now + LIST_SECONDS,
-        "ttl": (authority.config().status_ttl_ms / 1000).max(1),
-        "status_list": list.ok_or_else(|| Error::NotFound("there is no such status list".into()))?,
-    });
-    Ok(key.signer()?.sign_jwt_with(&key.header("statuslist+jwt")?, &claims))
+    let (deployment, key, now) = (&authority.deployment, key_of(authority)?, authority.now());
+    let header = key.header("statuslist+jwt")?;
+    let signed_by = header.to_string();
+    let sign = |list| {
+        let claims = json!({
+            "iss": authority.url(),
+            "sub": format!("{}/status/tokens/{name}", authority.url()),
+            "iat": now.seconds(),
+            "exp": now.seconds() + LIST_SECONDS,
+            "ttl": (authority.config().status_ttl_ms / 1000).max(1),
+            "status_list": list,
+        });
+        Ok(key.signer()?.sign_jwt_with(&header, &claims))
+    };
+    let lists = &deployment.signed_lists;
+    Ok(deployment.store.read(|db| lists.of_tokens(db, (name, &signed_by), now, sign))?.to_string())
 }
 
 /// Spends an offer's code, from a form.

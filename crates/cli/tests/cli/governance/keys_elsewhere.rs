@@ -4,6 +4,10 @@ use std::io::{BufRead, BufReader};
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
+use cryptoki::context::{CInitializeArgs, CInitializeFlags, Pkcs11};
+use cryptoki::object::{Attribute, AttributeInfo, AttributeType, ObjectClass};
+use cryptoki::session::UserType;
+use cryptoki::types::AuthPin;
 use serde_json::json;
 
 use super::keys::{SUPPORT, holding, hub, list_of, verdict};
@@ -55,8 +59,9 @@ fn with_its_token_pulled_out_an_authority_decides_and_issues_nothing_until_it_is
         let add = "service add app --audience https://app.example --may issue";
         let service = hub.run(add).ok().line();
         let mut serve = hub.command("serve");
-        token.reach(&mut serve);
-        let _server = Server::start(serve);
+        let mut server = Server(token.reach(&mut serve).stderr(Stdio::piped()).spawn().unwrap());
+        let mut log = BufReader::new(server.0.stderr.take().unwrap()).lines();
+        assert!(log.any(|line| line.unwrap().contains("Serving")));
         let clerk = world.wallet("clerk");
         let issue = |to: &str| token.run(&hub, &format!("issue --role clerk --to {to}"));
         let role = issue(&clerk.did).ok().json();
@@ -73,8 +78,11 @@ fn with_its_token_pulled_out_an_authority_decides_and_issues_nothing_until_it_is
         std::fs::rename(&token.folder, world.path("drawer")).unwrap();
         let (status, problem) = serve_one();
         assert_eq!(status, 503, "{problem}");
+        assert_eq!(problem["detail"], "the authority cannot sign just now");
+        assert!(!problem.to_string().contains("pkcs11"), "{problem}");
         let (held, late) = (hub.run("list --json").ok().stdout, some_did());
-        issue(&late).exits(3).says("the token is not there");
+        issue(&late).exits(3).says("the token is not there").says("pkcs11:token=the%20hub");
+        token.run(&hub, &format!("issue --role clerk --to {late} --dry-run")).ok();
         assert_eq!(hub.run("list --json").ok().stdout, held);
         assert_eq!(clerk.evaluate(SUPPORT), "allow");
         clerk.run("token --audience https://app.example").ok();
@@ -87,6 +95,53 @@ fn with_its_token_pulled_out_an_authority_decides_and_issues_nothing_until_it_is
         assert_ne!(hub.run("list --json").ok().stdout, held);
         assert!(!world.read("hub/identity.json").to_string().contains(PIN));
         hub.run("key export --unencrypted").exits(2).says("cannot leave");
+        drop(server);
+        assert!(log.any(|line| line.unwrap().contains("pkcs11:token=the%20hub")));
+    }
+}
+
+#[test]
+fn a_key_that_is_made_on_a_token_cannot_be_read_or_exported() {
+    const AS_READER: &str = "PROCURA_TEST_READS_TOKEN";
+    if std::env::var_os(AS_READER).is_some() {
+        return try_to_read_keys();
+    }
+    let world = World::new();
+    let Some(token) = Token::new(&world, "tokens") else { return };
+    for curve in ["Ed25519", "P-256"] {
+        token.run(&world.home(curve), &format!("init --curve {curve} --key {}", uri(curve))).ok();
+    }
+    // SoftHSM finds its tokens by the environment, so the test goes on in a process of its own.
+    let mut reader = Command::new(std::env::current_exe().unwrap());
+    reader.arg("a_key_that_is_made_on_a_token_cannot_be_read_or_exported").env(AS_READER, "1");
+    let output = token.reach(&mut reader).output().unwrap();
+    let said = String::from_utf8_lossy(&output.stdout);
+    assert!(output.status.success() && said.contains(" 1 passed"), "{said}");
+}
+
+fn try_to_read_keys() {
+    let driver = Pkcs11::new(MODULE).unwrap();
+    driver.initialize(CInitializeArgs::new(CInitializeFlags::OS_LOCKING_OK)).unwrap();
+    let slot = driver.get_slots_with_initialized_token().unwrap()[0];
+    let session = driver.open_rw_session(slot).unwrap();
+    session.login(UserType::User, Some(&AuthPin::from(PIN))).unwrap();
+    let keys = session.find_objects(&[Attribute::Class(ObjectClass::PRIVATE_KEY)]).unwrap();
+    assert_eq!(keys.len(), 2);
+    let guarded = [
+        Attribute::Sensitive(true),
+        Attribute::AlwaysSensitive(true),
+        Attribute::Extractable(false),
+        Attribute::NeverExtractable(true),
+    ];
+    for key in keys {
+        let names = guarded.each_ref().map(Attribute::attribute_type);
+        assert_eq!(session.get_attributes(key, &names).unwrap(), guarded);
+        let value = session.get_attribute_info(key, &[AttributeType::Value]).unwrap();
+        assert!(matches!(value[..], [AttributeInfo::Sensitive | AttributeInfo::Unavailable]));
+        assert_eq!(session.get_attributes(key, &[AttributeType::Value]).unwrap(), []);
+        for loosened in [Attribute::Sensitive(false), Attribute::Extractable(true)] {
+            assert!(session.update_attributes(key, &[loosened]).is_err());
+        }
     }
 }
 

@@ -1,5 +1,6 @@
 //! Exported logs, believed only as far as signed checkpoints vouch for them.
 
+pub(crate) mod did_copies;
 pub(crate) mod saved;
 
 use std::collections::BTreeMap;
@@ -7,9 +8,10 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use clap::Args;
+pub(crate) use did_copies::DidCopies;
 use procura_audit::witness::VerifierKey;
 use procura_audit::{Checked, Checkpoint, Entry, Export, Format, LogCheck, Tampering, Timeline};
-use procura_vc::{Did, DidDocument, Resolve, Timestamp, json};
+use procura_vc::{Did, DidDocument, Timestamp, json};
 
 use crate::failure::{Exit, Failure, Outcome};
 use crate::input;
@@ -42,44 +44,20 @@ pub(crate) fn verifier_key(typed: &str) -> Result<VerifierKey, String> {
     text.parse().map_err(|it: procura_policy::Denial| it.to_string())
 }
 
-/// The keys of an authority: from the copy given, from this wallet, or from the network.
-pub(crate) fn keys_of(
-    session: &Session,
-    did: &Did,
-    copies: &[PathBuf],
-) -> Outcome<Arc<DidDocument>> {
-    if let Some(implied) = DidDocument::implied_by(did) {
-        return Ok(Arc::new(implied?));
-    }
-    for path in copies {
-        let document = DidDocument::from_json(&input::document(path)?)?;
-        if document.id() == did {
-            return Ok(Arc::new(document).as_of(session.now()));
-        }
-    }
-    if let [_] = copies {
-        return Err(Failure::usage(format!("the DID document is not that of {did}")));
-    }
-    match session.wallet_if_any()?.filter(|wallet| wallet.did() == did) {
-        Some(wallet) => Ok(Arc::new(wallet.identity().document())),
-        None => Ok(session.resolver()?.resolve(did)?),
-    }
-}
-
 impl Signed {
-    pub(crate) fn keys(&self, session: &Session, copies: &[PathBuf]) -> Outcome<Arc<DidDocument>> {
+    pub(crate) fn keys(&self, session: &Session, copies: &DidCopies) -> Outcome<Arc<DidDocument>> {
         let signer = self
             .signer
             .as_ref()
             .ok_or_else(|| Failure::usage("name the authority's DID with `--signer`"))?;
-        keys_of(session, signer, copies)
+        copies.keys_of(session, signer)
     }
 
     /// By origin, the checkpoints that were given, once their signatures and cosignatures are verified.
     pub(crate) fn by_log(
         &self,
         session: &Session,
-        copies: &[PathBuf],
+        copies: &DidCopies,
     ) -> Outcome<BTreeMap<String, Vec<Checkpoint>>> {
         let mut logs = BTreeMap::<_, Vec<_>>::new();
         for path in &self.checkpoint {
@@ -105,7 +83,7 @@ impl Signed {
     pub(crate) fn of_one_log(
         &self,
         session: &Session,
-        copies: &[PathBuf],
+        copies: &DidCopies,
     ) -> Outcome<Vec<Checkpoint>> {
         let mut logs = self.by_log(session, copies)?;
         match (logs.pop_first(), logs.pop_first()) {
@@ -238,7 +216,7 @@ impl Exports {
     pub(crate) fn verify(
         &self,
         session: &Session,
-        copies: &[PathBuf],
+        copies: &DidCopies,
         mut take: impl FnMut(&Entry),
     ) -> Outcome<Option<Verified>> {
         if self.log.is_empty() {
@@ -295,7 +273,7 @@ impl Exports {
     pub(crate) fn timeline(
         &self,
         session: &Session,
-        copies: &[PathBuf],
+        copies: &DidCopies,
         at: Timestamp,
     ) -> Outcome<Option<Timeline>> {
         let mut timeline = self.signed.signer.clone().map(|authority| Timeline::new(authority, at));

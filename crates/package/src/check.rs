@@ -47,7 +47,7 @@ pub fn check(zip: &[u8], dids: &dyn Resolve, now: Timestamp) -> Result<Checked, 
     }
     let manifest: Manifest =
         serde_json::from_value(token.payload().clone()).map_err(Denial::malformed)?;
-    let keys = DidsAsOf::new(dids, now).resolve(&manifest.authority)?;
+    let keys = dids.resolve_version(&manifest.authority, None)?.as_of(now);
     let key = keys.key(token.key_id().unwrap_or_default(), Purpose::Assertion)?;
     if keys.online_keys().any(|it| it == key) {
         return Err(Denial::new(Code::BadProof, "an online key cannot sign a package"));
@@ -158,12 +158,14 @@ fn check_finding(
     let (lists, good) = (KnownLists::default(), |_: Digest, _: Option<&Chain>| Status::Good);
     let mut inspector = Inspector::new(manifest.made, dids, &lists);
     inspector.status_from = Some(&good);
+    inspector.status_issuers = std::slice::from_ref(&manifest.authority);
     let report = inspector.inspect(document.clone());
     if let Some(denial) =
         report.first_fault().and_then(|it| it.denial.clone()).filter(|_| finding.status == "good")
     {
         return Err(Denial::new(denial.code(), format!("{name}: {denial}")).advising(denial.next()));
     }
+    checked.warnings.extend(report.past_keys.iter().map(|it| format!("the finding {id}: {it}")));
     let signed = Secured::new(document)?;
     let is_it = signed.digest() == finding.digest
         && signed.document().get("credentialSubject") == finding.subject.as_ref()

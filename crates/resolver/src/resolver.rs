@@ -265,6 +265,14 @@ impl Resolve for Resolver {
     fn resolve_jwt_issuer(&self, issuer: &Did) -> Result<Arc<DidDocument>, Error> {
         self.documents.get(&format!("metadata of {issuer}"), || self.fetch_issuer_keys(issuer))
     }
+
+    fn resolve_version(
+        &self,
+        did: &Did,
+        then: Option<Timestamp>,
+    ) -> Result<Arc<DidDocument>, Error> {
+        then.map_or_else(|| self.resolve(did), |then| self.resolve_at(did, then))
+    }
 }
 
 impl ListSource for Resolver {

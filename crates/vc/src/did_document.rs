@@ -330,6 +330,18 @@ pub trait Resolve {
     fn resolve_jwt_issuer(&self, issuer: &Did) -> Result<Arc<DidDocument>, Error> {
         self.resolve(issuer)
     }
+
+    /// The version that a `did:webvh` had at `then`, or with `None` its latest. Any other DID, and
+    /// a source that has no logs, gives the current document.
+    ///
+    /// Never take `then` from the signer: the thief of an old key can write any date.
+    fn resolve_version(
+        &self,
+        did: &Did,
+        _then: Option<Timestamp>,
+    ) -> Result<Arc<DidDocument>, Error> {
+        self.resolve(did)
+    }
 }
 
 /// Another source's documents, each [as of](DidDocument::as_of) one time.
@@ -353,6 +365,14 @@ impl Resolve for DidsAsOf<'_> {
 
     fn resolve_jwt_issuer(&self, issuer: &Did) -> Result<Arc<DidDocument>, Error> {
         Ok(self.dids.resolve_jwt_issuer(issuer)?.as_of(self.now))
+    }
+
+    fn resolve_version(
+        &self,
+        did: &Did,
+        then: Option<Timestamp>,
+    ) -> Result<Arc<DidDocument>, Error> {
+        Ok(self.dids.resolve_version(did, then)?.as_of(self.now))
     }
 }
 

@@ -8,13 +8,14 @@ mod ordinary;
 mod presentation;
 mod report;
 mod status;
+mod vouched;
 
 pub use disclosure::Disclosure;
 use procura_policy::{Chain, Denial, Limits};
 use procura_vc::Digest;
 use procura_vc::status::{ListSource, Status};
 use procura_vc::{Did, DidsAsOf, Pinned, Resolve, Secured, Timestamp, json};
-pub use report::{Check, Finding, LinkSummary, Report, SignedFile, Validness};
+pub use report::{Check, Finding, LinkSummary, PastKeys, Report, SignedFile, Validness};
 use serde_json::Value;
 
 /// Examines credentials, presentations, bundles and assertions, whoever issued them.
@@ -32,7 +33,8 @@ pub struct Inspector<'a> {
     pub limits: Limits,
     /// The contexts and schemas at hand.
     pub pinned: &'a Pinned,
-    /// Those who may sign an ordinary credential's status list in its issuer's place.
+    /// Those who may sign an ordinary credential's status list in its issuer's place, and whose
+    /// receipts vouch for the time of another issuer's role.
     pub status_issuers: &'a [Did],
     /// Take an unsigned bundle as the chain that it holds. Turn it off to demand a holder's proof.
     pub accept_bundles: bool,

@@ -57,7 +57,7 @@ pub use evidence::{Consent, Evidence, Progress, State};
 pub use holder::{Challenge, FRESHNESS};
 pub use holdings::Holding;
 pub use inspect::{
-    AskAuthority, Check, Disclosure, Finding, Inspector, LinkSummary, Report, SignedFile,
+    AskAuthority, Check, Disclosure, Finding, Inspector, LinkSummary, PastKeys, Report, SignedFile,
     StatusFrom, Validness,
 };
 pub use motion::{Electorate, SignedMotion};

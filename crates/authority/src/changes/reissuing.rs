@@ -45,7 +45,8 @@ pub(crate) fn warn_of_dropped_keys(tx: &Transaction<'_>, next: &DidDocument) -> 
     if tx.rules.document.keys().all(|(id, _)| next.keys().any(|(kept, _)| kept == id)) {
         return Ok(());
     }
-    let voided = resting_on_dropped_keys(tx, next)?;
+    let mut voided = resting_on_dropped_keys(tx, next)?;
+    voided.retain(|it| it.dropped_key(&tx.rules.document).is_none());
     let count = |kind| voided.iter().filter(|it| it.kind == kind).count();
     let (roles, findings) = (count(ROLE), count(ASSERTION));
     let what = format!(

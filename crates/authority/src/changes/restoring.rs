@@ -157,6 +157,7 @@ impl Restore {
                 );
                 tx.change_rules("key:rotate", None, &document.to_json())?;
             }
+            warn_of_older_key_file(&tx, document);
             repeat::all(&tx, &self.later)?;
             self.warn_of_what_is_lost(&tx)?;
             Ok(tx.plan.take())
@@ -264,6 +265,28 @@ impl Restore {
         }
         Ok(())
     }
+}
+
+/// An older key file is not refused, since it may be the only one that is left.
+fn warn_of_older_key_file(tx: &Transaction<'_>, in_file: &DidDocument) {
+    let restored = &tx.rules.document;
+    let is_in_file = |id: &str| in_file.keys().any(|(known, _)| known == id);
+    let mut lacking =
+        restored.keys().filter(|(id, _)| !is_in_file(id)).map(|(_, key)| key).peekable();
+    if lacking.peek().is_none() {
+        return;
+    }
+    let (what, if_lost) = match lacking.all(|key| restored.online_keys().any(|it| it == key)) {
+        true => (
+            "online key",
+            "`procura key rotate --online`, which voids the lost key's tokens and checkpoints",
+        ),
+        false => (
+            "root key",
+            "`procura key rotate`, which voids what the lost key signed, and then `procura reissue`",
+        ),
+    };
+    tx.warn(format!("This key file is older than the backup, and lacks the authority's present {what}, so an earlier key would sign in its place. Put the present identity.json in this home before you serve. If that is lost, run {if_lost}."));
 }
 
 fn document_in(db: &Tx<'_>) -> Result<Option<DidDocument>, Error> {

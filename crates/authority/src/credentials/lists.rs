@@ -1,5 +1,6 @@
 //! This authority's status lists: giving out places in them, and publishing them.
 
+mod seen;
 pub(crate) mod tables;
 
 use std::collections::HashMap;
@@ -8,12 +9,12 @@ use std::time::Duration;
 
 use procura_issuer::NewStatusList;
 use procura_policy::{Audience, Denial};
-use procura_resolver::Memory;
-use procura_store::{Lock, Store, Tx};
+use procura_store::Tx;
 use procura_vc::status::{Bitstring, StatusEntry, StatusPurpose};
 use procura_vc::text::quoted;
-use procura_vc::{CLOCK_SKEW, ErrorKind, Signer, Timestamp, random};
+use procura_vc::{CLOCK_SKEW, Signer, Timestamp, random};
 
+pub(crate) use self::seen::SeenLists;
 use super::issued::Slot;
 use crate::config::Config;
 use crate::error::Error;
@@ -180,26 +181,5 @@ impl SignedLists {
             Signed { version, key: signer.key_id().into(), dated: now, list: Arc::clone(&list) };
         signed().insert(name.into(), copy);
         Ok(list)
-    }
-}
-
-/// Keeps what was seen of other authorities' lists across restarts and replicas.
-pub(crate) struct SeenLists(pub Arc<Store>);
-
-impl Memory for SeenLists {
-    fn update(
-        &self,
-        name: &str,
-        change: &mut dyn FnMut(Option<&str>) -> Result<String, procura_vc::Error>,
-    ) -> Result<(), procura_vc::Error> {
-        let outcome = self.0.write_under(&Lock::named(format!("list {name}")), |db| {
-            let earlier = tables::seen_list(db, name)?;
-            match change(earlier.as_deref()) {
-                Ok(seen) if Some(&seen) == earlier.as_ref() => Ok(Ok(())),
-                Ok(seen) => tables::set_seen_list(db, name, &seen).map(Ok),
-                Err(refusal) => Ok(Err(refusal)),
-            }
-        });
-        outcome.map_err(|cause| procura_vc::Error::new(ErrorKind::Unavailable, cause))?
     }
 }

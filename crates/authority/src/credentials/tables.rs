@@ -332,6 +332,13 @@ pub(crate) fn knows(db: &Tx<'_>, did: &Did) -> Result<bool, Error> {
     Ok(db.row(sql, params![did])?.is_some())
 }
 
+/// Whether a DID that begins like this has held or given any credential here.
+pub(super) fn knows_any_from(db: &Tx<'_>, start: &str) -> Result<bool, Error> {
+    let sql = "SELECT id FROM credentials WHERE subject >= ?1 AND subject < ?2 \
+               UNION ALL SELECT id FROM credentials WHERE issuer >= ?1 AND issuer < ?2 LIMIT 1";
+    Ok(db.row(sql, params![start, format!("{start}~")])?.is_some())
+}
+
 /// The newest links with a status entry that the DID holds, whose own status is good and that have
 /// not run out.
 pub(crate) fn good_links(db: &Tx<'_>, did: &Did, now: Timestamp) -> Result<Vec<Issued>, Error> {

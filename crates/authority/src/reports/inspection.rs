@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use procura_policy::Chain;
 use procura_vc::status::{ListSource, Status, StatusList};
-use procura_vc::{Did, ErrorKind, Secured, Timestamp, json};
+use procura_vc::{Did, DidDocument, ErrorKind, Resolve, Secured, Timestamp, json};
 use procura_verifier::{Inspector, Report};
 use serde_json::Value;
 
@@ -19,12 +19,13 @@ pub(crate) fn inspect(
     signed: bool,
 ) -> Result<Report, Error> {
     let (rules, pinned, now) = (deployment.rules()?, deployment.pinned()?, deployment.now());
-    let dids = OwnFirst { own: &rules.document, others: &deployment.resolver_for_strangers, now };
-    let (lists, ask) = (OwnListsFirst { deployment, dids: &dids }, |chain: &Chain| {
+    let own_first =
+        OwnFirst { own: &rules.document, others: &deployment.resolver_for_strangers, now };
+    let (sources, ask) = (Sources { deployment, dids: &own_first }, |chain: &Chain| {
         chain_status(deployment, chain).ok()
     });
     let status_issuers = deployment.config.status_issuers()?;
-    let mut inspector = Inspector::new(now, &dids, &lists);
+    let mut inspector = Inspector::new(now, &sources, &sources);
     inspector.status_issuers = &status_issuers;
     inspector.challenge = json::optional_string(options, "challenge")?;
     inspector.domain = json::optional_string(options, "domain")?;
@@ -41,13 +42,34 @@ pub(crate) fn chain_status(deployment: &Deployment, chain: &Chain) -> Result<Vec
         .read(|tx| tx.check_kept_here(chain).and_then(|()| Ok(tx.status_of(chain, None)?.links)))
 }
 
-/// This authority's own lists from its store, and any other from the resolver for strangers.
-struct OwnListsFirst<'a> {
+/// This authority's own document and lists from its store, and any other from the resolver for strangers.
+struct Sources<'a> {
     deployment: &'a Deployment,
     dids: &'a OwnFirst<'a>,
 }
 
-impl ListSource for OwnListsFirst<'_> {
+impl Resolve for Sources<'_> {
+    fn resolve(&self, did: &Did) -> Result<Arc<DidDocument>, procura_vc::Error> {
+        self.dids.resolve(did)
+    }
+
+    fn resolve_jwt_issuer(&self, issuer: &Did) -> Result<Arc<DidDocument>, procura_vc::Error> {
+        self.dids.resolve_jwt_issuer(issuer)
+    }
+
+    fn resolve_version(
+        &self,
+        did: &Did,
+        then: Option<Timestamp>,
+    ) -> Result<Arc<DidDocument>, procura_vc::Error> {
+        match then {
+            Some(then) if *did != self.deployment.did => self.dids.others.resolve_at(did, then),
+            _ => self.resolve(did),
+        }
+    }
+}
+
+impl ListSource for Sources<'_> {
     fn status_list(
         &self,
         url: &str,

@@ -150,6 +150,9 @@ impl Invite {
             Ok(offer) => bulk::with(item, offer),
             Err(failure) => {
                 note(format!("procura: no offer was made: {failure}"));
+                if let Failure::Refused(denial) = &failure {
+                    note(denial.next());
+                }
                 drop(desk.run(&Task::Cancel { id: text_in(&item, "id").into() }));
                 bulk::with(item, json!({ "state": "cancelled", "link": null }))
             }

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use clap::Args;
 use procura_vc::{Did, TypedTime};
 
-use super::verify::did_logs;
+use crate::exports::did_copies;
 use crate::failure::{Exit, Failure, Outcome};
 use crate::session::Session;
 use crate::{input, output};
@@ -32,7 +32,7 @@ impl Resolve {
         let document = match &self.did_log {
             None => session.resolver()?.document(&self.did, then)?,
             Some(path) => {
-                let log = did_logs::read(session, path)?;
+                let log = did_copies::read_log(session, path)?;
                 if !log.is_of(&self.did) {
                     let why =
                         format!("{} is the log of another DID, {}", path.display(), log.did());

@@ -1,7 +1,6 @@
 //! `procura verify`: whether documents are genuine and in force.
 
 mod copies;
-pub(super) mod did_logs;
 mod files;
 mod folders;
 mod package;
@@ -19,7 +18,7 @@ use procura_verifier::{Disclosure, Report, Validness};
 use serde_json::{Value, json};
 pub(crate) use sources::Sources;
 
-use crate::exports::Exports;
+use crate::exports::{DidCopies, Exports};
 use crate::failure::{Exit, Outcome};
 use crate::input;
 use crate::output::{self, note};
@@ -64,15 +63,11 @@ pub(crate) struct Given {
     /// Use this copy of a status list for the URL that is its `id`, or for the URL given
     #[arg(long, value_name = "[URL=]FILE")]
     status_list: Vec<PathBuf>,
-    /// Accept status lists that this party has signed in an issuer's place
+    /// Accept status lists that this party has signed in an issuer's place, and its receipts' word on when a role was signed
     #[arg(long, value_name = "DID", env = "PROCURA_STATUS_ISSUERS", value_delimiter = ',', value_parser = status_issuer)]
     status_issuer: Vec<Named>,
-    /// Use this copy of a did:web's document, or of an https issuer's or its jwt-vc-issuer metadata, and do not fetch it
-    #[arg(long, value_name = "FILE")]
-    did_document: Vec<PathBuf>,
-    /// Use this copy of a did:webvh's log, with any did-witness.json beside it, and do not fetch it
-    #[arg(long, value_name = "FILE")]
-    did_log: Vec<PathBuf>,
+    #[command(flatten)]
+    did_copies: DidCopies,
     /// Refuse what this issuer did not give: for a chain or a finding, its role. Repeat it to accept several
     #[arg(long, value_name = "DID", value_parser = issuer)]
     issuer: Vec<Did>,

@@ -7,6 +7,7 @@ mod council;
 mod dry_runs;
 mod foreign;
 mod guide;
+mod key_recoveries;
 mod keys;
 mod keys_elsewhere;
 mod language;

@@ -2,6 +2,7 @@
 
 mod cose;
 mod did_logs;
+mod did_memory;
 mod disclosure;
 mod ended_keys;
 mod holding;
@@ -24,5 +25,6 @@ mod unsupported;
 mod vc_api;
 mod vc_api_slips;
 mod vectors;
+mod vouched_times;
 mod web_issuers;
 mod went_wrong;

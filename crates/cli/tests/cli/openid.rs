@@ -74,7 +74,7 @@ fn serving(framework: &str) -> (Party, Server) {
 }
 
 /// Makes `openid/key.pem` and `openid/certificate.pem` in a home, under a new root that ends the chain.
-fn certify(party: &Party) -> Option<Value> {
+pub(crate) fn certify(party: &Party) -> Option<Value> {
     program("openssl")?;
     party.world.bash(&format!(
         "cd {}; mkdir -p openid; cd openid; new='-newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 2'

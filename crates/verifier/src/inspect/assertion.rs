@@ -2,11 +2,12 @@
 
 use procura_policy::{Chain, Code, Denial, Request, Resource, expect_document};
 use procura_vc::status::{Status, StatusEntry};
-use procura_vc::{CLOCK_SKEW, Did, Digest, Purpose, Secured, Timestamp, Validity, json};
+use procura_vc::{CLOCK_SKEW, Did, Digest, Secured, Timestamp, Validity, json};
 use serde::Deserialize;
 use serde_json::Value;
 
 use super::ordinary::explain;
+use super::vouched::Vouched;
 use super::{Finding, Inspector, Report};
 use crate::{ChainStatus, chain, status};
 
@@ -45,30 +46,27 @@ impl Inspector<'_> {
             document.get("issuer").and_then(json::id_of).unwrap_or_default().parse()?;
         let service = &chain.root().status_service;
 
-        let signature = report.note(
-            "assertion",
-            "proof",
-            secured.verify(&signer, Purpose::Assertion, &self.keys()).map_err(explain),
-        );
-        let issued = receipt.verify(&service.id, Purpose::Assertion, &self.keys()).map_err(explain);
+        let issued = self.verify_by_latest(&receipt, &service.id, self.now).map_err(explain);
+        let binding = check_binding(&allowed, document, &chain);
+        let vouched = (issued.is_ok() && binding.is_ok())
+            .then_some(Vouched { by: &service.id, at: decided_at });
+        let signature = self.verify_vouched((secured, &signer), self.now, vouched, report);
+        let signature = report.note("assertion", "proof", signature.map_err(explain));
         let genuine = report.note("receipt", "proof", issued).is_some();
         if self.proof_only {
             for (position, link) in chain.links().enumerate() {
-                report.note(
-                    &format!("link {position}"),
-                    "proof",
-                    chain::check_proof(link, &self.keys()).map_err(explain),
-                );
+                let proof = self.check_link((position, link), self.now, vouched, report);
+                report.note(&format!("link {position}"), "proof", proof.map_err(explain));
             }
             return Ok(());
         }
         let (Some(signature), true) =
-            (signature, genuine && self.chain_at(&chain, decided_at, report))
+            (signature, genuine && self.chain_at(&chain, decided_at, vouched, report))
         else {
             return Ok(());
         };
         report.note("assertion", "holder", chain::check_holder(&chain, &signer));
-        report.note("receipt", "binding", check_binding(&allowed, document, &chain));
+        report.note("receipt", "binding", binding);
         let period = Validity::of(document)?
             .within(signature.validity)
             .within(Validity::of(receipt.document())?);

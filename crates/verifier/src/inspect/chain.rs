@@ -2,10 +2,11 @@
 
 use procura_policy::{CONTEXT, Chain, Code, Delegation, Denial, Link};
 use procura_vc::status::Status;
-use procura_vc::{DidsAsOf, Secured, Timestamp, json};
+use procura_vc::{Error, Secured, Timestamp, Validity, json};
 use serde_json::Value;
 
 use super::ordinary::explain;
+use super::vouched::Vouched;
 use super::{Inspector, LinkSummary, Report};
 use crate::{ChainStatus, chain, status};
 
@@ -60,7 +61,7 @@ impl Inspector<'_> {
         report: &mut Report,
     ) -> Result<Chain, Denial> {
         let chain = Chain::read(credentials, &self.limits)?;
-        if self.chain_at(&chain, self.now, report) {
+        if self.chain_at(&chain, self.now, None, report) {
             for (position, status) in
                 self.read_chain_status(&chain, false, report).links.iter().enumerate()
             {
@@ -72,14 +73,20 @@ impl Inspector<'_> {
     }
 
     /// Checks each link as of `then`, and returns whether all are genuine.
-    pub(super) fn chain_at(&self, chain: &Chain, then: Timestamp, report: &mut Report) -> bool {
+    pub(super) fn chain_at(
+        &self,
+        chain: &Chain,
+        then: Timestamp,
+        vouched: Option<Vouched<'_>>,
+        report: &mut Report,
+    ) -> bool {
         report.chain = LinkSummary::of(chain);
         for (position, link) in chain.links().enumerate() {
             let (part, at) = (format!("link {position}"), |denial: Denial| denial.at(position));
             let placed = position == 0
                 || report.note(&part, "parent", chain::check_place(chain, position)).is_some();
             let proof = placed.then(|| {
-                let proof = chain::check_proof(link, &DidsAsOf::new(self.dids, then));
+                let proof = self.check_link((position, link), then, vouched, report);
                 report.note(&part, "proof", proof.map_err(explain).map_err(at))
             });
             let Some(signed_for) = proof.flatten() else { return false };
@@ -91,6 +98,21 @@ impl Inspector<'_> {
             report.note("chain", "narrowing", chain.check_narrowing(None));
         }
         true
+    }
+
+    /// Returns the period that the link's signature sets for itself.
+    pub(super) fn check_link(
+        &self,
+        (position, link): (usize, &Link),
+        then: Timestamp,
+        vouched: Option<Vouched<'_>>,
+        report: &mut Report,
+    ) -> Result<Validity, Error> {
+        // A role names its own authority, so the thief of its issuer's old key could name any.
+        let vouched = vouched.filter(|it| {
+            position > 0 || link.issuer == *it.by || self.status_issuers.contains(it.by)
+        });
+        Ok(self.verify_vouched((&link.secured, &link.issuer), then, vouched, report)?.validity)
     }
 
     pub(super) fn read_chain_status(

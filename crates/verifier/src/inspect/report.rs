@@ -1,5 +1,7 @@
 //! What an inspection found, and the verdict that follows from it.
 
+use std::fmt;
+
 use procura_policy::{Code, Denial, Facts, Grants, Kind, Request, Verdict};
 use procura_vc::Digest;
 use procura_vc::Validity;
@@ -109,6 +111,30 @@ pub struct Finding {
     pub finding: Value,
 }
 
+/// A `did:webvh` whose signature counts by the keys that it had when the authority saw it.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "camelCase")]
+#[non_exhaustive]
+pub struct PastKeys {
+    /// Who signed.
+    pub signer: Did,
+    /// The time whose keys were used.
+    pub at: Timestamp,
+    /// The authority whose receipt gives that time.
+    pub vouched_by: Did,
+}
+
+impl fmt::Display for PastKeys {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { signer, at, vouched_by } = self;
+        write!(
+            f,
+            "{signer} signed with a key that it no longer has; it was judged by its keys of {at}, \
+             a time that {vouched_by} vouches for"
+        )
+    }
+}
+
 /// A file that a finding names by its digest.
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
@@ -198,6 +224,9 @@ pub struct Report {
     /// What an assertion says.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub assertion: Option<Finding>,
+    /// The signers of an assertion or its chain who were judged by earlier keys. Each has a warning.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub past_keys: Vec<PastKeys>,
     /// What each selectively disclosed credential shows.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub disclosures: Vec<Disclosure>,
@@ -219,6 +248,7 @@ impl Report {
             chain: Vec::new(),
             request: None,
             assertion: None,
+            past_keys: Vec::new(),
             disclosures: Vec::new(),
         }
     }
@@ -293,6 +323,14 @@ impl Report {
         self.verdict = if self.checks.is_empty() { result } else { self.verdict.max(result) };
         self.checks.push(Check { part: part.into(), check, result, denial });
         outcome.ok()
+    }
+
+    pub(super) fn note_past_keys(&mut self, signer: &Did, at: Timestamp, vouched_by: &Did) {
+        let used = PastKeys { signer: signer.clone(), at, vouched_by: vouched_by.clone() };
+        if !self.past_keys.contains(&used) {
+            self.warnings.push(used.to_string());
+            self.past_keys.push(used);
+        }
     }
 
     pub(super) fn warn(&mut self, part: &str, warnings: impl IntoIterator<Item = String>) {

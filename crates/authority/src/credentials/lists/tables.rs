@@ -57,6 +57,20 @@ pub(super) fn set_seen_list(db: &Tx<'_>, name: &str, seen: &str) -> Result<(), E
     db.execute(sql, params![name, seen]).map(drop)
 }
 
+/// The names that begin like this, in order.
+pub(super) fn seen_names_from(db: &Tx<'_>, start: &str) -> Result<Vec<String>, Error> {
+    let sql = "SELECT name FROM seen_lists WHERE name >= ?1 AND name < ?2 ORDER BY name";
+    db.rows(sql, params![start, format!("{start}~")])?.iter_mut().map(Row::take).collect()
+}
+
+pub(super) fn rename_seen_list(db: &Tx<'_>, old: &str, new: &str) -> Result<(), Error> {
+    db.execute("UPDATE seen_lists SET name = ?2 WHERE name = ?1", params![old, new]).map(drop)
+}
+
+pub(super) fn remove_seen_list(db: &Tx<'_>, name: &str) -> Result<(), Error> {
+    db.execute("DELETE FROM seen_lists WHERE name = ?1", params![name]).map(drop)
+}
+
 pub(crate) fn set_bits(
     db: &Tx<'_>,
     slot: Slot,

@@ -11,7 +11,7 @@ use serde::Deserialize;
 use serde_json::{Value, json};
 
 use super::reader::Which;
-use crate::exports::{self, Signed, finish, keys_of, saved, tampered};
+use crate::exports::{self, DidCopies, Signed, finish, saved, tampered};
 use crate::failure::{Exit, Failure, Outcome};
 use crate::input;
 use crate::output::{self, note};
@@ -40,19 +40,18 @@ pub(crate) struct Verify {
     file: PathBuf,
     #[command(flatten)]
     signed: Signed,
-    /// Use this copy of a did:web's document, and do not fetch it
-    #[arg(long, value_name = "FILE")]
-    did_document: Vec<PathBuf>,
+    #[command(flatten)]
+    copies: DidCopies,
 }
 
 impl Verify {
     pub(super) fn run(self, session: &Session) -> Outcome {
-        let checkpoints = self.signed.of_one_log(session, &self.did_document)?;
+        let checkpoints = self.signed.of_one_log(session, &self.copies)?;
         // A pipe can be read only once, so it is taken for a proof only when it cannot be a log.
         let small = self.file.metadata().is_ok_and(|it| it.is_file() && it.len() < 1 << 20)
             || checkpoints.is_empty();
         if small && let Some(proof) = saved::proof(&self.file)? {
-            let checkpoint = proof.verify(&*self.signed.keys(session, &self.did_document)?)?;
+            let checkpoint = proof.verify(&*self.signed.keys(session, &self.copies)?)?;
             if checkpoints.is_empty() {
                 self.signed.check_cosigned(&[(&checkpoint, &proof.checkpoint)])?;
             }
@@ -85,7 +84,7 @@ impl Verify {
 }
 
 pub(super) fn consistency(session: &Session, earlier: &Path, which: &Which) -> Outcome {
-    let keys = keys_of(session, &session.client(None)?.describe()?.0.id, &[])?;
+    let keys = DidCopies::default().keys_of(session, &session.client(None)?.describe()?.0.id)?;
     let earlier = Checkpoint::verify(&saved::checkpoint(earlier)?, &keys)?;
     which.reader(session, None)?.each(Ask::Consistency(earlier.size), |reply| {
         let later =
@@ -122,9 +121,8 @@ pub(crate) struct ReplayBundle {
     file: PathBuf,
     #[command(flatten)]
     signed: Signed,
-    /// Use this copy of a did:web's document, and do not fetch it
-    #[arg(long, value_name = "FILE")]
-    did_document: Vec<PathBuf>,
+    #[command(flatten)]
+    copies: DidCopies,
 }
 
 #[derive(Deserialize)]
@@ -136,7 +134,7 @@ struct BundleLine {
 
 impl ReplayBundle {
     pub(super) fn run(self, session: &Session) -> Outcome {
-        let checkpoints = self.signed.of_one_log(session, &self.did_document)?;
+        let checkpoints = self.signed.of_one_log(session, &self.copies)?;
         let origin = origin(&checkpoints);
         if checkpoints.is_empty() && self.signed.has_witnesses() {
             return Err(Failure::usage(

@@ -1,7 +1,5 @@
 //! The log, from the authority's own home or from a wallet.
 
-use std::path::PathBuf;
-
 use clap::Args;
 use procura_audit::Entry;
 use procura_audit::{Ask, Page, Query};
@@ -11,7 +9,7 @@ use procura_wallet::Auditor;
 use serde_json::Value;
 
 use crate::desk::{About, Desk};
-use crate::exports::{Exports, Verified};
+use crate::exports::{DidCopies, Exports, Verified};
 use crate::failure::Failure;
 use crate::failure::{Exit, Outcome};
 use crate::output::note;
@@ -38,9 +36,8 @@ pub(crate) struct Which {
 pub(crate) struct Offline {
     #[command(flatten)]
     exports: Exports,
-    /// Use this copy of a did:web's document, and do not fetch it
-    #[arg(long, value_name = "FILE", requires = "log")]
-    did_document: Vec<PathBuf>,
+    #[command(flatten)]
+    copies: DidCopies,
 }
 
 impl Offline {
@@ -51,7 +48,12 @@ impl Offline {
         which: &Which,
         take: impl FnMut(&Entry),
     ) -> Outcome<Option<Verified>> {
-        let verified = self.exports.verify(session, &self.did_document, take)?;
+        let verified = self.exports.verify(session, &self.copies, take)?;
+        if verified.is_none() && !self.copies.is_empty() {
+            return Err(Failure::usage(
+                "`--did-document` and `--did-log` give the keys for an export; give that with `--log`",
+            ));
+        }
         if verified.is_some() && (which.own || which.tenant.is_some()) {
             return Err(Failure::usage(
                 "`--own` and `--tenant` choose a log at the authority; leave them out with `--log`, or narrow it with `--for`",

@@ -38,7 +38,7 @@ pub(super) fn verify(session: &Session, sources: &Sources<'_>, path: &Path, zip:
         Ok(checked) => in_words(checked),
         Err(fault) if fault.code() == Code::DidUnresolved => vec![
             format!("✗ {fault}"),
-            "  Offline, give that DID's document with `--did-document FILE`.".into(),
+            "  Offline, give that DID's document with `--did-document FILE`, or its log with `--did-log FILE`.".into(),
         ],
         Err(fault) => vec![format!("✗ {}: {fault}", fault.code()), format!("  {}", fault.next())],
     };

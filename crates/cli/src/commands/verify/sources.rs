@@ -16,7 +16,7 @@ use procura_verifier::{Inspector, Report};
 use serde_json::Value;
 
 use super::copies::ListCopy;
-use super::{Given, Handed, Verify, did_logs};
+use super::{Given, Handed, Verify};
 use crate::failure::Outcome;
 use crate::input;
 use crate::session::Session;
@@ -50,11 +50,7 @@ impl Given {
             at,
             past: at.filter(|at| *at < session.now()),
             dids: KnownDids::default(),
-            did_logs: self
-                .did_log
-                .iter()
-                .map(|it| did_logs::read(session, it))
-                .collect::<Outcome<_>>()?,
+            did_logs: self.did_copies.logs(session)?.to_vec(),
             copies: Vec::new(),
             status_issuers: self.status_issuer.iter().flatten().cloned().collect(),
             list_bytes: session.limits()?.status_list_bytes,
@@ -62,7 +58,7 @@ impl Given {
             attachments: Vec::new(),
             timeline: self.exports.timeline(
                 session,
-                &self.did_document,
+                &self.did_copies,
                 at.unwrap_or(session.now()),
             )?,
             warnings: RefCell::default(),
@@ -73,7 +69,7 @@ impl Given {
         if let Some(wallet) = session.wallet_if_any()? {
             sources.dids.insert(wallet.identity().document());
         }
-        for path in &self.did_document {
+        for path in &self.did_copies.did_document {
             let written = input::document(path)?;
             let document = match written.get("id").is_none() && written.get("issuer").is_some() {
                 true => DidDocument::from_issuer_metadata(&written),
@@ -213,14 +209,18 @@ impl Sources<'_> {
 
 impl Resolve for Sources<'_> {
     fn resolve(&self, did: &Did) -> Result<Arc<DidDocument>, Error> {
-        // Each copy continues those before it, so the last is the longest.
+        self.resolve_version(did, self.past)
+    }
+
+    fn resolve_version(
+        &self,
+        did: &Did,
+        then: Option<Timestamp>,
+    ) -> Result<Arc<DidDocument>, Error> {
         if let Some(log) = self.did_logs.iter().rfind(|log| log.is_of(did)) {
-            return log.keys_of(did, self.past).map(Arc::new);
+            return log.keys_of(did, then).map(Arc::new);
         }
-        self.dids.resolve(did).or_else(|_| match self.past {
-            Some(then) => self.resolver.resolve_at(did, then),
-            None => self.resolver.resolve(did),
-        })
+        self.dids.resolve(did).or_else(|_| self.resolver.resolve_version(did, then))
     }
 
     fn resolve_jwt_issuer(&self, issuer: &Did) -> Result<Arc<DidDocument>, Error> {

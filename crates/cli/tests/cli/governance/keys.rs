@@ -14,7 +14,7 @@ pub(super) fn hub(world: &World, init: impl FnOnce(&Party, &str) -> Value) -> Pa
     Party { did: made["id"].as_str().unwrap().into(), url, ..home }
 }
 
-fn plain_hub(world: &World) -> Party {
+pub(super) fn plain_hub(world: &World) -> Party {
     hub(world, |home, line| home.run(line).ok().json())
 }
 
@@ -24,7 +24,7 @@ pub(super) fn holding(hub: &Party, clerk: Party, role: &Value) -> Party {
     clerk
 }
 
-fn clerk(world: &World, hub: &Party, name: &str) -> (Party, Value) {
+pub(super) fn clerk(world: &World, hub: &Party, name: &str) -> (Party, Value) {
     let clerk = world.wallet(name);
     let role = hub.run(&format!("issue --role clerk --to {}", clerk.did)).ok().json();
     (holding(hub, clerk, &role), role)
@@ -44,7 +44,7 @@ fn signed_again(document: &Value, signer: &Signer) -> Value {
     signer.sign(unsigned, &ProofOptions::assertion(now())).unwrap()
 }
 
-fn key_of(document: &Value) -> &str {
+pub(super) fn key_of(document: &Value) -> &str {
     document["proof"]["verificationMethod"].as_str().unwrap()
 }
 
@@ -141,8 +141,6 @@ fn dropping_a_stolen_online_key_voids_its_lists_and_checkpoints_and_no_role() {
     let verdicts = [&present, &list_of(&hub), &role].map(|it| verdict(&world, &hub, it));
     assert_eq!(verdicts, ["bad_proof", "valid", "valid"]);
     assert_eq!(clerk.evaluate(SUPPORT), "allow");
-    let root = hub.signer().key_id().to_owned();
-    hub.run(&format!("key rotate --online --compromised {root}")).exits(2).says("root key");
 }
 
 #[test]

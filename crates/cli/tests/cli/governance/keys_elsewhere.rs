@@ -129,6 +129,23 @@ fn an_authority_moves_to_a_token_and_replaces_one_that_is_lost_or_stolen() {
 }
 
 #[test]
+fn with_the_root_key_on_a_token_an_sd_jwt_is_offered_only_under_a_certificate() {
+    let world = World::new();
+    let Some(token) = Token::new(&world, "tokens") else { return };
+    let hub = hub(&world, |home, line| {
+        token.run(home, &format!("{line} --key {}", uri("root"))).ok().json()
+    });
+    let offer = |format: &str| token.run(&hub, &format!("invite --role clerk --offer {format}"));
+    let refused = offer("").says("no key for SD-JWTs").says("certificate.pem");
+    assert!(refused.code != 0 && refused.stdout.is_empty(), "{refused:?}");
+    let listed = hub.run("invite list --json").ok().json();
+    assert!(listed.as_array().unwrap().iter().all(|it| it["state"] != "open"), "{listed}");
+    offer("ldp_vc").ok().says("credential_offer");
+    let Some(_) = crate::openid::certify(&hub) else { return };
+    offer("").ok().says("credential_offer");
+}
+
+#[test]
 fn a_pin_comes_from_the_environment_or_a_file_and_is_never_repeated() {
     let world = World::new();
     let Some(token) = Token::new(&world, "tokens") else { return };

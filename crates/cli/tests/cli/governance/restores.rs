@@ -226,6 +226,8 @@ fn after_a_compromise_nothing_says_good_until_the_roles_are_signed_again_in_bulk
         holder.run(&format!("add {}", files[&holder.did].as_str().unwrap())).ok();
     }
     assert_eq!(said(), json!(["good", "good", "good"]));
+    // The finding is void already.
+    registry.run("key rotate --compromised --dry-run").ok().says("2 roles and 0 findings");
     assert_eq!([&lab, &paused].map(|it| it.evaluate(READ)), ["allow", "suspended"]);
     let finding = world.read("finding")["id"].as_str().unwrap().to_owned();
     registry.run(&format!("status {finding}")).exits(1).says("bad_proof");

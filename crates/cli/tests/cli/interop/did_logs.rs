@@ -16,33 +16,33 @@ use super::samples::{credential, with};
 use crate::outside::{read_json, shared};
 use crate::world::{World, chain_of, code_of, now};
 
-fn secret(number: u8) -> SecretKey {
+pub(super) fn secret(number: u8) -> SecretKey {
     SecretKey::from_bytes(Curve::Ed25519, &[number; 32]).unwrap()
 }
 
-fn key(number: u8) -> Signer {
+pub(super) fn key(number: u8) -> Signer {
     Signer::from_key(secret(number))
 }
 
 /// The first of this month of 2025.
-fn month(number: u8) -> Timestamp {
+pub(super) fn month(number: u8) -> Timestamp {
     format!("2025-{number:02}-01T00:00:00Z").parse().unwrap()
 }
 
-fn listing(did: Did, number: u8) -> Value {
+pub(super) fn listing(did: Did, number: u8) -> Value {
     let public = secret(number).public();
     let purposes = [Purpose::Assertion, Purpose::Authentication];
     DidDocument::new(did).with_key(&public.to_string(), &public, &purposes).to_json()
 }
 
 /// Made in January with key 1, and committed to key 2.
-fn started(url: &str) -> DidLog {
+pub(super) fn started(url: &str) -> DidLog {
     let document = listing(Did::from_web_url(url).unwrap(), 1);
     DidLog::create(&document, &key(1), &key(2).public_key(), month(1)).unwrap()
 }
 
 /// Rotated in March by key 2, to a document that lists only the key `listed`.
-fn rotated(log: &DidLog, listed: u8) -> DidLog {
+pub(super) fn rotated(log: &DidLog, listed: u8) -> DidLog {
     let document = listing(log.did().web_twin().unwrap(), listed);
     log.append(&document, &key(2), &key(3).public_key(), month(3)).unwrap()
 }
@@ -55,7 +55,7 @@ fn signed_by(log: &DidLog, number: u8) -> String {
 }
 
 /// Serves the files of the scratch folder under any path, and returns its origin.
-fn host(world: &World) -> String {
+pub(super) fn host(world: &World) -> String {
     let (listener, folder) = (TcpListener::bind("127.0.0.1:0").unwrap(), world.path(""));
     let origin = format!("http://{}", listener.local_addr().unwrap());
     std::thread::spawn(move || {

@@ -13,13 +13,14 @@ use procura_verifier::{ChainStatus, SignedMotion, VerifiedChain};
 
 use crate::config::Config;
 use crate::consent::mirrors::{Mirrors, ReadState};
-use crate::credentials::lists::{SeenLists, SignedLists};
+use crate::credentials::lists::SignedLists;
 use crate::error::Error;
 use crate::governance::Gap;
 use crate::governance::tables::Setting;
 use crate::keys::Keys;
 use crate::pins::Pins;
 use crate::rules::Rules;
+use crate::seen::SeenLists;
 use crate::transaction::Transaction;
 use crate::{consent, governance};
 

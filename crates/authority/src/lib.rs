@@ -50,6 +50,7 @@ mod services;
 mod deployment;
 mod keys;
 mod rules;
+mod seen;
 mod transaction;
 
 // The use cases, and the front that calls them.

@@ -1,6 +1,5 @@
 //! This authority's status lists: giving out places in them, and publishing them.
 
-mod seen;
 pub(crate) mod tables;
 
 use std::collections::HashMap;
@@ -14,7 +13,6 @@ use procura_vc::status::{Bitstring, StatusEntry, StatusPurpose};
 use procura_vc::text::quoted;
 use procura_vc::{CLOCK_SKEW, Signer, Timestamp, random};
 
-pub(crate) use self::seen::SeenLists;
 use super::issued::Slot;
 use crate::config::Config;
 use crate::error::Error;

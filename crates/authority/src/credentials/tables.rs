@@ -333,7 +333,7 @@ pub(crate) fn knows(db: &Tx<'_>, did: &Did) -> Result<bool, Error> {
 }
 
 /// Whether a DID that begins like this has held or given any credential here.
-pub(super) fn knows_any_from(db: &Tx<'_>, start: &str) -> Result<bool, Error> {
+pub(crate) fn knows_any_from(db: &Tx<'_>, start: &str) -> Result<bool, Error> {
     let sql = "SELECT id FROM credentials WHERE subject >= ?1 AND subject < ?2 \
                UNION ALL SELECT id FROM credentials WHERE issuer >= ?1 AND issuer < ?2 LIMIT 1";
     Ok(db.row(sql, params![start, format!("{start}~")])?.is_some())

@@ -48,26 +48,26 @@ pub(crate) fn status_at(db: &Tx<'_>, slot: Slot, then: Timestamp) -> Result<Stat
     word.as_deref().map_or(Ok(Status::Good), read_status)
 }
 
-pub(super) fn seen_list(db: &Tx<'_>, name: &str) -> Result<Option<String>, Error> {
+pub(crate) fn seen_list(db: &Tx<'_>, name: &str) -> Result<Option<String>, Error> {
     db.value("SELECT seen FROM seen_lists WHERE name = ?1", params![name])
 }
 
-pub(super) fn set_seen_list(db: &Tx<'_>, name: &str, seen: &str) -> Result<(), Error> {
+pub(crate) fn set_seen_list(db: &Tx<'_>, name: &str, seen: &str) -> Result<(), Error> {
     let sql = "INSERT INTO seen_lists (name, seen) VALUES (?1, ?2) ON CONFLICT (name) DO UPDATE SET seen = ?2";
     db.execute(sql, params![name, seen]).map(drop)
 }
 
 /// The names that begin like this, in order.
-pub(super) fn seen_names_from(db: &Tx<'_>, start: &str) -> Result<Vec<String>, Error> {
+pub(crate) fn seen_names_from(db: &Tx<'_>, start: &str) -> Result<Vec<String>, Error> {
     let sql = "SELECT name FROM seen_lists WHERE name >= ?1 AND name < ?2 ORDER BY name";
     db.rows(sql, params![start, format!("{start}~")])?.iter_mut().map(Row::take).collect()
 }
 
-pub(super) fn rename_seen_list(db: &Tx<'_>, old: &str, new: &str) -> Result<(), Error> {
+pub(crate) fn rename_seen_list(db: &Tx<'_>, old: &str, new: &str) -> Result<(), Error> {
     db.execute("UPDATE seen_lists SET name = ?2 WHERE name = ?1", params![old, new]).map(drop)
 }
 
-pub(super) fn remove_seen_list(db: &Tx<'_>, name: &str) -> Result<(), Error> {
+pub(crate) fn remove_seen_list(db: &Tx<'_>, name: &str) -> Result<(), Error> {
     db.execute("DELETE FROM seen_lists WHERE name = ?1", params![name]).map(drop)
 }
 

@@ -159,7 +159,8 @@ fn a_finding_outlives_the_removal_of_a_key_that_signed_it_or_its_chain() {
     world.write("log", authority.run("audit export").ok().stdout);
     let vouched = format!("--checkpoint checkpoint --signer {}", authority.did);
     offline(&format!("audit replay bundle {vouched}")).ok().says("3 decisions came out the same");
-    offline(&format!("verify own.json --log log {vouched} --did-log did.jsonl")).ok();
+    let at = findings[0]["mandate"]["receipt"]["validFrom"].as_str().unwrap();
+    offline(&format!("verify own.json --at {at} --log log {vouched} --did-log did.jsonl")).ok();
 }
 
 #[test]

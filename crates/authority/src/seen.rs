@@ -9,7 +9,7 @@ use procura_resolver::Memory;
 use procura_store::{Error, Lock, Store, Tx};
 use procura_vc::{Did, ErrorKind};
 
-use super::tables;
+use crate::credentials::lists::tables;
 use crate::{credentials, governance};
 
 const MOST_NEWCOMERS: usize = 1000;

@@ -13,7 +13,7 @@ use procura_verifier::{ChainStatus, SignedMotion, VerifiedChain};
 
 use crate::config::Config;
 use crate::consent::mirrors::{Mirrors, ReadState};
-use crate::credentials::lists::{SeenLists, SignedLists};
+use crate::credentials::lists::SignedLists;
 use crate::error::Error;
 use crate::governance::Gap;
 use crate::governance::tables::Setting;
@@ -21,6 +21,7 @@ use crate::keys::Keys;
 use crate::pins::Pins;
 use crate::root_key::RootKey;
 use crate::rules::Rules;
+use crate::seen::SeenLists;
 use crate::transaction::Transaction;
 use crate::{consent, governance};
 

@@ -51,6 +51,7 @@ mod deployment;
 mod keys;
 mod root_key;
 mod rules;
+mod seen;
 mod transaction;
 
 // The use cases, and the front that calls them.

@@ -8,6 +8,7 @@ mod dry_runs;
 mod foreign;
 mod guide;
 mod key_history;
+mod key_recoveries;
 mod keys;
 mod keys_elsewhere;
 mod language;

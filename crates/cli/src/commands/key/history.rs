@@ -6,7 +6,7 @@ use clap::Args;
 use procura_vc::{DidLog, PublicKey, Purpose, Signer};
 use procura_wallet::Identity;
 
-use crate::commands::verify::did_logs;
+use crate::exports::did_copies::read_log;
 use crate::failure::{Exit, Failure, Outcome};
 use crate::output::note;
 use crate::session::Session;
@@ -63,7 +63,7 @@ impl History {
 
     /// An entry added to anything but the longest log would fork it, and verifiers refuse a fork.
     fn longest(&self, session: &Session, own: DidLog) -> Outcome<DidLog> {
-        let given = self.did_log.as_deref().map(|it| did_logs::read(session, it)).transpose()?;
+        let given = self.did_log.as_deref().map(|it| read_log(session, it)).transpose()?;
         let published = match session.own_authority()? {
             Some(authority) => authority
                 .did_log()?

@@ -74,6 +74,27 @@ fn an_authority_serves_its_log_and_its_twin_and_each_rotation_appends() {
 }
 
 #[test]
+fn with_the_log_of_its_did_an_authoritys_history_is_checked_offline() {
+    let world = World::new();
+    let hub = hub(&world, "");
+    let server = hub.serve();
+    let (clerk, role) = clerk(&world, &hub, "clerk");
+    assert_eq!(clerk.evaluate(SUPPORT), "allow");
+    drop(server);
+    world.write("early.jsonl", hub.run("did --log").ok().stdout);
+    world.write("did.jsonl", hub.run("key rotate --online").ok().stdout);
+    world.write("role.json", role.to_string());
+    for (file, command) in [("note", "checkpoint"), ("log", "export"), ("evidence", "evidence")] {
+        world.write(file, hub.run(&format!("audit {command}")).ok().stdout);
+    }
+    let copies = format!("--checkpoint note --signer {} --offline --did-log", hub.did);
+    for command in ["audit verify log", "audit replay evidence", "audit trail --log log"] {
+        world.stranger().run(&format!("{command} {copies} early.jsonl")).exits(1);
+        world.stranger().run(&format!("{command} {copies} did.jsonl")).ok();
+    }
+}
+
+#[test]
 fn an_authority_that_is_no_did_webvh_has_no_log() {
     let hub = World::new().authority("hub", "hub");
     let _server = hub.serve();

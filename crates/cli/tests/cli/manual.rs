@@ -20,23 +20,21 @@ fn the_quick_start_runs_and_each_command_prints_what_its_comment_says() {
 }
 
 #[test]
-fn the_regulators_guide_runs_on_from_the_quick_start() {
-    let (readme, guide) = (page("README.md"), page("docs/regulators.md"));
-    let mut steps = blocks(&readme, "sh");
-    steps.pop();
-    World::new().follow(&[steps, blocks(&guide, "sh")].concat());
+fn the_regulators_guide_runs_in_the_practice_folder() {
+    World::new().practise(&["regulators"]);
 }
 
 #[test]
-fn the_later_guides_run_on_from_the_quick_start() {
+fn the_pages_on_single_topics_run_in_the_practice_folder() {
     let (Some(_), Some(_)) = (program("curl"), program("jq")) else { return };
-    let readme = page("README.md");
-    let guides = ["witnesses", "emergencies", "retention", "openid", "validators", "filings"]
-        .map(|it| page(&format!("docs/{it}.md")));
-    let mut steps = blocks(&readme, "sh");
-    steps.pop();
-    steps.extend(guides.iter().flat_map(|it| blocks(it, "sh")));
-    World::new().follow(&steps);
+    World::new().practise(&[
+        "witnesses",
+        "emergencies",
+        "retention",
+        "openid",
+        "validators",
+        "filings",
+    ]);
 }
 
 #[test]
@@ -95,14 +93,14 @@ fn the_kept_demo_goes_on_serving_and_the_commands_that_it_prints_work() {
 
 #[test]
 fn the_docs_name_every_command_and_denial_code() {
-    let (commands, http) = (page("docs/commands.md"), page("docs/http.md"));
+    let (commands, http) = (page("docs/commands.md"), page("docs/codes.md"));
     let help = World::new().stranger().run("--help").ok().stdout;
     let listed = help.split_once("Commands:\n").unwrap().1.split_once("\n  help").unwrap().0;
     for name in listed.lines().filter_map(|line| line[2..].split(' ').next()) {
         assert!(commands.contains(&format!("`{name}")), "docs/commands.md lacks {name}");
     }
     for code in Code::ALL {
-        assert!(http.contains(&format!("`{code}`")), "docs/http.md lacks {code}");
+        assert!(http.contains(&format!("`{code}`")), "docs/codes.md lacks {code}");
     }
 }
 

@@ -32,15 +32,25 @@ impl World {
         String::from_utf8(ran.stdout).unwrap()
     }
 
+    /// Sets up the practice folder as its page says, and follows these pages of the manual in it.
+    pub(crate) fn practise(&self, names: &[&str]) -> String {
+        let practice = page("docs/practice.md");
+        let pages = Vec::from_iter(names.iter().map(|it| page(&format!("docs/{it}.md"))));
+        let mut steps = blocks(&practice, "sh");
+        let stop = steps.pop();
+        steps.extend(pages.iter().flat_map(|it| blocks(it, "sh")).chain(stop));
+        self.follow(&steps)
+    }
+
     /// Runs these `sh` blocks as one script, but for `cargo`, with ports 8080 and 7380 swapped for free ones.
     ///
-    /// A command that ends in ` # TEXT` may fail, and must print that text. One that ends in `&` is
+    /// A command that ends in ` # TEXT` may fail, and must print those words. One that ends in `&` is
     /// a server, and is waited for.
     pub(crate) fn follow(&self, blocks: &[&str]) -> String {
         let joined = blocks.concat().replace("\\\n", "");
         let lines = joined.lines().filter(|line| !line.starts_with("cargo "));
         let script = lines.map(|line| match line.split_once(" # ") {
-            Some((command, said)) => format!("{{ {command} || true; }} 2>&1 | grep -F '{said}'\n"),
+            Some((command, said)) => format!("{{ {command} || true; }} 2>&1 | grep -Fw '{said}'\n"),
             None if line.ends_with('&') => {
                 let port = if line.contains("7380") { 7380 } else { 8080 };
                 format!("{line}\nfor _ in {{1..600}}; do (: </dev/tcp/127.0.0.1/{port}) 2>/dev/null && break; sleep 0.1; done\n")

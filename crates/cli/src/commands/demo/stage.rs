@@ -20,9 +20,8 @@ pub(super) struct Stage {
 }
 
 impl Stage {
-    pub(super) fn new(folder: &Path, quiet: bool) -> Outcome<Self> {
-        let passphrase = format!("demo-{}", procura_vc::random::token()?);
-        Ok(Self { folder: folder.into(), passphrase, quiet, cast: Vec::new(), steps: Vec::new() })
+    pub(super) fn new(folder: &Path, passphrase: String, quiet: bool) -> Self {
+        Self { folder: folder.into(), passphrase, quiet, cast: Vec::new(), steps: Vec::new() }
     }
 
     pub(super) fn folder(&self) -> &Path {
@@ -58,7 +57,9 @@ impl Stage {
     }
 
     pub(super) fn write(&self, name: &str, content: &str) -> Outcome<()> {
-        fs::write(self.folder.join(name), content)
+        let path = self.folder.join(name);
+        fs::create_dir_all(path.parent().unwrap_or(&self.folder))
+            .and_then(|()| fs::write(&path, content))
             .map_err(|cause| Failure::usage(format!("cannot write {name}: {cause}")))
     }
 

@@ -9,13 +9,13 @@ use crate::output::note;
 const SUBMIT: &str = "evaluate --action data:submit --resource parcels/huila/7 --purpose eudr";
 
 pub(super) fn set_up(stage: &mut Stage, url: &str) -> Outcome<()> {
-    stage.cast("registry", &format!("--framework cth --url {url}"))?;
-    ["member", "agent", "lab", "community", "secretary"]
+    stage.cast("authority", &format!("--framework cth --url {url}"))?;
+    ["member", "agent", "community", "secretary"]
         .iter()
         .try_for_each(|party| stage.cast(party, ""))?;
     (1..=5).try_for_each(|seat| stage.cast(&format!("elder{seat}"), ""))?;
     stage.say(&format!(
-        "A made-up registry is serving at {url}. Each party has its own key, and $NAME is its DID."
+        "A made-up authority is serving at {url}. Each party has its own key, and $NAME is its DID."
     ))
 }
 
@@ -28,9 +28,9 @@ pub(super) fn tell(stage: &mut Stage, url: &str) -> Outcome<()> {
     stage.run("member", "revoke --agent $AGENT")?;
     stage.expect("agent", SUBMIT, Exit::No, "revoked")?;
 
-    stage.scene("Every step left a PROV-O record. This is the agent's first action")?;
-    stage.say("$ procura --home registry audit export")?;
-    let (log, _) = stage.execute("registry", "audit export", Exit::Yes)?;
+    stage.scene("Every step left a record. This is the agent's first action")?;
+    stage.say("$ procura --home authority audit export")?;
+    let (log, _) = stage.execute("authority", "audit export", Exit::Yes)?;
     let mut records = log.lines().filter_map(|line| serde_json::from_str::<Value>(line).ok());
     let first =
         records.find(|record| record.get("action").is_some_and(|action| action == "data:submit"));
@@ -42,11 +42,8 @@ pub(super) fn tell(stage: &mut Stage, url: &str) -> Outcome<()> {
 }
 
 fn delegation(stage: &mut Stage) -> Outcome<()> {
-    stage.scene("The registry credentials a member of a coffee cooperative")?;
-    stage.run("registry", "issue --role submitter --to $MEMBER --attr identity_check=case-1 --attr privacy_consent=form-1 > role.json")?;
-    stage
-        .run("registry", "resource set parcels/huila --fact owner=$MEMBER --fact territory=none")?;
-    stage.run("member", "add role.json")?;
+    stage.scene("The authority gives a role to a member of a coffee cooperative")?;
+    admit_member(stage)?;
 
     stage.scene("The member gives an AI agent part of that role, for an hour")?;
     stage.run("member", "delegate --to $AGENT --allow 'data:submit,data:read=parcels/huila/**' --purpose eudr > agent.json")?;
@@ -62,12 +59,22 @@ fn delegation(stage: &mut Stage) -> Outcome<()> {
     )
 }
 
+pub(super) fn admit_member(stage: &mut Stage) -> Outcome<()> {
+    stage.run("authority", "issue --role submitter --to $MEMBER --attr identity_check=case-1 --attr privacy_consent=form-1 > role.json")?;
+    stage.run(
+        "authority",
+        "resource set parcels/huila --fact owner=$MEMBER --fact territory=none",
+    )?;
+    stage.run("member", "add role.json")
+}
+
 fn finding(stage: &mut Stage, url: &str) -> Outcome<()> {
     stage.scene("An accredited laboratory signs a finding, which a stranger can check")?;
+    stage.cast("lab", "")?;
     stage.write("finding.json", r#"{"deforestation_free": true}"#)?;
-    stage.run("registry", "issue --role validator --to $LAB --attr accreditation=ISO-17025 --attr scope=land-use > lab.json")?;
+    stage.run("authority", "issue --role validator --to $LAB --attr accreditation=ISO-17025 --attr scope=land-use > lab.json")?;
     stage.run(
-        "registry",
+        "authority",
         "resource set parcels/huila/7 --fact assignee=$LAB --fact scope=land-use",
     )?;
     stage.run("lab", "add lab.json")?;
@@ -85,26 +92,30 @@ fn finding(stage: &mut Stage, url: &str) -> Outcome<()> {
 
 fn veto(stage: &mut Stage, url: &str) -> Outcome<()> {
     let read = "evaluate --action data:read --resource parcels/huila/9 --purpose eudr";
-    let council: Vec<_> = (1..=5).map(|seat| format!("--attr council=$ELDER{seat}")).collect();
     stage.scene(
         "One parcel lies on a community's land, so its data needs the community's consent",
     )?;
-    stage.run(
-        "registry",
-        &format!(
-            "trust add $COMMUNITY --role sovereign --attr territory=highlands {}",
-            council.join(" ")
-        ),
-    )?;
-    stage.run("registry", "resource set parcels/huila/9 --fact territory=highlands")?;
-    stage.run("community", &format!("issue --role sovereign --to $SECRETARY --attr territory=highlands --attr title=deed-1 --authority {url} > sovereign.json"))?;
-    stage.run("secretary", "add sovereign.json")?;
+    recognize_community(stage, url)?;
+    stage.run("authority", "resource set parcels/huila/9 --fact territory=highlands")?;
     stage.run("secretary", "consent grant --territory highlands --purpose eudr")?;
     stage.expect("agent", read, Exit::Yes, "ALLOW")?;
 
     stage.scene("The community's veto stops the agent")?;
     stage.run("secretary", "consent suspend --territory highlands")?;
     stage.expect("agent", read, Exit::No, "consent_blocked")
+}
+
+pub(super) fn recognize_community(stage: &mut Stage, url: &str) -> Outcome<()> {
+    let council: Vec<_> = (1..=5).map(|seat| format!("--attr council=$ELDER{seat}")).collect();
+    stage.run(
+        "authority",
+        &format!(
+            "trust add $COMMUNITY --role sovereign --attr territory=highlands {}",
+            council.join(" ")
+        ),
+    )?;
+    stage.run("community", &format!("issue --role sovereign --to $SECRETARY --attr territory=highlands --attr title=deed-1 --authority {url} > sovereign.json"))?;
+    stage.run("secretary", "add sovereign.json")
 }
 
 pub(super) fn invite(stage: &Stage, url: &str) -> Outcome<()> {

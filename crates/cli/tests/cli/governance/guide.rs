@@ -7,8 +7,8 @@ use crate::world::World;
 #[test]
 fn the_validators_guide_runs_and_each_command_prints_what_its_comment_says() {
     let Some(_) = program("jq") else { return };
-    let (readme, page) = (page("README.md"), page("docs/validators.md"));
-    let mut steps = blocks(&readme, "sh");
+    let (practice, page) = (page("docs/practice.md"), page("docs/validators.md"));
+    let mut steps = blocks(&practice, "sh");
     steps.pop();
     let again = "procura verify by-agent.json --allow-origin http://127.0.0.1:8080\n";
     let printed = World::new().follow(&[steps, blocks(&page, "sh"), vec![again]].concat());

@@ -1,4 +1,4 @@
-//! `docs/agents.md`, followed from top to bottom.
+//! `docs/mcp.md`, followed from top to bottom.
 
 use std::net::TcpStream;
 use std::path::Path;
@@ -39,7 +39,7 @@ fn the_commands_and_client_configurations_of_the_guide_do_what_it_says() {
             .fold(block.to_owned(), |it, (old, new)| it.replace(old, &format!(":{new}")));
         block.replace("/home/you", &home).replace("npm install", "# npm install")
     };
-    let guide = page("docs/agents.md");
+    let guide = page("docs/mcp.md");
     let each = |language| blocks(&guide, language).into_iter().map(localized).collect::<Vec<_>>();
     let [wallets, serve, delegate, listen, narrow, look, revoke] = each("sh").try_into().unwrap();
     let [stdio, http] = each("json").try_into().unwrap();

@@ -10,7 +10,7 @@ use crate::world::World;
 
 #[test]
 fn the_documented_mapping_gives_the_documented_requests_however_the_file_was_saved() {
-    let (world, mapping) = (World::new(), blocks(&page("docs/agents.md"), "toml")[0].to_owned());
+    let (world, mapping) = (World::new(), blocks(&page("docs/mcp.md"), "toml")[0].to_owned());
     let (authority, person) = (world.authority("authority", "hub"), world.wallet("person"));
     authority.give(&person, "--role farmer");
     let calls = [

@@ -216,9 +216,9 @@ fn an_unchanged_list_is_signed_again_long_before_it_lapses() {
 #[test]
 fn the_deployment_page_names_every_setting() {
     let authority = World::new().authority("authority", "hub");
-    let (file, page) = (authority.path("authority.toml"), page("docs/deployment.md"));
+    let (file, page) = (authority.path("authority.toml"), page("docs/settings.md"));
     for line in std::fs::read_to_string(file).unwrap().lines() {
         let Some((name, _)) = line.split_once(" = ") else { continue };
-        assert!(page.contains(&format!("{name}`")), "docs/deployment.md lacks {name}");
+        assert!(page.contains(&format!("{name}`")), "docs/settings.md lacks {name}");
     }
 }

@@ -16,7 +16,7 @@ fn the_commands_of_the_guide_for_services_run_and_print_what_their_comments_say(
     };
     let Some(cluster) = Cluster::start(free_port()) else { return };
     let world = World::new();
-    let registry = world.authority("registry", "cth");
+    let registry = world.authority("authority", "cth");
     let (member, agent, _server) =
         (world.wallet("member"), world.wallet("agent"), registry.serve());
     register_parcels(&registry, &member);

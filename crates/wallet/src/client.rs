@@ -150,7 +150,11 @@ impl<'a> Client<'a> {
             .transport
             .send(&format!("{}/{path}", self.authority), body.as_ref().map(String::as_bytes));
         let reply = reply.map_err(|cause| {
-            Error::Unreachable(format!("{cause}. Is the authority running `procura serve`?"))
+            let next = match body.is_some() && cause.to_string().contains("timed out") {
+                true => "The request may still have gone through, so look for its effect before you repeat it",
+                false => "Is the authority running `procura serve`?",
+            };
+            Error::Unreachable(format!("{cause}. {next}"))
         })?;
         let body = json::parse(&reply.body)
             .map_err(|_| self.unreadable(format!("HTTP {} without JSON", reply.status)))?;

@@ -31,8 +31,8 @@ const THIRD_FORMAT: u64 = 3;
 
 /// A person may have to touch a token, or confirm in an agent.
 const PERSONS_PATIENCE: Duration = Duration::from_secs(60);
-/// An authority's callers queue at the token, and their wait counts too.
-const AUTHORITYS_PATIENCE: Duration = Duration::from_secs(10);
+/// Less than the five seconds that a wallet waits, so that it learns whether its request went through.
+const AUTHORITYS_PATIENCE: Duration = Duration::from_secs(3);
 
 /// The secret that a key is encrypted under. It is wiped when dropped and never printed.
 ///

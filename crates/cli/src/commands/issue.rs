@@ -288,7 +288,7 @@ impl Reissue {
             files.insert(holder, file.display().to_string());
         }
         note(
-            "Hand each holder their file, for `procura add`. They then hand their agents new bundles, from `procura delegate`.",
+            "Each holder gets the new role with `procura sync`, or from their file with `procura add`. They then hand their agents new bundles, from `procura delegate`.",
         );
         session.show(json!({ "files": files }), || {
             files.iter().try_for_each(|(holder, file)| output::line(format!("{holder}  {file}")))

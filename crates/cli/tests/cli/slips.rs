@@ -72,3 +72,13 @@ fn a_wrong_passphrase_is_told_with_the_home_and_the_file_that_were_used() {
     let ran = member.run(&format!("present {READ} --passphrase-file other.pass"));
     ran.exits(2).says("member: the passphrase is wrong").says("other.pass");
 }
+
+#[test]
+fn a_request_that_gets_no_answer_is_not_blamed_on_a_server_that_is_down() {
+    let (world, host) = (crate::world::World::new(), crate::web_host::WebHost::new());
+    host.set("/credentials/held", crate::web_host::Page::Silence);
+    let sync = |url: &str| world.home("ana").run(&format!("sync --authority {url}")).exits(3);
+    world.wallet("ana");
+    sync(&host.url).says("may still have gone through");
+    sync(&format!("http://127.0.0.1:{}", crate::world::free_port())).says("procura serve");
+}

@@ -110,7 +110,12 @@ impl Rotate {
             note("The dropped key's tokens and checkpoints are void. No credential changes.");
         } else if !dropped.is_empty() {
             note(
-                "Whatever the dropped key signed must be issued again. It is no longer valid, unless it is a BBS credential, which must be revoked.",
+                "Credentials that the dropped key signed are void, and must be issued again. A BBS credential stays valid until you revoke it.",
+            );
+        }
+        if log.is_some() && authority.is_none() && !dropped.is_empty() {
+            note(
+                "Findings that have an authority's receipt stay valid. Revoke those that you did not sign.",
             );
         }
         changing::warn(plan.warnings.iter().map(String::as_str));

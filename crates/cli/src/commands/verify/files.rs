@@ -76,7 +76,11 @@ impl Handed {
     }
 
     fn of(bytes: &[u8], place: Option<String>) -> Result<Self, Error> {
-        let document = procura_vc::read_document(bytes)?;
+        let document = match procura_vc::read_document(bytes)? {
+            // `reissue` writes a list even for a holder of one role.
+            Value::Array(mut list) if list.len() == 1 => list.remove(0),
+            document => document,
+        };
         procura_vc::check_format(&document)?;
         // A folder of credentials may well hold a DID document or a context too.
         let marks = ["type", "proof", "issuer", "credentialSubject", "verifiableCredential"];

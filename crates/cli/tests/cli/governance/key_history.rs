@@ -120,7 +120,7 @@ fn the_thief_of_a_home_cannot_add_to_the_log_and_the_owner_drops_the_stolen_keys
     assert_eq!(verdict(&world, &hub, &stolen), "bad_proof");
     let files = hub.run("reissue roles --json").ok().json()["files"].clone();
     let file = files.as_object().unwrap().values().next().unwrap().as_str().unwrap();
-    assert_eq!(verdict(&world, &hub, &world.read(file)[0]), "valid");
+    assert_eq!(verdict(&world, &hub, &world.read(file)), "valid");
 }
 
 #[test]
@@ -240,6 +240,7 @@ fn a_wallet_hosts_its_own_log_and_keeps_its_role_through_a_rotation_from_an_old_
     let third = publish(lab.run(&format!("key rotate {allow}")).ok().stdout);
     assert!(entries(&third) == 3 && third.continues(&second));
     assert_eq!(lab.evaluate(SUPPORT), "allow");
+    lab.run(&format!("key rotate --compromised {allow}")).ok().says("receipt stay valid");
 
     world.write("key.json", lab.run("key export --unencrypted").ok().stdout);
     world.home("other").run("key import key.json").exits(2).says("needs its log");

@@ -20,6 +20,24 @@ fn the_quick_start_runs_and_each_command_prints_what_its_comment_says() {
 }
 
 #[test]
+fn the_operators_guide_and_the_page_on_dids_run_in_an_empty_folder() {
+    let Some(_) = program("curl") else { return };
+    for name in ["docs/operators.md", "docs/dids.md"] {
+        World::new().follow(&blocks(&page(name), "sh"));
+    }
+}
+
+#[test]
+fn the_index_leads_to_every_page() {
+    let index = page("docs/README.md");
+    for entry in std::fs::read_dir(repository().join("docs")).unwrap() {
+        let name = entry.unwrap().file_name().into_string().unwrap();
+        let is_page = name.ends_with(".md") && name != "README.md";
+        assert!(!is_page || index.contains(&format!("]({name})")), "docs/README.md lacks {name}");
+    }
+}
+
+#[test]
 fn the_regulators_guide_runs_in_the_practice_folder() {
     World::new().practise(&["regulators"]);
 }

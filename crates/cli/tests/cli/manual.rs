@@ -1,5 +1,9 @@
 //! What the README, the docs and the demo tell a newcomer is true.
 
+mod command_lines;
+mod lists;
+mod topics;
+
 use std::io::{BufRead, BufReader};
 use std::process::Stdio;
 

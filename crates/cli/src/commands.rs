@@ -22,6 +22,7 @@ mod invite;
 mod issue;
 mod join;
 mod key;
+mod man_pages;
 mod mcp;
 pub(crate) mod motion;
 mod name;
@@ -210,6 +211,9 @@ pub(crate) enum Command {
     WalletFiles(wallet_files::WalletFiles),
     /// Print a completion script for a shell
     Completions(completions::Completions),
+    /// Write a manual page for each command
+    #[command(hide = true)]
+    ManPages(man_pages::ManPages),
 }
 
 impl Command {
@@ -281,6 +285,7 @@ impl Command {
             Self::Db(it) => it.run(session),
             Self::Key(it) => it.run(session),
             Self::Completions(it) => it.run(describe()),
+            Self::ManPages(it) => it.run(session, describe()),
         }
     }
 }

@@ -54,8 +54,9 @@ fn each_shell_gets_a_completion_script_and_bash_completes_with_its_own() {
 
 #[test]
 fn every_link_in_the_docs_leads_to_a_file_and_heading() {
-    let docs = std::fs::read_dir(repository().join("docs")).unwrap().map(|it| it.unwrap().path());
-    let pages = docs.chain(["README.md", "examples/README.md"].map(|it| repository().join(it)));
+    let folders = ["", "docs", "docs/es", "examples"].map(|it| repository().join(it));
+    let folders = folders.iter().filter(|it| it.is_dir());
+    let pages = folders.flat_map(|it| std::fs::read_dir(it).unwrap()).map(|it| it.unwrap().path());
     let anchor = |heading: &str| {
         let kept = heading.chars().filter(|c| c.is_alphanumeric() || " -".contains(*c));
         kept.collect::<String>().trim().to_lowercase().replace(' ', "-")

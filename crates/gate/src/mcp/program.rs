@@ -10,6 +10,7 @@ pub(super) struct Program {
     pub name: String,
     pub child: Child,
     /// The id of its process group.
+    #[cfg_attr(not(unix), expect(dead_code, reason = "only Unix has process groups"))]
     group: Option<u32>,
     /// How long it has between being asked to end and being killed.
     grace: Duration,

@@ -1,6 +1,5 @@
 //! PostgreSQL's password file: lines of `host:port:database:user:password`, where `*` is any.
 
-use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
 use tokio_postgres::Config;
@@ -43,7 +42,7 @@ fn read(path: &Path) -> std::io::Result<String> {
     #[cfg(unix)]
     if std::os::unix::fs::MetadataExt::mode(&path.metadata()?) & 0o077 != 0 {
         let why = "others can read it; run `chmod 600` on it";
-        return Err(std::io::Error::new(ErrorKind::PermissionDenied, why));
+        return Err(std::io::Error::new(std::io::ErrorKind::PermissionDenied, why));
     }
     std::fs::read_to_string(path)
 }

@@ -25,7 +25,11 @@ pub(super) fn look_up(named: Option<&str>, config: &Config) -> Result<Option<Str
     let (database, ports) = (config.get_dbname().unwrap_or(user), config.get_ports());
     for (place, host) in config.get_hosts().iter().enumerate() {
         let port = ports.get(place).or(ports.first()).unwrap_or(&5432).to_string();
-        let host = if let Host::Tcp(name) = host { name } else { "localhost" };
+        let host = match host {
+            Host::Tcp(name) => name.as_str(),
+            #[cfg(unix)]
+            Host::Unix(_) => "localhost",
+        };
         let wanted = [host, &port, database, user];
         for line in text.lines().filter(|line| !line.starts_with('#')) {
             if let [keys @ .., password] = split(line).get(..5).unwrap_or_default()

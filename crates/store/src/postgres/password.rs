@@ -1,6 +1,5 @@
 //! PostgreSQL's password file: lines of `host:port:database:user:password`, where `*` is any.
 
-use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
 use tokio_postgres::Config;
@@ -26,7 +25,11 @@ pub(super) fn look_up(named: Option<&str>, config: &Config) -> Result<Option<Str
     let (database, ports) = (config.get_dbname().unwrap_or(user), config.get_ports());
     for (place, host) in config.get_hosts().iter().enumerate() {
         let port = ports.get(place).or(ports.first()).unwrap_or(&5432).to_string();
-        let host = if let Host::Tcp(name) = host { name } else { "localhost" };
+        let host = match host {
+            Host::Tcp(name) => name.as_str(),
+            #[cfg(unix)]
+            Host::Unix(_) => "localhost",
+        };
         let wanted = [host, &port, database, user];
         for line in text.lines().filter(|line| !line.starts_with('#')) {
             if let [keys @ .., password] = split(line).get(..5).unwrap_or_default()
@@ -43,7 +46,7 @@ fn read(path: &Path) -> std::io::Result<String> {
     #[cfg(unix)]
     if std::os::unix::fs::MetadataExt::mode(&path.metadata()?) & 0o077 != 0 {
         let why = "others can read it; run `chmod 600` on it";
-        return Err(std::io::Error::new(ErrorKind::PermissionDenied, why));
+        return Err(std::io::Error::new(std::io::ErrorKind::PermissionDenied, why));
     }
     std::fs::read_to_string(path)
 }

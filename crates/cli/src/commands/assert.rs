@@ -104,7 +104,7 @@ fn finding(path: &Path) -> Outcome<Value> {
         return Ok(finding);
     }
     note(format!(
-        "{} is not JSON, so its digest is signed. Hand the file over with the assertion.",
+        "{} is not JSON, so its digest is signed. Hand the file over with the finding.",
         path.display()
     ));
     Ok(described(&bytes).into())
@@ -144,7 +144,7 @@ fn with_attachments(mut finding: Value, files: &[PathBuf]) -> Outcome<Value> {
     };
     members.insert("attachments".into(), files.iter().map(attach).collect::<Outcome<_>>()?);
     note(
-        "Only the names and digests of the attachments are signed. Hand the files over with the assertion.",
+        "Only the names and digests of the attachments are signed. Hand the files over with the finding.",
     );
     Ok(finding)
 }

@@ -76,7 +76,7 @@ fn make_practice_folder(session: &Session, port: u16) -> Outcome {
     let draft = tempfile::Builder::new().prefix("practice-").tempdir_in(".").map_err(no_start)?;
     let mut stage = Stage::new(draft.path(), practice::PASSPHRASE.into(), true);
     let Server { url, running, thread } = Server::start(&mut stage, port)?;
-    let filled = practice::fill(&mut stage, &url);
+    let filled = practice::fill(session, &mut stage, &url);
     drop(running);
     thread.join().unwrap_or(Ok(())).and(filled)?;
     std::fs::rename(draft.path(), practice::FOLDER).map_err(no_start)?;

@@ -6,7 +6,6 @@ mod consent;
 mod council;
 mod dry_runs;
 mod foreign;
-mod guide;
 mod key_history;
 mod key_recoveries;
 mod keys;

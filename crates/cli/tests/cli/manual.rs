@@ -1,5 +1,7 @@
 //! What the README, the docs and the demo tell a newcomer is true.
 
+mod guides;
+
 use std::io::{BufRead, BufReader};
 use std::process::Stdio;
 
@@ -20,21 +22,9 @@ fn the_quick_start_runs_and_each_command_prints_what_its_comment_says() {
 }
 
 #[test]
-fn the_regulators_guide_runs_in_the_practice_folder() {
-    World::new().practise(&["regulators"]);
-}
-
-#[test]
 fn the_pages_on_single_topics_run_in_the_practice_folder() {
     let (Some(_), Some(_)) = (program("curl"), program("jq")) else { return };
-    World::new().practise(&[
-        "witnesses",
-        "emergencies",
-        "retention",
-        "openid",
-        "validators",
-        "filings",
-    ]);
+    World::new().practise(&["witnesses", "emergencies", "retention", "openid"]);
 }
 
 #[test]

@@ -1,7 +1,6 @@
 //! Reverse proxies, the tower layer, access tokens and row security.
 
 mod forward_auth;
-mod guide;
 mod layer;
 mod proxies;
 mod rows;

@@ -3,11 +3,12 @@
 use super::stage::Stage;
 use super::story;
 use crate::failure::{Exit, Outcome};
+use crate::session::Session;
 
 pub(super) const FOLDER: &str = "practice";
 pub(super) const PASSPHRASE: &str = "only for practice";
 
-pub(super) fn fill(stage: &mut Stage, url: &str) -> Outcome<()> {
+pub(super) fn fill(session: &Session, stage: &mut Stage, url: &str) -> Outcome<()> {
     story::admit_member(stage)?;
     stage.run(
         "member",
@@ -26,11 +27,12 @@ pub(super) fn fill(stage: &mut Stage, url: &str) -> Outcome<()> {
     stage.write("terms.txt", "A tenth of any premium goes to the community.\n")?;
     stage
         .run("secretary", "consent grant --territory highlands --purpose eudr --terms terms.txt")?;
-    documents(stage)
+    documents(session, stage)
 }
 
 /// What a regulator might be sent: a role in force, a finding with its report, and a revoked role.
-fn documents(stage: &mut Stage) -> Outcome<()> {
+/// `date.txt` has a time at which all three were good.
+fn documents(session: &Session, stage: &mut Stage) -> Outcome<()> {
     let validator = "issue --role validator --attr accreditation=ISO-17025 --attr scope=land-use";
     stage.cast("north", "")?;
     stage.cast("south", "")?;
@@ -46,5 +48,6 @@ fn documents(stage: &mut Stage) -> Outcome<()> {
         "north",
         "assert report.txt --resource parcels/huila/3 --purpose eudr > documents/finding.json",
     )?;
+    stage.write("date.txt", &format!("{}\n", session.now()))?;
     stage.run("authority", "revoke documents/south-lab.json")
 }

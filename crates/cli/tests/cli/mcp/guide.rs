@@ -1,4 +1,4 @@
-//! `docs/mcp.md`, followed from top to bottom.
+//! `docs/mcp.md`, followed from top to bottom, and `docs/hosted.md` in the same folder.
 
 use std::net::TcpStream;
 use std::path::Path;
@@ -11,7 +11,7 @@ use super::client::{Client, Dialogue};
 use super::office::{peer, serve_filesystem};
 use crate::outside::{Peer, repository};
 use crate::pages::{blocks, page};
-use crate::world::{BINARY, World, free_port};
+use crate::world::{BINARY, World, free_port, http_client};
 
 /// Runs commands in a shell that stops at its first failure, and returns what they printed.
 fn enter(shell: &mut Dialogue, commands: &str) -> String {
@@ -30,10 +30,11 @@ fn await_port(port: u16) {
 #[test]
 fn the_commands_and_client_configurations_of_the_guide_do_what_it_says() {
     let Some(_) = Peer::find("mcp-client.js") else { return };
-    let (world, [authority, gate, upstream]) = (World::new(), [(); 3].map(|()| free_port()));
+    let (world, [authority, gate, upstream, hosted]) =
+        (World::new(), [(); 4].map(|()| free_port()));
     let home = world.path("home").display().to_string();
     let localized = |block: &str| {
-        let ports = [(":8080", authority), (":9000", gate), (":3000", upstream)];
+        let ports = [(":8080", authority), (":9000", gate), (":3000", upstream), (":8100", hosted)];
         let block = ports
             .iter()
             .fold(block.to_owned(), |it, (old, new)| it.replace(old, &format!(":{new}")));
@@ -41,7 +42,8 @@ fn the_commands_and_client_configurations_of_the_guide_do_what_it_says() {
     };
     let guide = page("docs/mcp.md");
     let each = |language| blocks(&guide, language).into_iter().map(localized).collect::<Vec<_>>();
-    let [wallets, serve, delegate, listen, narrow, look, revoke] = each("sh").try_into().unwrap();
+    let [wallets, serve, delegate, listen, narrow, look, revoke, stop] =
+        each("sh").try_into().unwrap();
     let [stdio, http] = each("json").try_into().unwrap();
     let folder = Path::new(BINARY).parent().unwrap().display();
     let path = format!("{folder}:{}:{}", peer("node_modules/.bin"), std::env::var("PATH").unwrap());
@@ -88,7 +90,21 @@ fn the_commands_and_client_configurations_of_the_guide_do_what_it_says() {
     assert_eq!(seen.matches("GRANTED  file:read files/logs/today.txt").count(), 2, "{seen}");
     assert!(seen.contains("needs only"), "{seen}");
 
+    let hosting = page("docs/hosted.md");
+    let hosting = Vec::from_iter(blocks(&hosting, "sh").into_iter().map(localized));
+    let [open, limit, close] = hosting.try_into().unwrap();
+    enter(&mut shell, &open);
+    await_port(hosted);
+    let unsigned = http_client().post(format!("http://127.0.0.1:{hosted}/mcp"));
+    let list = json!({ "jsonrpc": "2.0", "id": 1, "method": "tools/list" }).to_string();
+    let refusal = unsigned.header("content-type", "application/json").body(list).send().unwrap();
+    assert!(refusal.headers()["www-authenticate"].to_str().unwrap().contains("resource_metadata"));
+    enter(&mut shell, &format!("CLIENT=$(procura --home client init)\n{limit}{close}"));
+    let fetch = localized("procura --home client sync --authority http://127.0.0.1:8080 2>&1");
+    assert!(enter(&mut shell, &fetch).contains("Added a delegation"));
+
     enter(&mut shell, &revoke);
     client.read(file("reports/q1.txt")).denied("revoked");
     assert!(enter(&mut shell, sub_reads).contains("revoked"));
+    enter(&mut shell, &stop);
 }

@@ -1,6 +1,7 @@
 //! What the README, the docs and the demo tell a newcomer is true.
 
 mod command_lines;
+mod guides;
 mod lists;
 mod topics;
 
@@ -42,21 +43,9 @@ fn the_index_leads_to_every_page() {
 }
 
 #[test]
-fn the_regulators_guide_runs_in_the_practice_folder() {
-    World::new().practise(&["regulators"]);
-}
-
-#[test]
 fn the_pages_on_single_topics_run_in_the_practice_folder() {
     let (Some(_), Some(_)) = (program("curl"), program("jq")) else { return };
-    World::new().practise(&[
-        "witnesses",
-        "emergencies",
-        "retention",
-        "openid",
-        "validators",
-        "filings",
-    ]);
+    World::new().practise(&["witnesses", "emergencies", "retention", "openid"]);
 }
 
 #[test]

@@ -120,12 +120,12 @@ pub(crate) enum Command {
     Resolve(resolve::Resolve),
     /// Say whether credentials are good, suspended or revoked
     Status(status::ShowStatus),
-    /// Withdraw a credential for good, with everything beneath it
+    /// End a credential for good, with everything beneath it
     #[command(
         after_help = "Examples:\n  procura revoke 3f2a91c4 --reason 'the laptop was stolen'\n  procura revoke --agent did:key:z6Mk…"
     )]
     Revoke(revoke::Revoke),
-    /// Withdraw a credential for now
+    /// Stop a credential until it is resumed
     #[command(after_help = "Example:\n  procura suspend 3f2a91c4")]
     Suspend(revoke::One),
     /// End a suspension
@@ -157,10 +157,10 @@ pub(crate) enum Command {
     /// Run the authority's server
     #[command(after_help = "Example:\n  procura serve --listen 127.0.0.1:8080")]
     Serve(serve::Serve),
-    /// Keep the facts about resources
+    /// Keep the register of facts about resources
     #[command(subcommand)]
     Resource(resource::Command),
-    /// Register the services that rely on this authority
+    /// Add and remove the services that rely on this authority
     #[command(subcommand)]
     Service(service::Command),
     /// Recognize outside issuers and communities
@@ -181,7 +181,7 @@ pub(crate) enum Command {
     /// Read and check the records
     #[command(subcommand)]
     Audit(audit::Command),
-    /// Print SQL that protects a PostgreSQL table by tenant, scope and consent
+    /// Print SQL that protects a PostgreSQL table by tenant, action and consent
     Rls(rls::Rls),
     /// Back up, restore and move the authority's database
     #[command(subcommand)]

@@ -5,6 +5,7 @@ mod commands;
 mod desk;
 mod exports;
 mod failure;
+mod help;
 mod input;
 mod kept;
 mod options;
@@ -18,7 +19,7 @@ mod who;
 
 use std::process::ExitCode;
 
-use clap::{CommandFactory, Parser};
+use clap::{CommandFactory, FromArgMatches, Parser};
 
 use crate::commands::{Command, motion};
 use crate::failure::{Exit, Failure};
@@ -49,7 +50,8 @@ struct Cli {
 }
 
 fn main() -> ExitCode {
-    let Cli { command, options } = Cli::parse();
+    let typed = help::grouped(Cli::command()).get_matches();
+    let Cli { command, options } = Cli::from_arg_matches(&typed).unwrap_or_else(|it| it.exit());
     let session = Session::new(options);
     let exit =
         command.run(&session, Cli::command).unwrap_or_else(|failure| report(failure, &session));

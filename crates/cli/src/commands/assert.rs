@@ -34,7 +34,7 @@ pub(crate) struct Assert {
     /// The held credential to sign under
     #[arg(long, value_name = "ID")]
     using: Option<String>,
-    /// The form of the assertion
+    /// The form of the signed finding
     #[arg(long, value_enum, default_value = "vc")]
     format: Format,
 }

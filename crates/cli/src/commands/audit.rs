@@ -134,7 +134,7 @@ pub(crate) enum Command {
         #[command(flatten)]
         which: Which,
     },
-    /// Print an evidence bundle, from which decisions can be derived again
+    /// Print an evidence file, from which decisions can be derived again
     #[command(after_help = "Example:\n  procura audit evidence > bundle.jsonl")]
     Evidence {
         /// Only about this resource
@@ -143,7 +143,7 @@ pub(crate) enum Command {
         #[command(flatten)]
         which: Which,
     },
-    /// Derive each decision in an evidence bundle again, offline
+    /// Derive each decision in an evidence file again, offline
     #[command(
         after_help = "Example:\n  procura audit replay bundle.jsonl --checkpoint today.txt --signer did:web:registry.example"
     )]

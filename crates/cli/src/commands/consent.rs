@@ -46,7 +46,7 @@ pub(crate) enum Command {
     /// End a suspension
     #[command(after_help = "Example:\n  procura consent resume --territory awa")]
     Resume(About),
-    /// Withdraw consent for good. It takes a motion of the council
+    /// End a community's consent for good. It takes a motion of the council
     #[command(
         after_help = "Example:\n  procura consent revoke --territory awa --motion council.json"
     )]

@@ -28,7 +28,7 @@ pub(crate) enum Command {
         #[arg(long = "for", value_name = "FILE|FOLDER", num_args = 1.., conflicts_with = "url")]
         documents: Vec<PathBuf>,
     },
-    /// List what is bundled and what is pinned
+    /// List what is built in and what is pinned
     #[command(after_help = "Example:\n  procura context list")]
     List,
     /// Remove a pin

@@ -40,7 +40,7 @@ pub(crate) struct Init {
     /// The key's curve: Ed25519, P-256 or P-384
     #[arg(long, default_value_t)]
     curve: Curve,
-    /// Use the key at this PKCS#11 URI, which the token makes if need be, or at ssh-agent:FINGERPRINT
+    /// Use the key at this PKCS#11 URI, which the hardware token makes if need be, or at ssh-agent:FINGERPRINT
     #[arg(long, value_name = "URI")]
     key: Option<String>,
 }

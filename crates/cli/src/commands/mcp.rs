@@ -24,7 +24,7 @@ pub(crate) enum Command {
         after_help = "Example:\n  procura mcp sign --map files.toml --audience https://files.example --upstream https://files.example/mcp"
     )]
     Sign {
-        /// The audience that the gate's service is registered with
+        /// The audience that the gate's service was added with
         #[arg(long, value_name = "URL")]
         audience: Audience,
         /// The purpose of every call [default: the one that the delegation is limited to]
@@ -41,7 +41,7 @@ pub(crate) enum Command {
         after_help = "Example:\n  procura mcp gate --map files.toml --authority https://registry.example --token-file token -- mcp-server-filesystem /srv/files"
     )]
     Gate {
-        /// The file with the service's token [default: the token in PROCURA_SERVICE_TOKEN]
+        /// The file with the service token [default: the one in PROCURA_SERVICE_TOKEN]
         #[arg(long, value_name = "FILE")]
         token_file: Option<PathBuf>,
         /// Serve streamable HTTP on this address, and not stdio. It needs --upstream

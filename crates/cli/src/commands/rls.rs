@@ -23,7 +23,7 @@ pub(crate) struct Rls {
     /// The action that writing a row takes [default: nobody writes]
     #[arg(long, value_name = "ACTION")]
     write: Option<Action>,
-    /// A scope that stands in for those two, such as rls:bypass. It lifts neither tenant nor consent
+    /// An action that stands in for those two, such as rls:bypass. It lifts neither tenant nor consent
     #[arg(long, value_name = "ACTION")]
     bypass: Option<Action>,
     /// The column that names a row's tenant

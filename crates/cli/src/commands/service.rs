@@ -11,7 +11,7 @@ use crate::session::Session;
 
 #[derive(Subcommand)]
 pub(crate) enum Command {
-    /// Register a service, and print its bearer token, once
+    /// Add a service, and print its service token, once
     #[command(
         after_help = "Example:\n  procura service add parcels --audience https://api.example --resources 'parcels/**' --facts owner,territory"
     )]
@@ -33,7 +33,7 @@ pub(crate) enum Command {
         /// Sign access tokens for its audience with ES256 or RS256 [default: the authority's own key]
         #[arg(long, value_name = "ALG")]
         token_alg: Option<procura_authority::TokenAlgorithm>,
-        /// Introspection calls a token inactive unless it was made for this audience
+        /// Introspection calls an access token inactive unless it was made for this audience
         #[arg(long)]
         require_audience: bool,
     },
@@ -48,7 +48,7 @@ pub(crate) enum Command {
     /// List the services
     #[command(after_help = "Example:\n  procura service list")]
     List,
-    /// Replace a service's token
+    /// Replace a service token
     #[command(after_help = "Example:\n  procura service rotate parcels > parcels.token")]
     Rotate {
         /// The service

@@ -35,7 +35,7 @@ const PROOF_ONLY: &str = "Only signatures were checked: not the issuer, whose ke
   procura verify assertion.json
   procura verify role.json --at 2030-01-31 --allow-origin http://127.0.0.1:8080")]
 pub(crate) struct Verify {
-    /// Credentials, presentations, bundles, assertions, packages, badges or pictures of QR codes, or folders of them; `-` reads standard input
+    /// Credentials, presentations, bundles, findings, packages, badges or pictures of QR codes, or folders of them; `-` reads standard input
     #[arg(required = true, value_name = "FILE|FOLDER")]
     files: Vec<PathBuf>,
     /// The challenge that a presentation, or an SD-JWT's key binding, must answer

@@ -21,7 +21,7 @@ pub(crate) struct Rotate {
     /// Use the key at this PKCS#11 URI, or at ssh-agent:FINGERPRINT
     #[arg(long, value_name = "URI", group = "kind")]
     key: Option<String>,
-    /// The curve of the online key, or of one that a token makes [default: the old key's]
+    /// The curve of the online key, or of one that a hardware token makes [default: the old key's]
     #[arg(long, requires = "kind")]
     curve: Option<Curve>,
     #[command(flatten)]

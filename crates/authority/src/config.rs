@@ -23,7 +23,7 @@ const FORMAT: u32 = 1;
 #[non_exhaustive]
 pub struct Config {
     format: u32,
-    /// Where others reach it. Credentials carry this, so it must not change.
+    /// Where others reach the authority. Credentials carry this, so it must not change.
     pub url: Audience,
     /// A `postgres://` URL. Without it, the data is in `authority.db` in the home.
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -34,43 +34,49 @@ pub struct Config {
     /// The addresses or networks of reverse proxies, whose `X-Forwarded-For` is believed.
     #[serde(default, deserialize_with = "networks")]
     proxies: Vec<IpNet>,
-    /// Logs are JSON lines, and not text.
+    /// The server writes its messages as JSON lines, and not as text.
     #[serde(default)]
     pub json_logs: bool,
-    /// Each request is logged, without its query, headers or body.
+    /// The server writes a line for each HTTP request, with its route, status, code and time. It
+    /// leaves out the query, the headers and the body.
     #[serde(default)]
     pub log_requests: bool,
-    /// Requests in a second from one address without a token. Five seconds' worth may come at once.
+    /// HTTP requests in a second from one address, or one IPv6 /64, without a service token. Each
+    /// replica counts for itself. Five seconds' worth may come at once, and more are answered 429.
     #[serde(default = "number::<20>")]
     pub requests_per_second: u32,
-    /// Requests under way at once. Any more are answered 503.
+    /// HTTP requests under way at once. Any more are answered 503. Callers who are held to
+    /// `requests_per_second` may take half of these places.
     #[serde(default = "number::<128>")]
     pub concurrent_requests: u32,
     /// Records in a day for callers who show no credential in force. They are denied all the same.
     #[serde(default = "number::<1000>")]
     pub stranger_records_per_day: u32,
-    /// Private or plain-`http` origins that it may fetch from.
+    /// Private or plain-`http` origins that the authority may fetch from.
     #[serde(default)]
     pub allow_origins: Vec<String>,
-    /// Other sites whose copy of the browser wallet may use it, such as `https://wallet.example`.
+    /// Other sites whose copy of the browser wallet may use the authority, such as
+    /// `https://wallet.example`.
     #[serde(default)]
     pub wallet_origins: Vec<Audience>,
-    /// It fetches nothing.
+    /// The authority fetches nothing, and sends nothing to webhooks, witnesses or S3.
     #[serde(default)]
     pub offline: bool,
-    /// It reaches public addresses through the proxy that `HTTPS_PROXY` names.
+    /// The authority reaches public addresses through the proxy that `HTTPS_PROXY` names.
     #[serde(default)]
     pub use_proxy: bool,
-    /// Those who may sign an ordinary credential's status list in its issuer's place.
+    /// DIDs that may sign an ordinary credential's status list in its issuer's place.
     #[serde(default)]
     pub status_issuers: Vec<String>,
-    /// How long others may cache its status lists.
+    /// For how many milliseconds others may cache the authority's status lists.
     #[serde(default = "minute")]
     pub status_ttl_ms: u64,
-    /// How long it caches others' lists and DID documents, whatever they say.
+    /// For how many milliseconds at most the authority caches others' status lists and DID
+    /// documents, whatever those say.
     #[serde(default = "minute")]
     pub longest_cache_ms: u64,
-    /// Status entries in a day, beneath one role credential or for one outside issuer.
+    /// Status entries in a day, beneath one role credential or for one outside issuer. It also
+    /// limits the roles, and the invitations, that one admin gives in a day.
     #[serde(default = "number::<1000>")]
     pub entries_per_day: u32,
     /// Bounds on input.

@@ -33,32 +33,32 @@ macro_rules! codes {
 codes! {
     /// The input breaks its format.
     Malformed = "malformed", "Correct the input and try again.";
-    /// The input is too large, too deep or too long.
+    /// The input is too large, too deep or too long, or a quota is used up.
     LimitExceeded = "limit_exceeded", "Send less, or ask the operator to raise the limit.";
     /// A signature does not verify.
     BadProof = "bad_proof", "Use the document exactly as it was signed, or get a new one.";
-    /// The root's issuer is not trusted for what it states.
+    /// The issuer of the role is not trusted for what it states.
     UntrustedIssuer = "untrusted_issuer",
         "Get the role from a trusted issuer, or ask the operator to run `procura trust add`.";
-    /// A link does not follow from the one above it.
+    /// A credential in the chain does not follow from the one above it.
     BrokenChain = "broken_chain", "Present one chain, root first, as its delegator handed it over.";
-    /// A link or the request goes beyond what was granted.
+    /// A delegation or the request goes beyond what was granted.
     ScopeExceeded = "scope_exceeded", "Ask the delegator for a delegation that covers it, with `procura ask`.";
-    /// The chain has more hops than a link allows.
+    /// The chain has more delegations than one of its credentials allows.
     DepthExceeded = "depth_exceeded", "Ask the delegator for a delegation with a greater `--depth`.";
-    /// A grant's number of uses is spent.
+    /// A grant's number of uses is spent, or too little of its budget is left.
     UsesExhausted = "uses_exhausted", "Ask the delegator for a new delegation, with `procura ask`.";
     /// The right cannot be passed to an agent.
     NotDelegable = "not_delegable", "The holder of the role must do this in person.";
-    /// A link has ended.
+    /// A credential or an invitation has ended.
     Expired = "expired", "Ask its issuer for a new one.";
-    /// A link has not begun.
+    /// A credential has not begun.
     NotYetValid = "not_yet_valid", "Wait until it begins, or check the clocks.";
-    /// A link is withdrawn for good.
+    /// A credential is ended for good.
     Revoked = "revoked", "Revocation is permanent. Ask its issuer for a new one.";
-    /// A link is withdrawn for now.
+    /// A credential is stopped until it is resumed.
     Suspended = "suspended", "Ask whoever suspended it to resume it.";
-    /// A link's status could not be found out.
+    /// A credential's status list could not be had.
     StatusUnknown = "status_unknown", "Try again when the status list can be fetched, or ask its issuer.";
     /// The presentation was made for someone else.
     WrongAudience = "wrong_audience", "Sign a new presentation with the right `--audience`.";
@@ -66,7 +66,7 @@ codes! {
     RequestMismatch = "request_mismatch", "Sign exactly the request that is sent.";
     /// The presentation or permit is too old, or dated ahead.
     Stale = "stale", "Sign a new presentation, and check the clock.";
-    /// The challenge, permit or motion has been used.
+    /// The presentation, permit, motion or invitation has been used.
     Replayed = "replayed", "Each one works once. Make a new one.";
     /// The role does not have this right.
     NotPermitted = "not_permitted", "`procura framework matrix` shows what each role may do.";
@@ -74,22 +74,22 @@ codes! {
     WrongTenant = "wrong_tenant", "Use a role credential for the resource's tenant.";
     /// A fact that a rule needs is not known.
     FactMissing = "fact_missing", "Ask the operator to state it with `procura resource set`.";
-    /// Two sources disagree about a fact.
+    /// Two sources disagree about a fact, or the path is another spelling of a known one.
     FactConflict = "fact_conflict", "Ask the operator to correct the register or the service.";
-    /// The community has not consented.
+    /// No consent of the community covers this use, or the owner has withdrawn theirs.
     ConsentBlocked = "consent_blocked", "Only the community that holds the land can consent.";
-    /// Someone in the chain already has a duty that excludes this one.
+    /// Someone in the chain already has a duty or a role that excludes this one.
     SeparationOfDuties = "separation_of_duties", "Another person, with other agents, must do this.";
     /// This step is not the next one.
     OutOfOrder = "out_of_order", "Take the steps in the framework's order.";
-    /// Others must approve first.
+    /// Others must approve first, by a motion or by the principal's yes to this request.
     ApprovalRequired = "approval_required",
         "Have the approvers run `procura motion sign`, then pass the motion with `--motion`.";
-    /// The action is stopped there, for an emergency.
+    /// A freeze stops the action there, for an emergency.
     Frozen = "frozen", "Wait until the freeze is lifted, or ask the operator.";
     /// A signer's DID document could not be had.
     DidUnresolved = "did_unresolved", "Try again when the DID document can be fetched.";
-    /// A context or schema is neither bundled nor pinned.
+    /// A context or schema is neither built in nor pinned.
     NotPinned = "not_pinned", "Read it, and pin it with `procura context add URL [FILE]`.";
     /// The document is in a format that Procura does not implement.
     Unsupported = "unsupported", "Ask its issuer for a supported format.";

@@ -13,15 +13,15 @@ use crate::{Code, Denial};
 pub struct Limits {
     /// Bytes in a request body or presentation.
     pub body_bytes: usize,
-    /// Nested arrays and objects.
+    /// Levels of nested arrays and objects. An authority takes up to 128.
     pub json_depth: usize,
-    /// Links in a chain, the role credential included.
+    /// Credentials in a chain, the role credential included.
     pub chain_links: usize,
-    /// Grants in one link.
+    /// Grants in one credential.
     pub link_grants: usize,
     /// Bytes in a fetched DID document or status list.
     pub fetch_bytes: usize,
-    /// Seconds for one fetch.
+    /// Seconds for one fetch. An authority takes up to 60.
     pub fetch_seconds: u64,
     /// Bytes in an unpacked status list.
     pub status_list_bytes: usize,

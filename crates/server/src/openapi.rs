@@ -42,6 +42,7 @@ fn operation(route: &Route) -> Value {
     let described = json!({
         "operationId": name.join("_"),
         "summary": route.summary,
+        "x-caller": route.who_may_call(),
         "parameters": in_path.chain(route.query.iter().map(|name| parameter(name, "query"))).collect::<Vec<_>>(),
         "security": match route.token {
             Token::None => json!([]),

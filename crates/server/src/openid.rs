@@ -33,10 +33,12 @@ pub(crate) fn routes() -> Vec<Route> {
         route("get", "/.well-known/jwt-vc-issuer", keys, "The keys that sign SD-JWTs"),
         route("get", "/status/tokens/{number}", status_list, "A Token Status List"),
         route("post", "/openid/offers", offer, "Turn an invitation into a credential offer")
+            .by("Whoever has the link")
             .takes("Object"),
-        route("post", "/openid/token", token, "Spend an offer's code"),
-        route("post", "/openid/nonce", nonce, "Get a nonce for a proof"),
+        route("post", "/openid/token", token, "Spend an offer's code").by("Another wallet"),
+        route("post", "/openid/nonce", nonce, "Get a nonce for a proof").by("Another wallet"),
         route("post", "/openid/credential", credential, "Get the role that was offered")
+            .by("Another wallet")
             .takes("Object"),
         route("post", "/openid/requests", open, "Ask a wallet for a role or an action")
             .token(Token::Required)
@@ -44,8 +46,10 @@ pub(crate) fn routes() -> Vec<Route> {
         route("post", "/openid/answers", state, "Get the decision on a wallet's answer")
             .token(Token::Required)
             .takes("Object"),
-        route("get", "/openid/requests/{id}", request, "The signed request, for a wallet"),
-        route("post", "/openid/requests/{id}", answer, "Answer a request, as a wallet"),
+        route("get", "/openid/requests/{id}", request, "The signed request, for a wallet")
+            .by("Another wallet"),
+        route("post", "/openid/requests/{id}", answer, "Answer a request, as a wallet")
+            .by("Another wallet"),
     ]
 }
 

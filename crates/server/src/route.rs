@@ -21,6 +21,8 @@ pub(crate) struct Route {
     pub handler: MethodRouter<Shared>,
     pub summary: &'static str,
     pub token: Token,
+    /// Who may call it, where its token and its body do not say.
+    pub caller: Option<&'static str>,
     pub query: &'static [&'static str],
     /// Names of schemas in `schemas.json`.
     pub takes: Option<&'static str>,
@@ -45,6 +47,7 @@ pub(crate) fn route<T: 'static>(
         handler: on(filter, handler),
         summary,
         token: Token::None,
+        caller: None,
         query: &[],
         takes: None,
         gives: "Object",
@@ -55,6 +58,20 @@ pub(crate) fn route<T: 'static>(
 impl Route {
     pub(crate) fn token(self, token: Token) -> Self {
         Self { token, ..self }
+    }
+
+    pub(crate) fn by(self, caller: &'static str) -> Self {
+        Self { caller: Some(caller), ..self }
+    }
+
+    pub(crate) fn who_may_call(&self) -> &'static str {
+        match (self.caller, self.token, self.takes) {
+            (Some(caller), ..) => caller,
+            (_, Token::Required, _) => "A service",
+            (_, Token::Optional, _) => "Anyone, or a service",
+            (.., Some("SignedRequest")) => "A signed request",
+            _ => "Anyone",
+        }
     }
 
     pub(crate) fn query(self, query: &'static [&'static str]) -> Self {

@@ -28,10 +28,15 @@ pub(crate) fn all() -> Vec<Route> {
         .token(Optional)
         .takes("Evaluation")
         .gives("Answer"),
-        route("post", "/policy/redeem", decisions::redeem, "Spend a permit")
-            .token(Required)
-            .takes("Redemption")
-            .gives("Answer"),
+        route(
+            "post",
+            "/policy/redeem",
+            decisions::redeem,
+            "Spend a permit, and check status and consent again",
+        )
+        .token(Required)
+        .takes("Redemption")
+        .gives("Answer"),
         route(
             "post",
             "/policy/completions",
@@ -44,7 +49,7 @@ pub(crate) fn all() -> Vec<Route> {
             "post",
             "/services/own",
             hosted::own_service,
-            "The registration of the token's service",
+            "The service's own name, audience and resources",
         )
         .token(Required),
         route(
@@ -55,8 +60,10 @@ pub(crate) fn all() -> Vec<Route> {
         )
         .token(Required)
         .takes("Object"),
-        route("post", "/connections/show", hosted::show, "What such a link says").takes("Object"),
+        route("post", "/connections/show", hosted::show, "What a link from `/connections` says")
+            .takes("Object"),
         route("post", "/assertions", decisions::assert, "Allow a finding, and get its receipt")
+            .by("A chain's holder")
             .takes("AssertionRequest"),
         route("put", "/resources/{*path}", decisions::set_facts, "Set facts about a resource")
             .token(Required)
@@ -64,23 +71,31 @@ pub(crate) fn all() -> Vec<Route> {
         route("get", "/status/{id}", status::list, "A status list, now or as it stood")
             .query(&["timestamp"])
             .gives("Credential"),
-        route("post", "/status/chains", status::chain, "The status of each link of a bundle")
+        route("post", "/status/chains", status::chain, "The status of each credential in a bundle")
             .takes("Presentation"),
-        route("post", "/status/entries", status::entries, "Get status entries for a draft")
-            .takes("SignedRequest"),
+        route(
+            "post",
+            "/status/entries",
+            status::entries,
+            "Get status entries for a new credential",
+        )
+        .takes("SignedRequest"),
         route("post", "/status/changes", status::changes, "Revoke, suspend or resume")
             .takes("SignedRequest")
             .gives("Changed"),
-        route("post", "/admin", administration::task, "As an admin: give, invite, remove and list")
+        route("post", "/admin", administration::task, "Give, renew, remove, invite and list")
+            .by("An admin's signed request")
             .takes("SignedRequest"),
         route(
             "post",
             "/agents/register",
             administration::register_agent,
-            "As its sponsor, give a service agent its role",
+            "Give a service agent its role",
         )
+        .by("A sponsor's signed request")
         .takes("SignedRequest"),
         route("post", "/agents/names", administration::name_agent, "Name one's own agent")
+            .by("A delegator's signed request")
             .takes("SignedRequest"),
         route(
             "post",
@@ -88,6 +103,7 @@ pub(crate) fn all() -> Vec<Route> {
             administration::invitation,
             "Who invites to what; it spends nothing",
         )
+        .by("Whoever has the link")
         .takes("InvitationSecret"),
         route(
             "post",
@@ -100,7 +116,7 @@ pub(crate) fn all() -> Vec<Route> {
             "post",
             "/credentials/held",
             administration::held,
-            "The roles that the signer holds here",
+            "What the authority holds for the signer",
         )
         .takes("SignedRequest"),
         route(
@@ -111,6 +127,7 @@ pub(crate) fn all() -> Vec<Route> {
         )
         .takes("SignedRequest"),
         route("post", "/requests/state", wallet::request_state, "How an agent's request stands")
+            .by("Whoever has its `id`")
             .takes("RequestId"),
         route("post", "/motions", wallet::motions, "Send, sign, list and withdraw waiting motions")
             .takes("SignedRequest"),
@@ -122,12 +139,13 @@ pub(crate) fn all() -> Vec<Route> {
         )
         .takes("SignedRequest"),
         route("post", "/keys/find", wallet::find_key, "The encrypted key that a locator names")
+            .by("Whoever has its secret")
             .takes("Locator"),
         route(
             "get",
             "/framework/titles",
             wallet::titles,
-            "The framework's words, in English and Spanish",
+            "The framework's titles, in English and Spanish",
         ),
         route("post", "/consents", status::consents, "Grant, withhold, read or accept consent")
             .takes("SignedRequest"),
@@ -154,12 +172,16 @@ pub(crate) fn all() -> Vec<Route> {
             audit::subscriptions,
             "Add, list and remove one's own webhooks",
         )
+        .by("A signed request with a mandate")
         .takes("SignedRequest"),
         route("post", "/audit/package", audit::package, "Make the package for a filing")
+            .by("A chain that may export")
             .takes("Presented"),
         route("post", "/board", status::board, "Read the board, or stop its recovery")
+            .by("A board member's signed request")
             .takes("SignedRequest"),
         route("post", "/credentials/issue", vc_api::issue, "Sign an ordinary credential")
+            .by("A service with `--may issue`")
             .token(Required)
             .query(&["cryptosuite", "bare"])
             .takes("IssueRequest")
@@ -175,6 +197,7 @@ pub(crate) fn all() -> Vec<Route> {
             vc_api::status,
             "Change an ordinary credential's status",
         )
+        .by("A service with `--may status`")
         .token(Required)
         .takes("StatusRequest")
         .gives("Changed"),
@@ -204,7 +227,8 @@ pub(crate) fn all() -> Vec<Route> {
         )
         .query(&["tenant", "cosigned"])
         .gives("Text"),
-        route("post", "/audit/query", audit::query, "Read the log, under a mandate")
+        route("post", "/audit/query", audit::query, "Read one page of the log")
+            .by("A chain with a mandate")
             .takes("AuditQuestion")
             .gives("Page"),
         route(
@@ -218,10 +242,16 @@ pub(crate) fn all() -> Vec<Route> {
         route("post", console::LINKS, console::link, "Get a single-use link to the console")
             .takes("SignedRequest")
             .gives("ConsoleLink"),
-        route("post", "/policy/holdings", tokens::holdings, "What a chain holds")
-            .token(Required)
-            .takes("Presented"),
+        route(
+            "post",
+            "/policy/holdings",
+            tokens::holdings,
+            "What a chain holds; never an authorization",
+        )
+        .token(Required)
+        .takes("Presented"),
         route("post", "/token", tokens::issue, "Exchange a presentation for an access token")
+            .by("A chain's holder")
             .takes("Presented"),
         route(
             "post",
@@ -239,6 +269,7 @@ pub(crate) fn all() -> Vec<Route> {
                 forward_auth::decide,
                 "Forward-auth for nginx, Caddy and Traefik",
             )
+            .by("A reverse proxy")
             .gives("Text")
         },
         Route {
@@ -249,6 +280,7 @@ pub(crate) fn all() -> Vec<Route> {
                 forward_auth::decide,
                 "Forward-auth for Envoy, with any method",
             )
+            .by("A reverse proxy")
             .gives("Text")
         },
         Route {
@@ -259,30 +291,42 @@ pub(crate) fn all() -> Vec<Route> {
                 forward_auth::decide,
                 "Forward-auth for Envoy, for the root path",
             )
+            .by("A reverse proxy")
             .gives("Text")
         },
-        route("get", "/metrics", metrics::export, "Prometheus metrics, for the operator")
+        route("get", "/metrics", metrics::export, "Prometheus metrics")
+            .by("Loopback, or a service with `--may metrics`")
             .token(Optional)
             .gives("Text"),
         route("get", "/registry", discovery::registry, "Holders of publicly listed roles")
             .query(&["after"])
             .gives("Registry"),
         route("get", "/framework", discovery::framework, "The authority's DID, URL and framework"),
-        route("get", "/.well-known/did.json", discovery::did_document, "The DID document"),
+        route(
+            "get",
+            "/.well-known/did.json",
+            discovery::did_document,
+            "The authority's DID document",
+        ),
         route(
             "get",
             "/did.json",
             discovery::did_document,
             "The DID document, for a did:web with a path",
         ),
-        route("get", "/.well-known/did.jsonl", discovery::did_log, "The log of a did:webvh")
+        route("get", "/.well-known/did.jsonl", discovery::did_log, "The DID log of a did:webvh")
             .gives("Text"),
-        route("get", "/did.jsonl", discovery::did_log, "The log of a did:webvh with a path")
+        route("get", "/did.jsonl", discovery::did_log, "The DID log of a did:webvh with a path")
             .gives("Text"),
-        route("get", "/.well-known/jwks.json", discovery::jwks, "The keys, as a JWK set"),
-        route("get", "/openapi.json", describe, "This document"),
-        route("get", "/healthz", discovery::health, "The process is up"),
-        route("get", "/readyz", discovery::readiness, "The store answers"),
+        route(
+            "get",
+            "/.well-known/jwks.json",
+            discovery::jwks,
+            "The public keys, as a JSON Web Key set",
+        ),
+        route("get", "/openapi.json", describe, "The OpenAPI document of these routes"),
+        route("get", "/healthz", discovery::health, "Whether the process is up"),
+        route("get", "/readyz", discovery::readiness, "Whether the database answers"),
     ]
     .into_iter()
     .chain(crate::openid::routes())

@@ -1,9 +1,12 @@
 //! What the README, the docs and the demo tell a newcomer is true.
 
+mod help;
+mod reference;
+mod troubleshooting;
+
 use std::io::{BufRead, BufReader};
 use std::process::Stdio;
 
-use procura_policy::Code;
 use procura_vc::{Did, KnownDids, Timestamp};
 use procura_verifier::Permit;
 use serde_json::Value;
@@ -88,19 +91,6 @@ fn the_kept_demo_goes_on_serving_and_the_commands_that_it_prints_work() {
     let printed = world.bash(&commands.join("\n"));
     for result in ["ALLOW data:read", "granted for eudr", "\"holders\""] {
         assert!(printed.contains(result), "{result} is not in {printed}");
-    }
-}
-
-#[test]
-fn the_docs_name_every_command_and_denial_code() {
-    let (commands, http) = (page("docs/commands.md"), page("docs/codes.md"));
-    let help = World::new().stranger().run("--help").ok().stdout;
-    let listed = help.split_once("Commands:\n").unwrap().1.split_once("\n  help").unwrap().0;
-    for name in listed.lines().filter_map(|line| line[2..].split(' ').next()) {
-        assert!(commands.contains(&format!("`{name}")), "docs/commands.md lacks {name}");
-    }
-    for code in Code::ALL {
-        assert!(http.contains(&format!("`{code}`")), "docs/codes.md lacks {code}");
     }
 }
 

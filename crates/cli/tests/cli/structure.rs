@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use crate::outside::repository;
 
-fn sources(folder: &Path) -> Vec<(PathBuf, String)> {
+pub(crate) fn sources(folder: &Path) -> Vec<(PathBuf, String)> {
     let read = |path: PathBuf| match path.extension() {
         None => sources(&path),
         Some(ending) if ending == "rs" => {

@@ -15,7 +15,6 @@ use super::eventually;
 use super::fleet::Fleet;
 use crate::cluster::Cluster;
 use crate::cooperative::{Cooperative, SUBMITTER, reading};
-use crate::pages::page;
 use crate::world::{PASSPHRASE, Server, World, code_of, free_port, now};
 
 #[test]
@@ -211,14 +210,4 @@ fn an_unchanged_list_is_signed_again_long_before_it_lapses() {
     assert_eq!(after(0), after(59));
     assert_ne!(after(0), after(2));
     assert_ne!(after(0), after(86_400));
-}
-
-#[test]
-fn the_deployment_page_names_every_setting() {
-    let authority = World::new().authority("authority", "hub");
-    let (file, page) = (authority.path("authority.toml"), page("docs/settings.md"));
-    for line in std::fs::read_to_string(file).unwrap().lines() {
-        let Some((name, _)) = line.split_once(" = ") else { continue };
-        assert!(page.contains(&format!("{name}`")), "docs/settings.md lacks {name}");
-    }
 }

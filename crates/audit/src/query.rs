@@ -32,7 +32,7 @@ pub enum Ask {
     Records(Filter),
     /// The same, under the framework's right to export.
     Export(Filter),
-    /// The lines of an evidence bundle: for every record, or those about one resource.
+    /// The lines of an evidence file: for every record, or those about one resource.
     Evidence(Option<Resource>),
     /// The roles and delegations that are in force.
     Access,

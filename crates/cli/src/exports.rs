@@ -162,7 +162,7 @@ fn other_export(line: &str) -> Option<&'static str> {
     }
     let bundle =
         json::parse(line.as_bytes()).is_ok_and(|head| json::has_type(&head, "EvidenceBundle"));
-    bundle.then_some("it is an evidence bundle; check it with `procura audit replay`")
+    bundle.then_some("it is an evidence file; check it with `procura audit replay`")
 }
 
 /// Anyone can get a signed checkpoint of an empty log, and every log extends one.

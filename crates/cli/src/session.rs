@@ -81,6 +81,14 @@ impl Session {
             .ok_or_else(|| Failure::usage("there is no home directory; give `--home`"))
     }
 
+    /// How to run another command in this home, for advice.
+    pub(crate) fn program(&self) -> String {
+        let home = self.options.home.as_ref();
+        let named =
+            home.filter(|it| std::env::var_os("PROCURA_HOME").is_none_or(|set| set != **it));
+        named.map_or("procura".into(), |it| format!("procura --home {}", it.display()))
+    }
+
     pub(crate) fn wallet(&self) -> Outcome<&Wallet> {
         once(&self.wallet, || Ok(Wallet::open(&self.home()?)?))
     }

@@ -59,7 +59,7 @@ codes! {
     /// A credential is stopped until it is resumed.
     Suspended = "suspended", "Ask whoever suspended it to resume it.";
     /// A credential's status list could not be had.
-    StatusUnknown = "status_unknown", "Try again when the status list can be fetched, or ask its issuer.";
+    StatusUnknown = "status_unknown", "Mend what keeps the status list from being fetched, or try again later, or ask its issuer.";
     /// The presentation was made for someone else.
     WrongAudience = "wrong_audience", "Sign a new presentation with the right `--audience`.";
     /// The service saw another request than the one that was signed.
@@ -88,7 +88,7 @@ codes! {
     /// A freeze stops the action there, for an emergency.
     Frozen = "frozen", "Wait until the freeze is lifted, or ask the operator.";
     /// A signer's DID document could not be had.
-    DidUnresolved = "did_unresolved", "Try again when the DID document can be fetched.";
+    DidUnresolved = "did_unresolved", "Mend what keeps the DID document from being had, or try again later, or ask its owner.";
     /// A context or schema is neither built in nor pinned.
     NotPinned = "not_pinned", "Read it, and pin it with `procura context add URL [FILE]`.";
     /// The document is in a format that Procura does not implement.

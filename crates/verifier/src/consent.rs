@@ -56,7 +56,7 @@ fn check_territory(case: &Case<'_>, rules: &ConsentRules, territory: &str) -> Re
         Some(purpose) if !consent.purposes.contains(purpose) => Err(blocked()),
         Some(_) if consent.terms_unsigned && rules.terms_bind.contains(&case.role.name) => {
             Err(Denial::new(Code::ConsentBlocked, "the community's terms have not been signed")
-                .advising("The role's holder reads them with `procura consent show`, then runs `procura consent accept`."))
+                .advising("The role's holder reads them with `procura consent show --territory NAME`, then signs them with `procura consent accept --territory NAME`."))
         }
         Some(_) => Ok(()),
     }

@@ -83,7 +83,7 @@ impl Wallet {
         let chosen = fitting.into_iter().chain(current()).chain(&held).next();
         chosen.cloned().ok_or_else(|| {
             Denial::new(Code::NotPermitted, "this wallet holds no role or delegation")
-                .advising("Ask for one made out to `procura did`, and run `procura add FILE`.")
+                .advising("Get one with `procura join LINK`, `procura add FILE` or `procura sync --authority URL`. If you have one, check `--home`.")
                 .into()
         })
     }

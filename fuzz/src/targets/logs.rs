@@ -6,7 +6,7 @@ use serde_json::Value;
 
 use super::SIGNERS;
 
-/// An export, an evidence bundle, a checkpoint or a proof of inclusion.
+/// An export, an evidence file, a checkpoint or a proof of inclusion.
 pub(super) fn logs(input: &[u8]) {
     let Ok(text) = std::str::from_utf8(input) else { return };
     let keys = DidDocument::implied_by(SIGNERS[0].did()).unwrap().unwrap();

@@ -136,7 +136,7 @@ fn check_named(
             Err(Denial::new(Code::Revoked, "it has been revoked").into())
         }
         _ if paper.kind == ASSERTION => Err(Error::forbidden(
-            "an assertion has no suspension entry",
+            "a finding has no suspension entry",
             "Revoke it, and sign a new one.",
         )),
         _ => Ok(()),

@@ -188,7 +188,7 @@ pub(crate) fn recall(
     Ok(dossiers.into_iter().map(|dossier| dossier.map(with_documents)).collect())
 }
 
-/// A record's lines in an evidence bundle: each document not yet `sent`, and then its own.
+/// A record's lines in an evidence file: each document not yet `sent`, and then its own.
 pub(crate) fn bundle_lines(
     Reader { db, archive, log }: Reader<'_>,
     entry: &Entry,

@@ -207,7 +207,7 @@ impl Command {
                     ));
                 }
                 let decisions = if erased == 1 { "decision" } else { "decisions" };
-                session.done(json!({ "erased": erased }), format!("Erased the evidence of {erased} {decisions}. Backups and earlier bundles still hold everything."))
+                session.done(json!({ "erased": erased }), format!("Erased the evidence of {erased} {decisions}. Backups and earlier evidence files still hold everything."))
             }
             Self::Consistency { checkpoint, which } => {
                 check::consistency(session, &checkpoint, &which)

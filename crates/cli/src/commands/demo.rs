@@ -4,7 +4,6 @@ mod practice;
 mod stage;
 mod story;
 
-use std::net::{Ipv4Addr, TcpListener};
 use std::path::Path;
 use std::sync::Arc;
 use std::thread::JoinHandle;
@@ -101,9 +100,7 @@ struct Server {
 
 impl Server {
     fn start(stage: &mut Stage, port: u16) -> Outcome<Self> {
-        let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, port)).map_err(|cause| {
-            Failure::usage(format!("cannot listen on port {port}: {cause}; choose another"))
-        })?;
+        let listener = serve::listen_on(&format!("127.0.0.1:{port}"))?;
         let url = format!("http://{}", listener.local_addr().map_err(no_start)?);
         story::set_up(stage, &url)?;
 

@@ -110,18 +110,17 @@ impl Init {
         };
         let document = wallet.identity().document();
         let folder = home.display();
-        let flag =
-            session.options.home.as_ref().map(|_| format!(" --home {folder}")).unwrap_or_default();
+        let procura = session.program();
         match &authority {
             Some((config, framework)) => {
                 Authority::create(&home, config, &document, framework)?;
                 note(format!(
-                    "Made an authority for {} in {folder}. Start it with `procura{flag} serve`.",
+                    "Made an authority for {} in {folder}. Start it with `{procura} serve`.",
                     framework.name()
                 ));
             }
             None => note(format!(
-                "Made a wallet in {folder}. Back its key up with `procura{flag} key export`."
+                "Made a wallet in {folder}. Back its key up with `{procura} key export`."
             )),
         }
         if let Some(log) = wallet.identity().did_log()? {

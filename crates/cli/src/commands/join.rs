@@ -80,8 +80,9 @@ impl Join {
 fn make_wallet(session: &Session, key: &SecretKey) -> Outcome<()> {
     Wallet::create(&session.home()?, Identity::seal(None, key, &session.passphrase(true)?)?)?;
     note(format!(
-        "Made a wallet in {}. Back its key up with `procura key export`.",
-        session.home()?.display()
+        "Made a wallet in {}. Back its key up with `{} key export`.",
+        session.home()?.display(),
+        session.program()
     ));
     Ok(())
 }

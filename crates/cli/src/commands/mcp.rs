@@ -1,7 +1,6 @@
 //! Running the MCP signer and gate.
 
 use std::ffi::OsString;
-use std::net::TcpListener;
 use std::path::PathBuf;
 
 use clap::{ArgGroup, Args, Subcommand};
@@ -134,9 +133,7 @@ impl Command {
                         (purpose, session.transport_for_strangers()?);
                     proxy = proxy.with_oauth(oauth).map_err(Failure::usage)?;
                 }
-                let listener = TcpListener::bind(&address).map_err(|cause| {
-                    Failure::usage(format!("cannot listen on {address}: {cause}"))
-                })?;
+                let listener = serve::listen_on(&address)?;
                 note(format!("Serving MCP on {}", listener.local_addr().map_err(Failure::usage)?));
                 serve::until_stopped(listener, proxy.into_router(), None, async move {
                     serve::interrupted().await;

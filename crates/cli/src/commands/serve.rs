@@ -54,8 +54,7 @@ impl Serve {
                 "{url} is not on this machine; give `--listen ADDR` for its proxy to reach"
             ))
         })?;
-        let listener = TcpListener::bind(&address)
-            .map_err(|cause| Failure::usage(format!("cannot listen on {address}: {cause}")))?;
+        let listener = listen_on(&address)?;
         let (json, address) =
             (authority.config().json_logs, listener.local_addr().map_err(Failure::usage)?);
         log_to_stderr(json);
@@ -75,6 +74,16 @@ impl Serve {
         let _upkeep = procura_server::Upkeep::start(Arc::clone(&authority));
         until_stopped(listener, procura_server::router(authority), tls, stop).map(|()| Exit::Yes)
     }
+}
+
+pub(super) fn listen_on(address: &str) -> Outcome<TcpListener> {
+    TcpListener::bind(address).map_err(|cause| {
+        let next = match cause.kind() {
+            std::io::ErrorKind::AddrInUse => "stop the program that has it, or use another port",
+            _ => "give an address of this machine, such as 127.0.0.1:8080",
+        };
+        Failure::usage(format!("cannot listen on {address}: {cause}; {next}"))
+    })
 }
 
 /// Reads a certificate chain and its key.

@@ -27,7 +27,7 @@ fn a_practice_folder_is_made_whole_or_not_at_all_and_is_never_overwritten() {
     let world = World::new();
     let taken = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
     let line = format!("demo --practice {}", taken.local_addr().unwrap().port());
-    world.stranger().run(&line).exits(2).says("choose another");
+    world.stranger().run(&line).exits(2).says("use another port");
     assert_eq!(world.path("").read_dir().unwrap().count(), 0);
 
     world.write("practice", "mine");

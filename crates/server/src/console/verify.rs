@@ -23,7 +23,7 @@ pub(super) fn ask(visit: &Visit<'_>) -> Shown {
     let t = visit.frame.language;
     let title = t.say("Is it genuine?", "¿Es auténtico?");
     let lead = t.say(
-        "Check a credential, a presentation or a validator's assertion: who signed it, on whose authority, and whether it still holds.",
+        "Check a credential, a presentation or a validator's finding: who signed it, on whose authority, and whether it still holds.",
         "Verifique una credencial, una presentación o el dictamen de un validador: quién lo firmó, con qué autoridad y si sigue vigente.",
     );
     Ok(visit.frame.page(title, html! { (parts::heading(title, lead)) (form(visit, "")) }))

@@ -145,6 +145,6 @@ fn check_binding(allowed: &Allowed, assertion: &Value, chain: &Chain) -> Result<
             Code::RequestMismatch,
             format!("the authority's receipt is for another {what}"),
         )
-        .advising("Ask the validator for the assertion as the authority allowed it."))
+        .advising("Ask the validator for the finding as the authority allowed it."))
     })
 }

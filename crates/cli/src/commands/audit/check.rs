@@ -149,7 +149,7 @@ impl ReplayBundle {
                 let header =
                     serde_json::from_str::<Value>(line).ok().filter(|it| *it == bundle_header());
                 return header.map(drop).ok_or_else(|| {
-                    input::unreadable(&self.file, "it is not an evidence bundle of format 1")
+                    input::unreadable(&self.file, "it is not an evidence file of format 1")
                 });
             }
             let line: BundleLine = serde_json::from_str(line).map_err(|cause| {

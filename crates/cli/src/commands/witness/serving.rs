@@ -1,6 +1,5 @@
 //! A witness's server, with its one route.
 
-use std::net::TcpListener;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::{Duration, SystemTime};
@@ -16,7 +15,9 @@ use procura_audit::witness::{Refusal, Submission};
 use procura_vc::Signer;
 
 use super::keeper::Keeper;
-use crate::commands::serve::{interrupted_from_now, log_to_stderr, tls_from, until_stopped};
+use crate::commands::serve::{
+    interrupted_from_now, listen_on, log_to_stderr, tls_from, until_stopped,
+};
 use crate::failure::{Exit, Failure, Outcome};
 use crate::output::note;
 use crate::session::Session;
@@ -32,8 +33,7 @@ pub(super) fn run(session: &Session, listen: &str, tls: Option<(PathBuf, PathBuf
             "this wallet's key has changed; run `procura witness init NAME` again, and hand out the new key",
         ));
     }
-    let listener = TcpListener::bind(listen)
-        .map_err(|cause| Failure::usage(format!("cannot listen on {listen}: {cause}")))?;
+    let listener = listen_on(listen)?;
     let serving =
         format!("Serving on {} as {}", listener.local_addr().map_err(Failure::usage)?, keeper.key);
     log_to_stderr(false);

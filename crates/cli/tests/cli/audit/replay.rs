@@ -215,7 +215,7 @@ fn a_changed_dossier_document_or_outcome_differs() {
         forged.last_mut().unwrap()["record"] = record.into();
         differs(&forged, "but the evidence gives DENIED");
     }
-    replay(&it.world, &bundle[1..]).exits(2).says("not an evidence bundle");
+    replay(&it.world, &bundle[1..]).exits(2).says("not an evidence file");
 }
 
 #[test]

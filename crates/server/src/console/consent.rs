@@ -76,7 +76,7 @@ fn standing(visit: &Visit<'_>, territory: &str, shown: &Value) -> Markup {
     let more = html! {
         p { (match status {
             "granted" => t.say("The data may be used for the purposes below, and no others.", "Los datos pueden usarse para los fines indicados abajo y para ningún otro."),
-            _ => t.say("Outside use of the territory's data is blocked.", "El uso externo de los datos del territorio está bloqueado."),
+            _ => t.say("Use of the territory's data is blocked.", "El uso de los datos del territorio está bloqueado."),
         }) }
     };
     html! {
@@ -101,8 +101,8 @@ fn standing(visit: &Visit<'_>, territory: &str, shown: &Value) -> Markup {
                     form method="post" action=(frame.href("/consent", &[])) {
                         (frame.form_token())
                         p { (t.say(
-                            "Outside use of the data stops at once. To resume it you will need your wallet.",
-                            "El uso externo de los datos se detiene de inmediato. Para reanudarlo necesitará su billetera.",
+                            "Use of the data stops at once. To resume it you will need your wallet.",
+                            "El uso de los datos se detiene de inmediato. Para reanudarlo necesitará su billetera.",
                         )) }
                         button.primary.danger { (t.say("Suspend now", "Suspender ahora")) }
                     }

@@ -14,8 +14,8 @@ const NO_BODY = 'zQmdfTbBqBPQ7VNxZEYEj14VmRuZBkqFbiwReogJgS1zR1n';
 
 /** What the authority itself puts to a council or the board: a title, and what follows from it. @returns {Record<string, string[] | undefined>} */
 const matters = () => ({
-  'consent:revoke': t(['Withdraw consent for good', 'Outside use of the territory’s data stops. Only another motion can allow it again.'],
-    ['Retirar el consentimiento para siempre', 'Se detiene el uso externo de los datos del territorio. Solo otra moción puede permitirlo de nuevo.']),
+  'consent:revoke': t(['Withdraw consent for good', 'Use of the territory’s data stops. Only another motion can allow it again.'],
+    ['Retirar el consentimiento para siempre', 'Se detiene el uso de los datos del territorio. Solo otra moción puede permitirlo de nuevo.']),
   'consent:grant': t(['Give consent again', 'The territory’s data can be used again, for these purposes.'],
     ['Otorgar de nuevo el consentimiento', 'Los datos del territorio podrán usarse otra vez, para estos fines.']),
   'consent:amend': t(['Accept weaker rules on consent', 'The new framework protects the community less than the present one. Ask the proposer to show you how.'],

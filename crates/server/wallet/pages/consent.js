@@ -88,11 +88,11 @@ export function consent(roleId) {
       t('Your community decides how its territory’s data is used. No other role can override it.',
         'Su comunidad decide cómo se usan los datos de su territorio. Ningún otro rol puede pasar por encima de ella.')),
     card(
-      h('div', 'row', h('h2', '', status === 'granted' ? t('Use is allowed', 'El uso está permitido') : t('Outside use is blocked', 'El uso externo está bloqueado')), consentPill(present)),
+      h('div', 'row', h('h2', '', status === 'granted' ? t('Use is allowed', 'El uso está permitido') : t('Use is blocked', 'El uso está bloqueado')), consentPill(present)),
       isLodged && facts(contents(present)),
       status === 'granted' && changeButton(role, present, 'suspend', t(
-        ['Suspend consent', 'Outside use of the data stops at once. You can resume it yourself.', 'Consent is suspended. Outside use is blocked.'],
-        ['Suspender el consentimiento', 'El uso externo de los datos se detiene de inmediato. Usted mismo puede reanudarlo.', 'El consentimiento está suspendido. El uso externo está bloqueado.'])),
+        ['Suspend consent', 'Use of the data stops at once. You can resume it yourself.', 'Consent is suspended. Use is blocked.'],
+        ['Suspender el consentimiento', 'El uso de los datos se detiene de inmediato. Usted puede reanudarlo cuando quiera.', 'El consentimiento está suspendido. El uso está bloqueado.'])),
       status === 'suspended' && isLodged && changeButton(role, present, 'resume', t(
         ['Resume consent', 'The data may be used again, for these purposes.', 'The suspension is over.'],
         ['Reanudar el consentimiento', 'Los datos podrán usarse de nuevo, para estos fines.', 'Terminó la suspensión.']))),

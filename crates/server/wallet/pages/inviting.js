@@ -20,6 +20,7 @@ import {toBase64} from '../signing/encoding.js';
 
 /** In base64, it must fit the authority's usual limit on a request. */
 const LARGEST_FILE = 700_000;
+const MOST_NAMES_UNFOLDED = 12;
 
 /** A cell that starts like a formula is kept as text. @param {string} text @returns {string} */
 const cell = text => `"${text.replace(/^\s*[=+\-@]/, '\'$&').replaceAll('"', '""')}"`;
@@ -117,6 +118,11 @@ function badLines(bad) {
   return error;
 }
 
+/** A long list is folded, so that the button beneath it stays in sight. @param {string[]} names @returns {Child} */
+const namesInWords = names => names.length > MOST_NAMES_UNFOLDED
+  ? folded(t(`${names.length} people`, `${names.length} personas`), theirs(names.join(', ')))
+  : theirs(names.join(', '));
+
 /** @param {Desk} desk @param {import('../app/parts.js').Answers} answers */
 async function inviteAll(desk, answers) {
   const file = answers.file('file');
@@ -130,7 +136,7 @@ async function inviteAll(desk, answers) {
   await review({
     title: t(`Invite ${offers.length}?`, `¿Invitar a ${offers.length}?`),
     words: [
-      facts([...new Set(offers.map(it => it.role))].map(role => [roleTitle(role), theirs(offers.filter(it => it.role === role).map(it => it.name).join(', '))])),
+      facts([...new Set(offers.map(it => it.role))].map(role => [roleTitle(role), namesInWords(offers.filter(it => it.role === role).map(it => it.name))])),
       leftOut.length > 0 && muted([t('These columns are left out: ', 'Estas columnas se omiten: '), theirs(leftOut.join(', '))]),
       notes.map(detail),
     ],

@@ -102,6 +102,8 @@ export const recover = () => [
     h('h2', '', t('Neither of these?', '¿No tiene ninguno?')),
     h('p', '', t('Make a new wallet, and show its identifier to your admin in person. They can move your roles to it.',
       'Cree una billetera nueva y muestre su identificador a su administrador en persona. Podrá pasarle sus roles.')),
+    muted(t('If you represent a community or have a seat, tell the council or the board. They must sign the change.',
+      'Si representa a una comunidad o tiene un puesto, avise al consejo o a la junta. Deben firmar el cambio.')),
     stored().did && h('a', {href: '#/devices'}, t('First remove the wallet that you cannot open.', 'Primero elimine la billetera que no puede abrir.')),
     folded(t('I have a key file', 'Tengo un archivo de clave'),
       form([field(t('Key file', 'Archivo de clave'), 'file', {type: 'file', required: true})],

@@ -1,7 +1,7 @@
 // Phones in one headless Chromium, driven one JSON line at a time: a step in, and its result out.
 // Each phone has its own storage, and perhaps a virtual passkey.
 /* global document, localStorage, navigator, window */
-import {readFile} from 'node:fs/promises';
+import {readFile, writeFile} from 'node:fs/promises';
 import {createServer} from 'node:http';
 import {extname, join} from 'node:path';
 import {createInterface} from 'node:readline';
@@ -62,6 +62,26 @@ async function check(page, name) {
   }
 }
 
+// The screens that wait to be put side by side, as PNG in base64.
+const screens = [];
+
+// Runs in a blank page. Returns WebP in base64.
+async function sideBySide(pictures) {
+  const [width, height, gap] = [360, 740, 16];
+  const canvas = document.createElement('canvas');
+  [canvas.width, canvas.height] = [pictures.length * (width + gap) + gap, height + 2 * gap];
+  const pen = canvas.getContext('2d');
+  pen.fillStyle = '#c9cfcb';
+  pen.fillRect(0, 0, canvas.width, canvas.height);
+  pen.imageSmoothingQuality = 'high';
+  for (const [at, picture] of pictures.entries()) {
+    const image = Object.assign(document.createElement('img'), {src: `data:image/png;base64,${picture}`});
+    await image.decode();
+    pen.drawImage(image, gap + at * (width + gap), gap, width, height);
+  }
+  return canvas.toDataURL('image/webp', 0.65).split(',')[1];
+}
+
 const steps = {
   open: ({page}, {url}) => page.goto(url).then(() => {}),
   reload: ({page}) => page.reload().then(() => {}),
@@ -101,6 +121,18 @@ const steps = {
         && !document.querySelector('[aria-disabled=true]'), before);
       if (!isLast) await check(page, name);
     }
+  },
+  // Keeps what the phone shows for the next strip, perhaps scrolled down to a text.
+  async screen({page}, {from}) {
+    await (await top(page)).locator('[aria-disabled=true]').waitFor({state: 'detached'});
+    if (from) await page.getByText(from, {exact: true}).filter({visible: true}).first().evaluate(it => it.scrollIntoView());
+    await page.evaluate(by => by ? window.scrollBy(0, by) : window.scrollTo(0, 0), from ? -28 : 0);
+    screens.push((await page.screenshot()).toString('base64'));
+  },
+  async strip(_, {path}) {
+    const page = await browser.newPage();
+    await writeFile(path, await page.evaluate(sideBySide, screens.splice(0)), 'base64');
+    await page.close();
   },
   // Serves a folder as a plain static site, with no headers of its own.
   async host(_, {folder, port}) {

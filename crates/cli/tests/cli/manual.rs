@@ -1,5 +1,7 @@
 //! What the README, the docs and the demo tell a newcomer is true.
 
+mod on_phones;
+
 use std::io::{BufRead, BufReader};
 use std::process::Stdio;
 
@@ -55,7 +57,9 @@ fn each_shell_gets_a_completion_script_and_bash_completes_with_its_own() {
 #[test]
 fn every_link_in_the_docs_leads_to_a_file_and_heading() {
     let docs = std::fs::read_dir(repository().join("docs")).unwrap().map(|it| it.unwrap().path());
-    let pages = docs.chain(["README.md", "examples/README.md"].map(|it| repository().join(it)));
+    let others =
+        ["README.md", "examples/README.md", "docs/es/miembros.md", "docs/es/comunidades.md"];
+    let pages = docs.chain(others.map(|it| repository().join(it)));
     let anchor = |heading: &str| {
         let kept = heading.chars().filter(|c| c.is_alphanumeric() || " -".contains(*c));
         kept.collect::<String>().trim().to_lowercase().replace(' ', "-")

@@ -5,7 +5,7 @@ use std::time::Duration;
 use procura_audit::{Agents, Entity, Event};
 use procura_issuer::{Draft, NewRole};
 use procura_policy::framework::Role;
-use procura_policy::{Chain, Code, Denial, Limits, RoleCredential, StatusService};
+use procura_policy::{Chain, Code, Denial, RoleCredential, StatusService};
 use procura_vc::status::{Status, StatusEntry};
 use procura_vc::{Did, Secured, Term};
 use serde_json::{Value, json};
@@ -29,7 +29,7 @@ fn status_service(tx: &Transaction<'_>) -> StatusService {
 pub(super) fn preview(tx: &Transaction<'_>, role: &NewRole) -> Result<RoleCredential, Error> {
     let (role, _) = role.conceal(tx.framework())?;
     let draft = role.draft(tx.rules.did(), tx.framework(), &status_service(tx), tx.now)?;
-    Ok(RoleCredential::read(Secured::new(draft.preview())?, &Limits::default())?)
+    Ok(RoleCredential::read(Secured::new(draft.preview())?, &tx.config.limits)?)
 }
 
 /// Whether giving the role takes a motion, with those who must sign it in place.

@@ -197,3 +197,17 @@ fn the_admins_guide_runs_and_each_command_prints_what_its_comment_says() {
     let Some(_) = program("cut") else { return };
     World::new().follow(&blocks(&page("docs/admins.md"), "sh"));
 }
+
+#[test]
+fn nobody_is_invited_to_a_role_with_more_grants_than_the_settings_allow() {
+    let authority = World::new().authority("authority", "tiers");
+    let file = authority.path("authority.toml");
+    let settings = std::fs::read_to_string(&file).unwrap();
+    std::fs::write(file, settings.replace("link_grants = 256", "link_grants = 1")).unwrap();
+    let invite = "invite --role approver --tenant a --allow step.approve=tenants/a/1";
+    authority.run(invite).ok();
+    authority
+        .run(&format!("{invite} --allow step.approve=tenants/a/2"))
+        .exits(2)
+        .says("link_grants");
+}

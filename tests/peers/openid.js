@@ -68,6 +68,29 @@ const sdJwt = (trusted = publicOf(issuerKey)) => new SDJwtVcInstance({
 const forDcql = claims => ({credential_format: 'dc+sd-jwt', vct: claims.vct, claims, cryptographic_holder_binding: true});
 const frameOf = value => typeof value === 'object' && !Array.isArray(value) ? Object.fromEntries(Object.entries(value).map(([name, it]) => [name, frameOf(it)])) : true;
 
+const didOf = jwk => `did:jwk:${Buffer.from(JSON.stringify(publicOf(jwk))).toString('base64url')}`;
+
+const BADGE = ['VerifiableCredential', 'SafetyBadge'];
+/** @param {string} holder */
+async function badgeFor(holder) {
+  const iss = didOf(issuerKey);
+  const vc = {'@context': ['https://www.w3.org/2018/credentials/v1'], type: BADGE, credentialSubject: {course: 'first aid'}};
+  const unsigned = new jose.SignJWT({iss, sub: holder, nbf: Math.floor(Date.now() / 1000), vc});
+  return unsigned.setProtectedHeader({alg: 'ES256', typ: 'JWT', kid: `${iss}#0`}).sign(await jose.importJWK(issuerKey, 'ES256'));
+}
+/**
+ * The claims of the badge in a presentation, once both are verified.
+ * @param {string} presented
+ * @param {{client_id: string, nonce: string}} request
+ */
+async function badgeIn(presented, request) {
+  const {iss: holder} = jose.decodeJwt(presented);
+  const holdersKey = await jose.importJWK(keysOfDids[holder], jose.decodeProtectedHeader(presented).alg);
+  const {payload: {vp, nonce}} = await jose.jwtVerify(presented, holdersKey, {audience: request.client_id});
+  if (nonce !== request.nonce) throw new Error('another nonce');
+  return (await jose.jwtVerify(vp.verifiableCredential[0], await jose.importJWK(publicOf(issuerKey), 'ES256'), {subject: holder})).payload.vc;
+}
+
 const server = createServer(async (request, response) => {
   try {
     const reply = await routes[request.url](await text(request), request);
@@ -86,6 +109,10 @@ const credentialIssuer = issuer.createCredentialIssuerMetadata({
   credential_configurations_supported: {
     diploma: {
       format: 'dc+sd-jwt', vct: 'urn:example:diploma', cryptographic_binding_methods_supported: ['jwk'],
+      proof_types_supported: {jwt: {proof_signing_alg_values_supported: ['ES256', 'EdDSA']}},
+    },
+    badge: {
+      format: 'jwt_vc_json', credential_definition: {type: BADGE}, cryptographic_binding_methods_supported: ['did:key'],
       proof_types_supported: {jwt: {proof_signing_alg_values_supported: ['ES256', 'EdDSA']}},
     },
     licence: {format: 'mso_mdoc', doctype: 'org.example.licence'},
@@ -115,6 +142,10 @@ const routes = {
     if (headers.authorization !== `Bearer ${offered.token}`) throw new Error('a wrong token');
     const credentialRequest = issuer.parseCredentialRequest({credentialRequest: JSON.parse(body), issuerMetadata});
     const {signer} = await issuer.verifyCredentialRequestJwtProof({issuerMetadata, jwt: credentialRequest.proofs.jwt[0], expectedNonce: offered.nonce});
+    if (credentialRequest.credentialConfigurationId === 'badge') {
+      const credentials = [{credential: await badgeFor(signer.didUrl.split('#')[0])}];
+      return (await issuer.createCredentialResponse({credentialRequest, credentials})).credentialResponse;
+    }
     const claims = {iss: url, vct: 'urn:example:diploma', cnf: {jwk: signer.publicJwk}, name: 'A. Example', degree: {field: 'soil', grade: 'B'}};
     const credential = await sdJwt().issue(claims, {_sd: ['name'], degree: {_sd: ['field', 'grade']}}, {header: {kid: 'issuer'}});
     const [jwt, ...rest] = credential.split('~');
@@ -129,6 +160,10 @@ const routes = {
     const [presented] = presentations.wanted;
     if (typeof presented === 'object') {
       received = {presented, nonce: request.nonce, audience: request.client_id};
+      return {};
+    }
+    if (request.dcql_query.credentials[0].format === 'jwt_vc_json') {
+      received = {claims: await badgeIn(presented, request)};
       return {};
     }
     const {payload, kb} = await sdJwt().verify(presented, {keyBindingNonce: request.nonce});
@@ -190,10 +225,10 @@ const steps = {
   },
 
   // As an issuer.
-  async offer({txCode, byReference, forged}) {
+  async offer({txCode, byReference, forged, kinds = ['licence', 'diploma']}) {
     offered = {code: random(), token: random(), nonce: random(), txCode, forged};
     const grants = {[preAuthorizedCodeGrantIdentifier]: {'pre-authorized_code': offered.code, tx_code: txCode && {length: txCode.length}}};
-    const made = await issuer.createCredentialOffer({issuerMetadata, grants, credentialConfigurationIds: ['licence', 'diploma'], credentialOfferUri: byReference ? `${url}/offer` : undefined});
+    const made = await issuer.createCredentialOffer({issuerMetadata, grants, credentialConfigurationIds: kinds, credentialOfferUri: byReference ? `${url}/offer` : undefined});
     offered.object = made.credentialOfferObject;
     return made.credentialOffer;
   },
@@ -202,7 +237,7 @@ const steps = {
   async ask({wanted, signed, cipher, transaction, clientId}) {
     let [signer, id] = [undefined, `redirect_uri:${url}/response`];
     if (signed === 'did') {
-      const did = `did:jwk:${Buffer.from(JSON.stringify(publicOf(verifierKey))).toString('base64url')}`;
+      const did = didOf(verifierKey);
       keysOfDids[did] = publicOf(verifierKey);
       [signer, id] = [{method: 'did', alg: 'ES256', didUrl: `${did}#0`}, `decentralized_identifier:${did}`];
     } else if (signed) {

@@ -111,6 +111,27 @@ fn nothing_is_sent_to_an_impostor_or_for_what_cannot_be_shown() {
 }
 
 #[test]
+fn a_w3c_credential_in_a_jwt_is_taken_and_presented_by_its_holder() {
+    let Some(others) = Others::start() else { return };
+    let (wallet, origin) = visitor(&others);
+    others
+        .step("trust", json!({ "did": wallet.did, "jwk": wallet.signer().public_key().to_jwk() }));
+    let offer = others.step("offer", json!({ "kinds": ["badge"] }));
+    wallet.feed(&format!("join - {origin}"), offer.as_str().unwrap()).ok();
+    let listed = wallet.run("list --json").ok().json();
+    assert_eq!([&listed[0]["format"], &listed[0]["type"]], ["jwt_vc_json", "SafetyBadge"]);
+
+    let ask_for = |kind: &str| {
+        let wanted = json!({ "format": "jwt_vc_json", "meta": { "type_values": [[kind]] } });
+        answer(&others, &wallet, &format!("{origin} --yes"), json!({ "wanted": wanted }))
+    };
+    ask_for("Diploma").exits(1).says("nothing was sent");
+    ask_for("SafetyBadge").ok();
+    let received = others.step("received", json!({}));
+    assert_eq!(received["claims"]["credentialSubject"]["course"], "first aid");
+}
+
+#[test]
 fn a_role_is_shown_in_the_w3c_form_to_others_and_to_its_own_authority() {
     let (Some(others), (registry, _server)) = (Others::start(), serving("cth")) else { return };
     let (lab, origin) = (holder(&registry, "lab", VALIDATOR), visitor(&others).1);

@@ -10,9 +10,11 @@
 
 #[path = "../../../../tests/support/cluster.rs"]
 mod cluster;
+mod driver;
 #[path = "../../../../tests/support/outside.rs"]
 mod outside;
 mod pages;
+mod tls;
 #[path = "../../../../tests/support/web_host.rs"]
 mod web_host;
 mod world;

@@ -5,36 +5,26 @@ mod queries;
 mod verifying;
 mod wallet;
 
-use std::cell::RefCell;
-use std::io::{BufRead, BufReader, Write};
-use std::process::{ChildStdout, Command, Stdio};
-
 use serde_json::{Value, json};
 
-use crate::outside::{Peer, program, repository};
+use crate::driver::Driver;
+use crate::outside::{Peer, program};
 use crate::world::{Party, Server, World};
 
 const VALIDATOR: &str = "--role validator --attr accreditation=ISO-17025 --attr scope=soil";
 
 /// The wallet, issuer and verifier of `tests/peers/openid.js`.
-struct Others(RefCell<(Server, BufReader<ChildStdout>)>);
+struct Others(Driver);
 
 impl Others {
     fn start() -> Option<Self> {
         Peer::find("openid.js")?;
-        let mut command = Command::new("node");
-        command.arg(repository().join("tests/peers/openid.js"));
-        let mut child = command.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
-        let replies = BufReader::new(child.stdout.take().unwrap());
-        Some(Self(RefCell::new((Server(child), replies))))
+        Some(Self(Driver::start("openid.js", &[])))
     }
 
     fn attempt(&self, name: &str, mut step: Value) -> Result<Value, String> {
         step["step"] = name.into();
-        let ((child, replies), mut line) = (&mut *self.0.borrow_mut(), String::new());
-        writeln!(child.0.stdin.as_mut().unwrap(), "{step}").unwrap();
-        replies.read_line(&mut line).unwrap();
-        let reply: Value = serde_json::from_str(&line).expect("the peer answers");
+        let reply = self.0.ask(&step);
         reply["fault"].as_str().map_or(Ok(reply["value"].clone()), |it| Err(it.into()))
     }
 

@@ -1,15 +1,12 @@
 //! Headless Chromium. Any step fails on a dialog, a script error, a breach of the content security
 //! policy or a request that leaves loopback.
 
-use std::cell::RefCell;
-use std::io::{BufRead, BufReader, Write};
-use std::process::{Child, ChildStdout, Command, Stdio};
-
 use serde_json::{Value, json};
 
-use crate::outside::{Peer, program, repository};
+use crate::driver::Driver;
+use crate::outside::{Peer, program};
 
-pub(crate) struct Browser(RefCell<(Child, BufReader<ChildStdout>)>);
+pub(crate) struct Browser(Driver);
 
 impl Browser {
     pub(crate) fn start() -> Option<Self> {
@@ -18,22 +15,18 @@ impl Browser {
 
     pub(crate) fn with(locale: &str, script: bool) -> Option<Self> {
         let chromium = Peer::find("browser.js").and_then(|_| program("chromium"))?;
-        let mut command = Command::new("node");
-        command.arg(repository().join("tests/peers/browser.js")).arg(chromium);
-        command.args([locale, if script { "script" } else { "none" }]);
-        let mut child = command.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
-        let replies = BufReader::new(child.stdout.take().unwrap());
-        Some(Self(RefCell::new((child, replies))))
+        let script = if script { "script" } else { "none" };
+        Some(Self(Driver::start(
+            "browser.js",
+            &[chromium.as_ref(), locale.as_ref(), script.as_ref()],
+        )))
     }
 
     /// The steps are in `tests/peers/browser.js`.
     #[track_caller]
     pub(crate) fn step(&self, name: &str, mut step: Value) -> Value {
         step["step"] = name.into();
-        let ((child, replies), mut line) = (&mut *self.0.borrow_mut(), String::new());
-        writeln!(child.stdin.as_mut().unwrap(), "{step}").unwrap();
-        replies.read_line(&mut line).unwrap();
-        let reply: Value = serde_json::from_str(&line).expect("the browser answers");
+        let reply = self.0.ask(&step);
         assert_eq!(reply["faults"], json!([]), "at the step {name}");
         reply["value"].clone()
     }
@@ -101,14 +94,5 @@ impl Browser {
         let page = || self.texts("main");
         assert!(found.iter().any(|it| it.contains(text)), "no {text} in {selector}: {:?}", page());
         self
-    }
-}
-
-impl Drop for Browser {
-    /// The end of its input has it close Chromium, which killing it would leave behind.
-    fn drop(&mut self) {
-        let (child, _) = self.0.get_mut();
-        drop(child.stdin.take());
-        drop(child.wait());
     }
 }

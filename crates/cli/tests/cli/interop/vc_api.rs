@@ -7,6 +7,7 @@ use serde_json::{Value, json};
 
 use super::samples::{EXAMPLES, Issuer, JCS, LIST, RDFC, credential, entry, presentation, with};
 use crate::outside::{Peer, program, read_json, shared};
+use crate::tls;
 use crate::world::{Party, Server, World, free_port, now};
 
 pub(super) struct Api {
@@ -409,19 +410,10 @@ fn a_status_list_2021_is_read() {
 
 #[test]
 fn serve_speaks_tls_with_the_certificate_that_it_is_given() {
-    let Some(openssl) = program("openssl") else { return };
+    let Some(_) = program("openssl") else { return };
     let (world, url) = (World::new(), format!("https://127.0.0.1:{}", free_port()));
-    for name in ["own", "other"] {
-        let line = format!(
-            "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -keyout {name}.key -out {name}.pem -subj /CN={name} -addext subjectAltName=IP:127.0.0.1 -addext basicConstraints=critical,CA:FALSE"
-        );
-        let made = std::process::Command::new(&openssl)
-            .args(line.split(' '))
-            .current_dir(world.path(""))
-            .output()
-            .unwrap();
-        assert!(made.status.success(), "{made:?}");
-    }
+    tls::certify(&world, "own");
+    tls::certify(&world, "other");
     let authority = world.home("registry");
     authority.run(&format!("init --url {url}")).ok();
     authority.run("serve --tls-cert own.pem --tls-key other.key").exits(2).says("TLS");

@@ -2,7 +2,6 @@
 
 use std::io::{BufRead, BufReader, Write};
 use std::net::{TcpListener, TcpStream};
-use std::process::{Command, Stdio};
 use std::sync::{Arc, Mutex};
 
 use serde_json::{Value, json};
@@ -10,7 +9,8 @@ use serde_json::{Value, json};
 use super::peers::made_by;
 use super::samples::{credential, tampered, with};
 use crate::outside::program;
-use crate::world::{Ran, Server, World, free_port};
+use crate::tls;
+use crate::world::{Ran, Server, World};
 
 /// The scratch folder's files over TLS on loopback, under a certificate of its own.
 struct Site {
@@ -21,22 +21,9 @@ struct Site {
 
 impl Site {
     fn new() -> Option<Self> {
-        let (openssl, world, port) = (program("openssl")?, World::new(), free_port());
-        let command = |line: &str| {
-            let mut command = Command::new(&openssl);
-            command.args(line.split(' ')).current_dir(world.path(""));
-            command
-        };
-        let made = command("req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -keyout site.key -out site.pem -subj /CN=site -addext subjectAltName=IP:127.0.0.1,DNS:lab.example -addext basicConstraints=critical,CA:FALSE").output().unwrap();
-        assert!(made.status.success(), "{made:?}");
-        let mut serve = command(&format!(
-            "s_server -quiet -WWW -accept 127.0.0.1:{port} -cert site.pem -key site.key"
-        ));
-        let mut server = Server(serve.stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap());
-        while TcpStream::connect(("127.0.0.1", port)).is_err() {
-            assert!(server.0.try_wait().unwrap().is_none(), "openssl stopped");
-            std::thread::sleep(std::time::Duration::from_millis(20));
-        }
+        program("openssl")?;
+        let world = World::new();
+        let (server, port) = tls::serve_files(&world);
         Some(Self { world, port, _server: server })
     }
 

@@ -1,7 +1,5 @@
 //! The official clients connect by OAuth, and a person chooses in Chromium what they may do.
 
-use std::process::Stdio;
-
 use serde_json::{Value, json};
 
 use super::bank::{Caller, command};
@@ -9,7 +7,7 @@ use super::client::{Dialogue, Reply};
 use super::office::{Office, peer, words};
 use crate::outside::program;
 use crate::phones::{Chromium, Phone, joined};
-use crate::services::eventually;
+use crate::tls;
 use crate::world::{Server, free_port};
 
 pub(super) const OAUTH: [&str; 4] = ["--oauth", "{url}", "--oauth-folder", "connections"];
@@ -75,26 +73,8 @@ fn the_typescript_client_connects_by_its_metadata_document_with_dpop_and_refresh
     else {
         return;
     };
-    let (Some(openssl), port) = (program("openssl"), free_port()) else { return };
-    let openssl = |line: &str| {
-        let mut command = std::process::Command::new(&openssl);
-        command
-            .args(line.split(' '))
-            .current_dir(office.path(""))
-            .stdout(Stdio::null())
-            .stderr(Stdio::null());
-        command
-    };
-    let make = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -keyout site.key -out site.pem -subj /CN=site -addext subjectAltName=IP:127.0.0.1 -addext basicConstraints=critical,CA:FALSE";
-    assert!(openssl(make).status().unwrap().success());
-    let _site = Server(
-        openssl(&format!(
-            "s_server -quiet -WWW -accept 127.0.0.1:{port} -cert site.pem -key site.key"
-        ))
-        .spawn()
-        .unwrap(),
-    );
-    eventually("the site listens", || std::net::TcpStream::connect(("127.0.0.1", port)).is_ok());
+    let Some(_) = program("openssl") else { return };
+    let (_site, port) = tls::serve_files(&office.world);
     let (origin, id) =
         (format!("https://127.0.0.1:{port}"), format!("https://127.0.0.1:{port}/client.json"));
     let document = json!({ "client_id": id, "client_name": "Published client", "redirect_uris": ["http://127.0.0.1/back"] });

@@ -1,28 +1,26 @@
 //! Phones in one Chromium. Any step fails on a script error, a breach of the content security policy
 //! or a request that leaves loopback. The steps are in `tests/peers/phones.js`.
 
-use std::cell::{Cell, RefCell};
-use std::io::{BufRead, BufReader, Write};
+use std::cell::Cell;
 use std::path::Path;
-use std::process::{Child, ChildStdout, Command, Stdio};
 
 use serde_json::{Value, json};
 
-use crate::outside::{Peer, program, repository};
+use crate::driver::Driver;
+use crate::outside::{Peer, program};
 
 pub(crate) struct Chromium {
-    driver: RefCell<(Child, BufReader<ChildStdout>)>,
+    driver: Driver,
     phones: Cell<usize>,
 }
 
 impl Chromium {
     pub(crate) fn start() -> Option<Self> {
         let chromium = Peer::find("phones.js").and_then(|_| program("chromium"))?;
-        let mut command = Command::new("node");
-        command.arg(repository().join("tests/peers/phones.js")).arg(chromium);
-        let mut child = command.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
-        let replies = BufReader::new(child.stdout.take().unwrap());
-        Some(Self { driver: RefCell::new((child, replies)), phones: Cell::new(0) })
+        Some(Self {
+            driver: Driver::start("phones.js", &[chromium.as_ref()]),
+            phones: Cell::new(0),
+        })
     }
 
     /// One in English, whose passkeys have PRF.
@@ -40,15 +38,6 @@ impl Chromium {
     }
 }
 
-impl Drop for Chromium {
-    /// The end of its input has the driver close Chromium, which killing it would leave behind.
-    fn drop(&mut self) {
-        let (child, _) = self.driver.get_mut();
-        drop(child.stdin.take());
-        drop(child.wait());
-    }
-}
-
 pub(crate) struct Phone<'a> {
     chromium: &'a Chromium,
     number: usize,
@@ -58,10 +47,7 @@ impl Phone<'_> {
     #[track_caller]
     pub(crate) fn step(&self, name: &str, mut step: Value) -> Value {
         (step["step"], step["phone"]) = (name.into(), self.number.into());
-        let ((child, replies), mut line) = (&mut *self.chromium.driver.borrow_mut(), String::new());
-        writeln!(child.stdin.as_mut().unwrap(), "{step}").unwrap();
-        replies.read_line(&mut line).unwrap();
-        let reply: Value = serde_json::from_str(&line).expect("the browser answers");
+        let reply = self.chromium.driver.ask(&step);
         assert!(reply["faults"] == json!([]), "at {step}: {:#}", reply["faults"]);
         reply["value"].clone()
     }

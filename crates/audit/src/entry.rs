@@ -89,7 +89,7 @@ impl Entry {
     }
 
     /// The digests of the documents of one class that it made.
-    pub fn generated(&self, class: &str) -> Vec<Digest> {
+    pub(crate) fn generated(&self, class: &str) -> Vec<Digest> {
         self.digests("prov:generated", class)
     }
 

@@ -7,7 +7,7 @@ use std::str::FromStr;
 
 use base64::prelude::{BASE64_STANDARD, Engine};
 use procura_policy::Denial;
-use procura_vc::text::{is_disruptive, quoted};
+use procura_vc::text::{hex, is_disruptive, quoted};
 use procura_vc::{Curve, PublicKey, Signer, Timestamp};
 
 use crate::Checkpoint;
@@ -110,7 +110,7 @@ fn cosigned_text(note: &Note, seconds: i64) -> String {
 
 impl fmt::Display for VerifierKey {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let id: String = self.id().iter().map(|byte| format!("{byte:02x}")).collect();
+        let id = hex(&self.id());
         write!(f, "{}+{id}+{}", self.name, BASE64_STANDARD.encode(self.typed()))
     }
 }

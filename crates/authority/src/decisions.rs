@@ -20,7 +20,7 @@ mod settle;
 pub use checked::Checked;
 pub use decided::Decided;
 pub use question::Question;
-pub(crate) use question::{Body, read_body, take_documents};
+pub(crate) use question::{Body, read_body, stated_facts, take_documents};
 pub(crate) use reading::decide_reading;
 pub use redemption::Redemption;
 pub(crate) use sequel::record_completion;

@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 
 use procura_openid::Held;
 use procura_policy::Code;
+use procura_vc::text::hex;
 use procura_vc::{Digest, Secured, json};
 use procura_verifier::Inspector;
 use serde_json::{Value, json};
@@ -41,7 +42,7 @@ pub(crate) fn document(session: &Session, given: &Path) -> Outcome<Value> {
 impl Kept {
     pub(crate) fn of(held: Held) -> Self {
         let digest = Digest::of(held.to_json().to_string());
-        Self { id: digest.as_bytes().iter().take(8).map(|it| format!("{it:02x}")).collect(), held }
+        Self { id: hex(&digest.as_bytes()[..8]), held }
     }
 
     fn path(&self, session: &Session) -> Outcome<PathBuf> {

@@ -12,6 +12,7 @@ use crate::{bad_proof, encode, malformed, unsupported};
 
 /// A P-256 key, with the certificates that vouch for it.
 #[derive(Debug, Clone)]
+#[non_exhaustive]
 pub struct Certified {
     /// The key.
     pub signer: Signer,

@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use procura_vc::json::pointer_to;
 use procura_vc::text::{quoted, shortened};
 use procura_vc::{Error, ErrorKind, Pinned, json};
 use serde::Deserialize;
@@ -73,9 +74,7 @@ pub fn select(claims: &Value, path: &[Value]) -> Vec<String> {
         for (place, value) in selected {
             match (step, value) {
                 (Value::String(name), Value::Object(members)) => {
-                    next.extend(members.get(name).map(|it| {
-                        (format!("{place}/{}", name.replace('~', "~0").replace('/', "~1")), it)
-                    }));
+                    next.extend(members.get(name).map(|it| (pointer_to(&place, name), it)));
                 }
                 (Value::Null | Value::Number(_), Value::Array(items)) => {
                     let chosen = (0_u64..)

@@ -37,7 +37,7 @@ impl Format {
     }
 
     /// `None` for a format that is not supported.
-    pub fn named(name: &str) -> Option<Self> {
+    pub(crate) fn named(name: &str) -> Option<Self> {
         [Self::SdJwt, Self::Ldp, Self::Jwt].into_iter().find(|it| it.as_str() == name)
     }
 }

@@ -109,7 +109,7 @@ fn get_json(network: &dyn Network, url: &str) -> Result<Value, Error> {
 }
 
 /// Where a document about this identifier lies: between its host and its path.
-pub fn well_known(identifier: &str, name: &str) -> Result<String, Error> {
+fn well_known(identifier: &str, name: &str) -> Result<String, Error> {
     let url = url::Url::parse(identifier)
         .ok()
         .filter(|it| it.has_host() && it.query().is_none() && it.fragment().is_none());

@@ -19,7 +19,7 @@ use crate::{
 /// The `typ` of a signed request.
 pub const REQUEST_TYPE: &str = "oauth-authz-req+jwt";
 /// The one type of `transaction_data` that Procura makes and understands.
-pub const ACTION_TYPE: &str = "procura_action";
+const ACTION_TYPE: &str = "procura_action";
 const MOST_TRANSACTIONS: usize = 8;
 
 /// Who asks, as far as the request proves it.

@@ -15,6 +15,7 @@ use crate::manifest::{Consent, FORMAT, Finding, Manifest, Proof, Step, TYPE};
 
 /// A package in which every check passed.
 #[derive(Debug)]
+#[non_exhaustive]
 pub struct Checked {
     /// What it says.
     pub manifest: Manifest,

@@ -6,7 +6,7 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 
 use crate::denial::listed;
-use crate::{Action, Framework, Pattern, Resource};
+use crate::{Action, Framework, Pattern};
 
 /// A stop on some actions in some place, for an emergency.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
@@ -31,12 +31,6 @@ impl Freeze {
         (self.actions.is_empty() || self.actions.contains(action))
             && self.pattern.is_in_line_with(place)
             && framework.can_freeze(action)
-    }
-
-    /// The path before the pattern's first wildcard, if there is one.
-    pub fn top(&self) -> Option<Resource> {
-        let literals = self.pattern.as_str().split('/').take_while(|it| !it.contains('*'));
-        Vec::from_iter(literals).join("/").parse().ok()
     }
 }
 

@@ -67,6 +67,12 @@ impl Pattern {
         Self("**".into())
     }
 
+    /// The path before the first wildcard, if there is one.
+    pub fn top(&self) -> Option<Resource> {
+        let literals = self.0.split('/').take_while(|it| !it.contains('*'));
+        Vec::from_iter(literals).join("/").parse().ok()
+    }
+
     /// The pattern as text.
     pub fn as_str(&self) -> &str {
         &self.0

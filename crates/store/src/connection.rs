@@ -21,6 +21,7 @@ pub(crate) enum Connection {
 
 /// What a writer holds until it commits, in every process. SQLite has one lock for all.
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
+#[non_exhaustive]
 pub enum Lock {
     /// No other writer runs.
     Everything,

@@ -23,6 +23,12 @@ use crate::text::quoted;
 /// The default limit on nested arrays and objects.
 pub const DEFAULT_DEPTH: usize = 64;
 
+/// The JSON pointer of the member `name` of the object at `place`. Public only for Procura's own crates.
+#[doc(hidden)]
+pub fn pointer_to(place: &str, name: &str) -> String {
+    format!("{place}/{}", name.replace('~', "~0").replace('/', "~1"))
+}
+
 /// Above this, a double no longer holds every integer.
 const EXACT_INTEGERS: u64 = 1 << 53;
 

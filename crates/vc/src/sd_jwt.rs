@@ -9,6 +9,7 @@ use base64::prelude::{BASE64_URL_SAFE_NO_PAD, Engine};
 use serde_json::{Map, Value, json};
 use sha2::{Digest, Sha256, Sha384, Sha512};
 
+use crate::json::pointer_to;
 use crate::text::quoted;
 use crate::{CLOCK_SKEW, Error, Jws, PublicKey, Signer, Timestamp, json, random};
 
@@ -54,10 +55,6 @@ fn digest(payload: &Value, text: &str) -> Result<String, Error> {
             Err(Error::unsupported(format!("the SD-JWT's hash {} is not supported", quoted(other))))
         }
     }
-}
-
-fn step(place: &str, name: &str) -> String {
-    format!("{place}/{}", name.replace('~', "~0").replace('/', "~1"))
 }
 
 /// Whether one pointer is the other, or leads on from it.
@@ -235,7 +232,7 @@ fn hide(
                         "SD-JWT keeps the name `{name}` for itself"
                     )));
                 }
-                let place = step(place, name);
+                let place = pointer_to(place, name);
                 let member = hide(member, &place, hidden, disclosures)?;
                 match hidden.contains(place.as_str()) {
                     true => _ = digests.insert(close(vec![json!(name), member], disclosures)?),
@@ -290,7 +287,7 @@ impl Opener {
         depth: usize,
     ) -> Result<Value, Error> {
         let length = place.len();
-        place.push_str(&step("", name));
+        place.push_str(&pointer_to("", name));
         if let Some(number) = number {
             self.place_bytes += place.len();
             self.places.insert(number, place.clone());

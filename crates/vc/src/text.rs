@@ -27,6 +27,12 @@ pub fn decode(bytes: &[u8]) -> Result<Cow<'_, str>, Error> {
     }
 }
 
+/// Two lower-case digits for each byte. Public only for Procura's own crates.
+#[doc(hidden)]
+pub fn hex(bytes: &[u8]) -> String {
+    bytes.iter().map(|byte| format!("{byte:02x}")).collect()
+}
+
 fn utf8(bytes: &[u8]) -> Result<Cow<'_, str>, Error> {
     std::str::from_utf8(bytes).map(Cow::Borrowed).map_err(|fault| {
         let line = bytes.iter().take(fault.valid_up_to()).filter(|byte| **byte == b'\n').count();

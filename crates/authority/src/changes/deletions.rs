@@ -39,7 +39,7 @@ pub(super) fn open(
     let mut earlier = of_owner(tx, owner)?;
     earlier.retain(|it| it.closed.is_none());
     if let Some(same) = earlier.iter().find(|it| it.resource == *resource) {
-        return with_receipt(tx, same);
+        return with_receipt(tx, &LegalHolds::read(tx.db, tx.framework())?, same);
     }
     if earlier.len() >= MOST_OPEN {
         return Err(Error::forbidden(
@@ -74,7 +74,7 @@ pub(super) fn open(
     );
     tx.db.send(|flight| tables::add(flight, std::slice::from_ref(&request)))?;
     tx.append(&record)?;
-    with_receipt(tx, &request)
+    with_receipt(tx, &LegalHolds::read(tx.db, tx.framework())?, &request)
 }
 
 /// Under every DID that the owner has had, oldest first.
@@ -199,7 +199,7 @@ pub(super) fn page(
 ) -> Result<(Vec<Value>, Option<String>), Error> {
     limits::check_operator(tx, "list everyone's requests for deletion")?;
     let page = tables::page(tx.db, Kind::Deletion, after, most)?;
-    let shown = page.iter().map(|it| with_receipt(tx, it)).collect::<Result<_, _>>()?;
+    let shown = with_receipts(tx, page.iter())?;
     Ok((shown, page.get(most as usize - 1).map(|it| it.id.clone())))
 }
 
@@ -224,9 +224,21 @@ fn describe(tx: &Transaction<'_>, holds: &LegalHolds, it: &Obligation) -> Value 
     json!({ "request": it.id, "owner": it.party, "resource": it.resource, "state": state, "asked": it.created, "due": it.due, "answers": Vec::from_iter(it.answers.iter().map(answer)) })
 }
 
+pub(super) fn with_receipts<'a>(
+    tx: &Transaction<'_>,
+    requests: impl Iterator<Item = &'a Obligation>,
+) -> Result<Vec<Value>, Error> {
+    let holds = LegalHolds::read(tx.db, tx.framework())?;
+    requests.map(|it| with_receipt(tx, &holds, it)).collect()
+}
+
 /// How the request stands, with the authority's signature on that as its `receipt`.
-pub(super) fn with_receipt(tx: &Transaction<'_>, request: &Obligation) -> Result<Value, Error> {
-    let mut shown = describe(tx, &LegalHolds::read(tx.db, tx.framework())?, request);
+fn with_receipt(
+    tx: &Transaction<'_>,
+    holds: &LegalHolds,
+    request: &Obligation,
+) -> Result<Value, Error> {
+    let mut shown = describe(tx, holds, request);
     let receipt = json!({
         "@context": [CREDENTIALS_V2, { "@vocab": "https://w3id.org/procura/deletion#" }],
         "type": ["VerifiableCredential", "DeletionReceipt"],

@@ -96,7 +96,7 @@ fn warn_of_limits(tx: &Transaction<'_>, freeze: &Freeze) -> Result<(), Error> {
     if let Some(right) = rights.find(|it| freeze.actions.contains(*it)) {
         tx.warn(format!("This stops decisions on {right}, and not the changes that admins make with it. To stop an admin, suspend their role."));
     }
-    if let Some(top) = freeze.top() {
+    if let Some(top) = freeze.pattern.top() {
         match framework.consent().is_some_and(|it| top.as_str().split('/').next() == Some(it.resource.as_str())) {
             true => tx.warn("This does not stop a territory's data under other paths. Freeze those, or have its consent suspended."),
             false => warn_if_unknown(tx, &top)?,
@@ -253,7 +253,7 @@ fn save(
 
 fn record_at_top(tx: &Transaction<'_>, action: &str, freeze: &Freeze) -> Result<Record, Error> {
     let mut record = tx.record(Event::Configuration, action)?;
-    freeze.top().map(|top| tx.place(&mut record, &top)).transpose()?;
+    freeze.pattern.top().map(|top| tx.place(&mut record, &top)).transpose()?;
     // A freeze must work under any spelling, and must not be what starts a tenant's log.
     if log::tables::size(tx.db, record.tenant.as_deref().unwrap_or_default())? == 0 {
         record.tenant = None;
@@ -300,9 +300,8 @@ fn reaches(tx: &Transaction<'_>, admin: &Admin, pattern: &Pattern) -> bool {
     let framework = tx.framework();
     let is_elevated =
         framework.role(&admin.root().role).is_ok_and(|it| it.tenancy == Tenancy::Elevated);
-    let top = Freeze::new(pattern.clone(), []).top();
     admin.tenant().map_or(!is_elevated, |own| {
-        top.is_some_and(|top| {
+        pattern.top().is_some_and(|top| {
             framework.tenant_of(&top) == Some(own) && framework.check_spelling(&top).is_ok()
         })
     })
@@ -344,7 +343,7 @@ fn open_patch(tx: &Transaction<'_>, freeze: &Freeze, term: Term) -> Result<(), E
     let (Some(admin), mut record) = (tx.admin(), record_at_top(tx, "patch:open", freeze)?) else {
         return Ok(());
     };
-    let resource: Resource = freeze.top().map_or_else(|| "freezes".parse(), Ok)?;
+    let resource: Resource = freeze.pattern.top().map_or_else(|| "freezes".parse(), Ok)?;
     let patch = Obligation::opened_by(
         &mut record,
         Kind::Patch,

@@ -8,7 +8,7 @@ use std::time::Duration;
 use procura_audit::{Event, Record};
 use procura_policy::framework::NO_TERRITORY;
 use procura_policy::{Denial, IfInvited, Label, Offer};
-use procura_vc::text::quoted;
+use procura_vc::text::{hex, quoted};
 use procura_vc::{Did, Digest, Term, random};
 use serde_json::{Value, json};
 
@@ -53,10 +53,10 @@ pub(super) fn invite_all(
     tables::remove_lapsed(tx.db, tx.now - KEPT_AFTER_LAPSE)?;
     // An offer is tried on a key that nobody holds, since the real one is still to come.
     let (stand_in, mut seen) = (procura_vc::Signer::generate()?.did().clone(), Seen::default());
-    let completed = offers.iter().filter_map(|offer| offers::completed(tx, offer).ok());
-    let listed: HashSet<_> = completed.map(|offer| invitations::fingerprint(&offer)).collect();
-    rows::each(offers, progress, |offer| {
-        let offer = offers::completed(tx, offer)?;
+    let completed = Vec::from_iter(offers.iter().map(|offer| offers::completed(tx, offer)));
+    let listed: HashSet<_> = completed.iter().flatten().map(invitations::fingerprint).collect();
+    rows::each(completed, progress, |offer| {
+        let offer = offer?;
         seen.check_new(
             invitations::fingerprint(&offer).to_string(),
             "an earlier row is the same as this one",
@@ -183,7 +183,7 @@ fn invite(tx: &Transaction<'_>, offer: Offer, terms: Terms) -> Result<Value, Err
     }
     warn_of_namesake(tx, &offer)?;
     let invitation = Invitation {
-        id: random::bytes::<6>()?.map(|byte| format!("{byte:02x}")).concat(),
+        id: hex(&random::bytes::<6>()?),
         state: State::Open,
         fingerprint: invitations::fingerprint(&offer),
         offer,

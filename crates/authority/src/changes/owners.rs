@@ -42,7 +42,7 @@ pub(super) fn set_consent(
         check_not_suspended(tx, owner)?;
         take_allowance(tx, owner)?;
     }
-    if is_withdrawn && reports::owned::paths_of(tx, owner)?.is_empty() {
+    if is_withdrawn && governance::owned_by(tx.db, tx.framework(), owner, 1)?.is_empty() {
         tx.warn("The register names you as the owner of nothing. This holds wherever a service names you, and for what you come to own.");
     }
     mark(tx, owner, is_withdrawn, Some(owner))?;
@@ -100,8 +100,7 @@ pub(super) fn show(
     let rules = tx.framework().owners()?;
     people::check_current(tx.db, owner)?;
     let requests = deletions::of_owner(tx, owner)?;
-    let latest =
-        requests.iter().rev().take(MOST_RECEIPTS).map(|it| deletions::with_receipt(tx, it));
+    let latest = deletions::with_receipts(tx, requests.iter().rev().take(MOST_RECEIPTS))?;
     let mut shown = reports::owned::by(tx, owner, within)?;
     shown.extend([
         (
@@ -109,7 +108,7 @@ pub(super) fn show(
             json!((!rules.consent.is_empty()).then(|| tx.rules.withdrawn_owners.contains(owner))),
         ),
         ("mayAskForDeletion".into(), rules.deletion.is_some().into()),
-        ("deletions".into(), latest.collect::<Result<_, _>>()?),
+        ("deletions".into(), latest.into()),
     ]);
     Ok(shown.into())
 }

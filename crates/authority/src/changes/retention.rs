@@ -90,7 +90,7 @@ pub(super) fn place_hold(
         subject: subject.cloned(),
         resource: resource.cloned(),
         owned: subject
-            .map(|it| owned_by(tx.db, tx.framework(), it))
+            .map(|it| owned_by(tx.db, tx.framework(), it, u32::MAX))
             .transpose()?
             .unwrap_or_default(),
         reason: reason.into(),

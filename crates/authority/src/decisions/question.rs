@@ -127,7 +127,8 @@ pub(crate) fn read_body<T: DeserializeOwned>(body: Value) -> Result<T, Denial> {
     Denial::read_member(&Value::from_iter([("the body", body)]), "the body")
 }
 
-pub(super) fn stated_facts(
+/// The facts, if the service may state them.
+pub(crate) fn stated_facts(
     rules: &Rules,
     facts: Option<Facts>,
     service: Option<&Service>,
@@ -258,15 +259,6 @@ impl Question {
         let is_survey = Request::for_survey().as_ref() == Ok(presentation.claimed_request());
         let mode = if is_survey { Mode::Holdings } else { Mode::Act };
         Self { service: Some(service), stated, ..Self::new(rules, presentation, mode, None) }
-    }
-
-    /// The facts, if the service may state them.
-    pub(crate) fn facts_of_service(
-        rules: &Rules,
-        facts: Option<Facts>,
-        service: &Service,
-    ) -> Result<Facts, Error> {
-        stated_facts(rules, facts, Some(service))
     }
 
     /// For a token, how its audience has asked that it be signed.

@@ -40,16 +40,18 @@ impl Retention {
 }
 
 /// The paths whose own facts name the party as their owner, under any DID that it has had.
+/// Each DID gives `most` paths at most.
 pub(crate) fn owned_by(
     db: &Tx<'_>,
     framework: &Framework,
     party: &Did,
+    most: u32,
 ) -> Result<BTreeSet<Resource>, Error> {
     let (Ok(owners), mut paths) = (framework.owners(), BTreeSet::new()) else {
         return Ok(BTreeSet::new());
     };
     for did in people::dids_over_time(db, party)? {
-        paths.extend(resources::tables::paths_with(db, (&owners.fact, did.as_str()), u32::MAX)?);
+        paths.extend(resources::tables::paths_with(db, (&owners.fact, did.as_str()), most)?);
     }
     Ok(paths)
 }
@@ -64,7 +66,7 @@ impl LegalHolds {
             let mut dids = BTreeSet::new();
             if let Some(subject) = &hold.subject {
                 dids = people::dids_over_time(db, subject)?;
-                hold.owned.extend(owned_by(db, framework, subject)?);
+                hold.owned.extend(owned_by(db, framework, subject, u32::MAX)?);
             }
             all.push((
                 name,

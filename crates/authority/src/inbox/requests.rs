@@ -5,6 +5,7 @@ pub(crate) mod tables;
 use std::time::Duration;
 
 use procura_policy::{Audience, Grants, Request};
+use procura_vc::text::hex;
 use procura_vc::{Did, Digest, Term, Timestamp};
 use serde::{Deserialize, Serialize};
 
@@ -62,7 +63,7 @@ impl State {
 
 /// The `id` of the request that this digest stands for.
 pub(crate) fn id_from(digest: Digest) -> String {
-    digest.as_bytes().iter().take(12).map(|byte| format!("{byte:02x}")).collect()
+    hex(&digest.as_bytes()[..12])
 }
 
 /// What a person compares between the agent's words and their wallet. It has no vowels, so that it

@@ -14,6 +14,17 @@ use procura_vc::Did;
 use super::packing::{Packed, pack};
 use crate::paths::{beneath, fold};
 
+/// Ends a query of positions: it gives `?3` of those that follow `?2`, in the filter's order.
+macro_rules! beyond {
+    ($filter:expr, $from:literal) => {
+        match $filter.newest_first {
+            true => concat!($from, " AND position < ?2 ORDER BY position DESC LIMIT ?3"),
+            false => concat!($from, " AND position > ?2 ORDER BY position LIMIT ?3"),
+        }
+    };
+}
+pub(super) use beyond;
+
 fn hash(row: &mut Row) -> Result<Hash, Error> {
     row.take::<Vec<u8>>()?
         .try_into()
@@ -280,13 +291,7 @@ pub(super) fn candidates(
     const NEARBY: i64 = 2048;
     macro_rules! next {
         ($from:literal $(, $key:expr)*) => {
-            db.rows(
-                match filter.newest_first {
-                    true => concat!($from, " AND position < ?2 ORDER BY position DESC LIMIT ?3"),
-                    false => concat!($from, " AND position > ?2 ORDER BY position LIMIT ?3"),
-                },
-                params![log, after, BATCH $(, $key)*],
-            )?
+            db.rows(beyond!(filter, $from), params![log, after, BATCH $(, $key)*])?
         };
     }
     let line =

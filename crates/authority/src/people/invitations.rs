@@ -3,6 +3,7 @@
 pub(crate) mod tables;
 
 use procura_policy::{Label, Offer};
+use procura_vc::text::hex;
 use procura_vc::{Did, Digest, Timestamp};
 use serde_json::json;
 
@@ -60,7 +61,6 @@ impl Invitation {
     pub(crate) fn code_of(&self, did: &Did) -> String {
         let digest = Digest::of(format!("{} {did}", self.id));
         let groups = digest.as_bytes().chunks(2).take(4);
-        let hex = |pair: &[u8]| pair.iter().map(|byte| format!("{byte:02x}")).collect::<String>();
         groups.map(hex).collect::<Vec<_>>().join("-")
     }
 }

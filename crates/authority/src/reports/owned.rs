@@ -1,6 +1,5 @@
 //! The findings and flags on what one party owns.
 
-use std::collections::BTreeSet;
 use std::ops::ControlFlow;
 
 use procura_audit::{Entry, Filter};
@@ -10,23 +9,15 @@ use serde_json::{Map, Value, json};
 
 use super::registry::in_one_word;
 use crate::error::Error;
+use crate::governance::owned_by;
 use crate::resources::Register;
 use crate::transaction::Transaction;
-use crate::{credentials, people, resources};
+use crate::{credentials, people};
 
 const MOST_PATHS: u32 = 1000;
 const MOST_ITEMS: usize = 500;
 /// Flags are found among all the records about a resource, newest first.
 const MOST_EXAMINED: usize = 100_000;
-
-/// The paths whose own facts name the owner, under any DID that they have had.
-pub(crate) fn paths_of(tx: &Transaction<'_>, owner: &Did) -> Result<BTreeSet<Resource>, Error> {
-    let (fact, mut paths) = (&tx.framework().owners()?.fact, BTreeSet::new());
-    for did in people::dids_over_time(tx.db, owner)? {
-        paths.extend(resources::tables::paths_with(tx.db, (fact, did.as_str()), MOST_PATHS)?);
-    }
-    Ok(paths)
-}
 
 /// `resources`, `findings` and `flags`. With `isCut`, there may be more.
 pub(crate) fn by(
@@ -34,8 +25,8 @@ pub(crate) fn by(
     owner: &Did,
     within: Option<&Resource>,
 ) -> Result<Map<String, Value>, Error> {
-    let (rules, paths, dids) =
-        (tx.framework().owners()?, paths_of(tx, owner)?, people::dids_over_time(tx.db, owner)?);
+    let (rules, dids) = (tx.framework().owners()?, people::dids_over_time(tx.db, owner)?);
+    let paths = owned_by(tx.db, tx.framework(), owner, MOST_PATHS)?;
     // A nearer fact may have given part of a folder to someone else.
     let is_theirs = |resource: &Resource| {
         let facts = Register::read(tx.db, resource)?.facts;

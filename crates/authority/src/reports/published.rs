@@ -14,6 +14,7 @@ use crate::resources::History;
 use crate::transaction::Transaction;
 
 /// A resource that has been published.
+#[non_exhaustive]
 pub struct Claim {
     /// The latest step that is done.
     pub step: Action,
@@ -26,6 +27,7 @@ pub struct Claim {
 }
 
 /// Who validated a published resource.
+#[non_exhaustive]
 pub struct Validator {
     /// The holder of the role.
     pub did: Did,

@@ -11,6 +11,7 @@ use super::registry::in_one_word;
 use super::{held, requests};
 use crate::credentials::{self, Issued, ROLE};
 use crate::error::Error;
+use crate::governance::owned_by;
 use crate::governance::seats;
 use crate::loading::fetch;
 use crate::people::{key_copies, labels};
@@ -42,7 +43,7 @@ pub(crate) fn of(tx: &Transaction<'_>, did: &Did) -> Result<Map<String, Value>, 
         ("name".into(), json!(name)),
         (
             "hasOwnData".into(),
-            (tx.framework().owners().is_ok() && !super::owned::paths_of(tx, did)?.is_empty()
+            (!owned_by(tx.db, tx.framework(), did, 1)?.is_empty()
                 || tx.rules.withdrawn_owners.contains(did))
             .into(),
         ),

@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use clap::{Args, ValueEnum};
 use procura_issuer::{AssertionFormat, NewAssertion};
 use procura_policy::Resource;
+use procura_vc::text::hex;
 use procura_vc::{Digest, json, text};
 use serde_json::Map;
 use serde_json::{Value, json};
@@ -113,7 +114,7 @@ fn finding(path: &Path) -> Outcome<Value> {
 /// The hex form is for readers, who can check it with `sha256sum`.
 fn described(bytes: &[u8]) -> Map<String, Value> {
     let digest = Digest::of(bytes);
-    let hex: String = digest.as_bytes().iter().map(|byte| format!("{byte:02x}")).collect();
+    let hex = hex(digest.as_bytes());
     Map::from_iter([
         ("digestMultibase".into(), json!(digest)),
         ("sha256".into(), hex.into()),

@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use clap::{Args, Subcommand};
 use procura_issuer::NewConsent;
 use procura_policy::{Chain, Change, Operation};
+use procura_vc::text::hex;
 use procura_vc::{Digest, Term};
 use serde_json::Value;
 use unicode_normalization::UnicodeNormalization;
@@ -147,9 +148,7 @@ fn read_terms(file: &Path) -> Outcome<String> {
     let bytes = input::bytes(file)?;
     // Readers of PDFs allow a few stray bytes before the mark.
     if bytes.windows(7).take(8).any(|it| it.starts_with(b"%PDF-")) {
-        let digest = Digest::of(&bytes);
-        let digits: String = digest.as_bytes().iter().map(|byte| format!("{byte:02x}")).collect();
-        return Ok(format!("{PDF_TERMS}{digits}."));
+        return Ok(format!("{PDF_TERMS}{}.", hex(Digest::of(&bytes).as_bytes())));
     }
     if bytes.starts_with(b"PK\x03\x04") || bytes.starts_with(b"\xD0\xCF\x11\xE0") {
         return Err(input::unreadable(

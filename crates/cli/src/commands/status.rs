@@ -229,16 +229,23 @@ fn look_up(
 ) -> Outcome<Row> {
     let (source, is_asked) =
         (target.display().to_string(), at.is_none() && sources.timeline.is_none());
-    let is_kept = !target.exists() && Kept::find(session, &source)?.is_some();
-    if is_kept || target.is_file() {
-        let held = kept::document(session, target).ok();
-        let shown = held.as_ref().map(|it| kept::checkable(session, it)).transpose()?;
-        if let Some(shown) = shown.filter(|it| is_kept || Some(it) != held.as_ref()) {
-            return Ok(Row::of_report(source, &sources.inspect(shown, None)?));
-        }
+    if !target.exists()
+        && let Some(kept) = Kept::find(session, &source)?
+    {
+        let shown = kept::checkable(session, &kept.held.to_json())?;
+        return Ok(Row::of_report(source, &sources.inspect(shown, None)?));
     }
     if target.exists() || source == "-" {
-        let report = sources.inspect_file(target, None)?;
+        let file = input::bytes(target)?;
+        if target.is_file()
+            && let Ok(held) = procura_vc::read_document(&file)
+        {
+            let shown = kept::checkable(session, &held)?;
+            if shown != held {
+                return Ok(Row::of_report(source, &sources.inspect(shown, None)?));
+            }
+        }
+        let report = sources.inspect_bytes(target, file, None)?;
         let fault = if is_asked { known_fault(session, &report)? } else { None };
         return Ok(Row::of_report(source, &report).unless(fault.as_ref()));
     }

@@ -11,7 +11,7 @@ use serde_json::Value;
 use super::completions::Completions;
 use super::mapping::{Call, Need, ROOTS};
 use super::message::Message;
-use super::sequels::{Key, Sequels};
+use super::sequels::{Attempt, Key, Sequels};
 use super::watch::{End, Watch};
 use super::{META_KEY, MOST_CHAINS, Mapping};
 use crate::keeper::{Stop, claimed};
@@ -82,14 +82,14 @@ impl Gate {
                 watch.shown = self.mapping.tools_within(&self.survey(presentations).await)
             }
             Need::Decisions(call) => {
-                let key = Key::of_call(&value);
-                let earlier = self.sequels.take(&key, is_own);
+                let attempt = Attempt::of(&value);
+                let earlier = self.sequels.take(&attempt.key, is_own);
                 let checked =
                     self.check(presentations, &call, earlier.as_deref(), &mut watch).await;
                 if let (Err(_), Some(earlier)) = (&checked, earlier) {
-                    self.sequels.put(key, earlier);
+                    self.sequels.put(attempt.key.clone(), earlier);
                 }
-                self.sequels.expect(&mut watch, &value, checked?);
+                self.sequels.expect(&mut watch, attempt, checked?);
                 numbers = call.numbers;
             }
             Need::Task(id, digest) => {

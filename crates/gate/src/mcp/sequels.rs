@@ -23,29 +23,27 @@ pub(super) enum Key {
     Task(String),
 }
 
-/// A call without what a retry adds to it.
-#[derive(Clone, Copy)]
-struct Essence(Digest);
+/// One sending of a call, which may be the first or a retry.
+pub(super) struct Attempt {
+    /// The digest of the call without what a retry adds to it.
+    essence: Digest,
+    pub key: Key,
+}
 
-impl Essence {
-    fn of(message: &Value) -> Self {
+impl Attempt {
+    pub(super) fn of(message: &Value) -> Self {
         let mut params =
             message.get("params").and_then(Value::as_object).cloned().unwrap_or_default();
         params.retain(|name, _| {
             !["_meta", "inputResponses", "requestState"].contains(&name.as_str())
         });
-        Self(Digest::of(json!([message.get("method"), params]).to_string()))
-    }
-
-    fn with(self, state: Option<&Value>) -> Key {
-        Key::Retry(Digest::of(json!([self.0, state]).to_string()))
+        let essence = Digest::of(json!([message.get("method"), params]).to_string());
+        Self { essence, key: retry_key(essence, message.pointer("/params/requestState")) }
     }
 }
 
-impl Key {
-    pub(super) fn of_call(message: &Value) -> Self {
-        Essence::of(message).with(message.pointer("/params/requestState"))
-    }
+fn retry_key(essence: Digest, state: Option<&Value>) -> Key {
+    Key::Retry(Digest::of(json!([essence, state]).to_string()))
 }
 
 pub(super) fn needs_input(answer: &Value) -> bool {
@@ -72,14 +70,13 @@ impl<T: Clone + Send + 'static> Sequels<T> {
     }
 
     /// Remembers `kept` if the call's end says that a later message may come.
-    pub(super) fn expect(self: &Arc<Self>, watch: &mut Watch, message: &Value, kept: T) {
-        let (sequels, essence) = (Arc::clone(self), Essence::of(message));
-        let again = essence.with(message.pointer("/params/requestState"));
+    pub(super) fn expect(self: &Arc<Self>, watch: &mut Watch, attempt: Attempt, kept: T) {
+        let sequels = Arc::clone(self);
         watch.on_end(move |end| {
             let key = match end {
-                End::Unread => Some(again),
+                End::Unread => Some(attempt.key),
                 End::Answered(it) if needs_input(it) => {
-                    Some(essence.with(it.pointer("/result/requestState")))
+                    Some(retry_key(attempt.essence, it.pointer("/result/requestState")))
                 }
                 End::Answered(it) => task_in(it).map(|id| Key::Task(id.into())),
                 _ => None,

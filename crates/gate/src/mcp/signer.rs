@@ -11,7 +11,7 @@ use serde_json::{Value, json};
 
 use super::mapping::Need;
 use super::message::Message;
-use super::sequels::{Key, Sequels};
+use super::sequels::{Attempt, Key, Sequels};
 use super::watch::Watch;
 use super::{META_KEY, MOST_CHAINS, Mapping};
 
@@ -80,13 +80,14 @@ impl Signer {
             Need::Nothing => return Ok((message.clone(), watch)),
             Need::Listing => self.survey(now)?,
             Need::Decisions(call) => {
-                let signed = match self.sequels.take(&Key::of_call(&message.value), is_own) {
+                let attempt = Attempt::of(&message.value);
+                let signed = match self.sequels.take(&attempt.key, is_own) {
                     Some(earlier) => {
                         again(earlier, call.requests.first().and_then(|it| it.body_digest))
                     }
                     None => choose(call.requests)?,
                 };
-                self.sequels.expect(&mut watch, &message.value, signed.clone());
+                self.sequels.expect(&mut watch, attempt, signed.clone());
                 signed
             }
             Need::Task(id, digest) => match self.sequels.take(&Key::Task(id), is_own) {

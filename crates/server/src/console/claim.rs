@@ -80,10 +80,7 @@ fn body(visit: &Visit<'_>, resource: &Resource, claim: &Claim) -> Markup {
                     "Cualquiera puede copiar este código en otro documento. Solo al comparar el archivo se sabe que el suyo es el que se selló.",
                 )) }
             }
-            figure {
-                (parts::qr_code(&address, t.say("QR code of this page", "Código QR de esta página")))
-                figcaption { a href=(address) { (t.say("Scan for this page", "Escanee para abrir esta página")) } }
-            }
+            (parts::page_code(t, &address, t.say("Scan for this page", "Escanee para abrir esta página")))
         }
         @if let Some(sha256) = digest.and_then(sha256_in) { (compare::card(t, None, &sha256)) }
         @if let Some(it) = &claim.validator { (validator(visit, it)) }

@@ -7,7 +7,7 @@ use super::language::Language;
 use super::parts::{Tone, text};
 
 pub(super) fn hex(digest: Digest) -> String {
-    digest.as_bytes().iter().map(|byte| format!("{byte:02x}")).collect()
+    procura_vc::text::hex(digest.as_bytes())
 }
 
 /// `sha256` is in lower-case hex.

@@ -207,7 +207,17 @@ pub(super) fn tone_of(fault: Option<Code>) -> Tone {
     }
 }
 
-pub(super) fn qr_code(address: &str, label: &str) -> Markup {
+fn qr_code(address: &str, label: &str) -> Markup {
     let Some((side, path)) = crate::qr::outline(address) else { return html! {} };
     html! { svg.qr viewBox={ "0 0 " (side) " " (side) } role="img" aria-label=(label) { path d=(path) {} } }
+}
+
+/// The QR code of this page's address, above a link to it.
+pub(super) fn page_code(t: Language, address: &str, caption: &str) -> Markup {
+    html! {
+        figure {
+            (qr_code(address, t.say("QR code of this page", "Código QR de esta página")))
+            figcaption { a href=(address) { (caption) } }
+        }
+    }
 }

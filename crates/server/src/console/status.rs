@@ -98,10 +98,7 @@ fn answer(visit: &Visit<'_>, standing: &Standing, then: Option<Timestamp>) -> Ma
                     "Cualquiera puede copiar este código. No prueba que quien lo muestra sea titular de la credencial.",
                 )) }
             }
-            figure {
-                (parts::qr_code(&address, t.say("QR code of this page", "Código QR de esta página")))
-                figcaption { a href=(address) { (t.say("Scan for today's status", "Escanee para ver el estado de hoy")) } }
-            }
+            (parts::page_code(t, &address, t.say("Scan for today's status", "Escanee para ver el estado de hoy")))
         }
     }
 }

@@ -7,7 +7,7 @@ use axum::response::{IntoResponse, Redirect, Response};
 use procura_authority::console::Session;
 use procura_authority::{Authority, Error};
 use procura_policy::{Audience, Denial, Framework};
-use procura_vc::text::is_disruptive;
+use procura_vc::text::{hex, is_disruptive};
 use procura_vc::{Digest, TypedTime};
 use serde_json::json;
 
@@ -153,7 +153,6 @@ fn cookie_name(url: &Audience) -> String {
         true => "__Secure-",
         false => "",
     };
-    let own: String =
-        Digest::of(url.as_str()).as_bytes().iter().take(4).map(|it| format!("{it:02x}")).collect();
+    let own = hex(&Digest::of(url.as_str()).as_bytes()[..4]);
     format!("{prefix}procura-{own}")
 }

@@ -3,6 +3,7 @@
 use serde_json::{Value, json};
 
 use super::pointers::Selection;
+use crate::json::pointer_to;
 use crate::sd_jwt::{self, SdJwt};
 use crate::{Error, ProofOptions, PublicKey, Secured, Signer, json, model};
 
@@ -24,7 +25,7 @@ impl Signer {
         };
         let mut hidden = Vec::new();
         for (name, value) in credential.as_object().into_iter().flatten() {
-            let (place, mandatory) = (step("", name), selection.at(name));
+            let (place, mandatory) = (pointer_to("", name), selection.at(name));
             match name.as_str() {
                 name if is_clear(name) => {}
                 "credentialSubject" => hide_inside(value, &place, mandatory, &mut hidden),
@@ -74,7 +75,7 @@ impl Signer {
             let name = name.as_str();
             if !sd_jwt::NEVER_HIDDEN.contains(&name) && !["iat", "credentialStatus"].contains(&name)
             {
-                hide(value, step("", name), selection.at(name), &mut hidden);
+                hide(value, pointer_to("", name), selection.at(name), &mut hidden);
             }
         }
         self.sign_hiding("dc+sd-jwt", claims, &hidden, holder)
@@ -95,10 +96,6 @@ impl Signer {
     }
 }
 
-fn step(place: &str, name: &str) -> String {
-    format!("{place}/{}", name.replace('~', "~0").replace('/', "~1"))
-}
-
 /// Notes the pointer of a value and of all inside it, but for those on the way to a mandatory one.
 fn hide(value: &Value, place: String, mandatory: Option<&Selection>, hidden: &mut Vec<String>) {
     hide_inside(value, &place, mandatory, hidden);
@@ -112,7 +109,7 @@ fn hide_inside(
     hidden: &mut Vec<String>,
 ) {
     let mut inner = |name: &str, value| {
-        hide(value, step(place, name), mandatory.and_then(|it| it.at(name)), hidden);
+        hide(value, pointer_to(place, name), mandatory.and_then(|it| it.at(name)), hidden);
     };
     match value {
         // A keyword, such as `@language`, means nothing apart from the members beside it.

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use procura_policy::{Code, Denial};
+use procura_vc::json::pointer_to;
 use procura_vc::sd_jwt::SdJwt;
 use procura_vc::{Did, Secured, json};
 use serde::Serialize;
@@ -123,7 +124,7 @@ fn flatten(
     claims: &mut BTreeMap<String, Value>,
     room: &mut usize,
 ) -> Result<(), Denial> {
-    let place = format!("{above}/{}", name.replace('~', "~0").replace('/', "~1"));
+    let place = pointer_to(above, name);
     *room = room.checked_sub(place.len()).ok_or_else(|| {
         Denial::new(
             Code::LimitExceeded,

@@ -13,21 +13,22 @@ pub(crate) type Progress<'a> = &'a dyn Fn(usize, usize);
 /// Goes on past a row that is refused, so that every bad one is named at once. The transaction is
 /// then undone, with whatever that row had written.
 pub(crate) fn each<T>(
-    rows: &[T],
+    rows: impl IntoIterator<Item = T, IntoIter: ExactSizeIterator>,
     progress: Progress<'_>,
-    mut work: impl FnMut(&T) -> Result<Value, Error>,
+    mut work: impl FnMut(T) -> Result<Value, Error>,
 ) -> Result<Value, Error> {
-    let (mut done, mut refused) = (Vec::new(), Vec::new());
-    for (number, row) in rows.iter().enumerate() {
+    let rows = rows.into_iter();
+    let (count, mut done, mut refused) = (rows.len(), Vec::new(), Vec::new());
+    for (number, row) in rows.enumerate() {
         match work(row) {
             Ok(reply) => done.push(reply),
-            Err(fault) if rows.len() == 1 => return Err(fault),
+            Err(fault) if count == 1 => return Err(fault),
             Err(Error::Refused(denial) | Error::NeedsMotion(denial, _)) => {
                 refused.push((number, denial))
             }
             Err(fault) => return Err(fault),
         }
-        progress(number + 1, rows.len());
+        progress(number + 1, count);
     }
     if refused.is_empty() { Ok(json!({ "rows": done })) } else { Err(Error::Rows(refused)) }
 }

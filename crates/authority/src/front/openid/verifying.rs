@@ -6,7 +6,7 @@ use procura_openid::dcql::Query;
 use procura_openid::presentation::{self, REQUEST_TYPE, Transaction};
 use procura_openid::{Format, Held, ResponseKey};
 use procura_policy::framework::{Role, Tenancy};
-use procura_policy::{Code, Denial, Facts, Framework, Freeze, Request};
+use procura_policy::{Code, Denial, Facts, Framework, Request};
 use procura_vc::sd_jwt::{NEVER_HIDDEN, SdJwt};
 use procura_vc::{Pinned, Timestamp, json, random};
 use procura_verifier::{Asked, Presentation};
@@ -15,7 +15,7 @@ use serde_json::{Value, json};
 
 use super::issuing::key_of;
 use crate::credentials::{self, ROLE};
-use crate::decisions::{Question, decide, read_body};
+use crate::decisions::{Question, decide, read_body, stated_facts};
 use crate::error::Error;
 use crate::exchanges::{Requested, role, tables};
 use crate::front::authority::Authority;
@@ -105,7 +105,7 @@ pub fn open(authority: &Authority, asking: Value, service: &Service) -> Result<V
         "transaction_data": asking.request.map(|it| [Transaction::encode(role::QUERY_ID, service.audience.as_str(), &json!(it))]),
     });
     members.as_object_mut().into_iter().for_each(|it| it.retain(|_, value| !value.is_null()));
-    let stated = Question::facts_of_service(&rules, asking.facts, service)?;
+    let stated = stated_facts(&rules, asking.facts, Some(service))?;
     let requested = Requested {
         service: service.name.clone(),
         asked,
@@ -130,11 +130,7 @@ fn wanted(
     asking: &Asking,
     service: &Service,
 ) -> Result<(Vec<String>, Option<String>), Error> {
-    let place = asking.request.as_ref().map(|it| it.resource.clone()).or(Freeze::new(
-        service.resources.clone(),
-        [],
-    )
-    .top());
+    let place = asking.request.as_ref().map(|it| it.resource.clone()).or(service.resources.top());
     let tenant = asking.tenant.as_deref().or(place.as_ref().and_then(|it| framework.tenant_of(it)));
     tenant.map(|it| check_tenant(framework, service, it)).transpose()?;
     let fits = |role: &&Role| match &asking.request {

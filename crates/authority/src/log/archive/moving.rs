@@ -8,6 +8,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use procura_audit::Entry;
 use procura_audit::merkle::Hash;
 use procura_store::{Lock, Store, Tx};
+use procura_vc::text::hex;
 use procura_vc::{Digest, Timestamp, random};
 use procura_verifier::Dossier;
 use serde::Serialize;
@@ -249,11 +250,7 @@ impl Mover<'_> {
     }
 }
 
-fn hex(bytes: &[u8]) -> String {
-    bytes.iter().take(6).map(|it| format!("{it:02x}")).collect()
-}
-
 /// A tenant's name may not suit a file.
 fn folder_of(authority: &str, log: &str) -> String {
-    hex(Digest::of(format!("{authority} {log}")).as_bytes())
+    hex(&Digest::of(format!("{authority} {log}")).as_bytes()[..6])
 }

@@ -9,6 +9,7 @@ use serde_json::json;
 
 use super::segment::Segment;
 use crate::error::stored;
+use crate::log::tables::beyond;
 use crate::paths::beneath;
 
 macro_rules! select {
@@ -88,13 +89,8 @@ pub(super) fn next_positions(
 ) -> Result<Vec<u64>, Error> {
     macro_rules! next {
         ($from:literal $(, $key:expr)*) => {
-            db.rows(
-                match filter.newest_first {
-                    true => concat!($from, " AND position < ?2 ORDER BY position DESC LIMIT ?3"),
-                    false => concat!($from, " AND position > ?2 ORDER BY position LIMIT ?3"),
-                },
-                params![log, after, most as i64 $(, $key)*],
-            )?.iter_mut().map(position).collect::<Result<Vec<u64>, Error>>()?
+            db.rows(beyond!(filter, $from), params![log, after, most as i64 $(, $key)*])?
+                .iter_mut().map(position).collect::<Result<Vec<u64>, Error>>()?
         };
     }
     let mut found = match (&filter.resource, &filter.territory) {

@@ -87,11 +87,7 @@ impl Given {
 }
 
 impl Sources<'_> {
-    pub(crate) fn inspect_file(&self, path: &Path, asked: Option<&Verify>) -> Outcome<Report> {
-        self.inspect_bytes(path, input::bytes(path)?, asked)
-    }
-
-    pub(super) fn inspect_bytes(
+    pub(crate) fn inspect_bytes(
         &self,
         path: &Path,
         file: Vec<u8>,

@@ -66,7 +66,7 @@ impl Checkpoint {
             return Ok(mailed.checkpoint);
         }
         Err(Denial::new(Code::BadProof, format!("the checkpoint is not signed by {}", signer.id()))
-            .advising("It was changed, or `--signer` is not the authority's DID. If its key has been dropped since, give a `--did-document` that you kept from then."))
+            .advising("It was changed, or `--signer` is not the authority's DID. Or its keys have changed: a copy in `--did-document` or `--did-log` must list the key of that day."))
     }
 }
 

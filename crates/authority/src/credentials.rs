@@ -44,7 +44,7 @@ pub(crate) fn find_for(
 
 fn not_kept(id: &str) -> Error {
     Error::NotFound(format!(
-        "this authority keeps no credential {}; `procura list` shows each full id",
+        "this authority keeps no credential {}; `procura list` shows each full id, and `--subject` takes a party's name",
         quoted(id)
     ))
 }

@@ -62,7 +62,7 @@ codes! {
     StatusUnknown = "status_unknown", "Mend what keeps the status list from being fetched, or try again later, or ask its issuer.";
     /// The presentation was made for someone else.
     WrongAudience = "wrong_audience", "Sign a new presentation with the right `--audience`.";
-    /// The service saw another request than the one that was signed.
+    /// A request or a file is not the one that was signed.
     RequestMismatch = "request_mismatch", "Sign exactly the request that is sent.";
     /// The presentation or permit is too old, or dated ahead.
     Stale = "stale", "Sign a new presentation, and check the clock.";

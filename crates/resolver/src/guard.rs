@@ -92,8 +92,11 @@ impl Guard {
         if public && url.scheme() == "https" {
             return Ok((url, Passage::Public));
         }
+        // A DID's address is always written with https, even where it is served without.
+        let is_own = url.scheme() == "https" && is_loopback(&text.replacen("https:", "http:", 1));
+        let plain = if is_own { ", or the same with http if it has no TLS" } else { "" };
         Err(unavailable(format!(
-            "{} is not a public https address; if you trust it, add `--allow-origin {}`",
+            "{} is not a public https address; if you trust it, add `--allow-origin {}`{plain}",
             quoted(text),
             url.origin().ascii_serialization()
         )))

@@ -239,7 +239,8 @@ impl Restore {
     }
 
     fn warn_of_what_is_lost(&self, tx: &Transaction<'_>) -> Result<(), Error> {
-        tx.warn("Findings, and credentials with a revocation entry, from after the backup now count as revoked, and must be made again. So must unused motions, invitations and agents' requests. Each wallet's recovery code, and what each agent has used of its uses and budgets, are as they were at the backup.");
+        tx.warn("Findings, and credentials with a revocation entry, from after the backup now count as revoked, and must be made again. So must unused motions and agents' requests. Each wallet's recovery code, and what each agent has used of its uses and budgets, are as they were at the backup.");
+        tx.warn("Every invitation that was still open has ended, even one from before the backup. Run each list of invitations again, and hand out the new links.");
         if !super::witnessing::all(tx.db)?.is_empty() {
             tx.warn("A witness that has cosigned records from after the backup will refuse this log, until its keeper accepts the restore.");
         }

@@ -63,9 +63,9 @@ fn back_up(session: &Session, file: &Path) -> Outcome<u64> {
     if earlier.is_none() {
         session.authority()?;
     }
-    if session.options.dry_run && file.exists() {
+    if file.exists() {
         return Err(Failure::usage(format!(
-            "{} is there already; name a new file",
+            "{} exists, and a backup is never overwritten; name a new file, such as one with the date",
             file.display()
         )));
     }

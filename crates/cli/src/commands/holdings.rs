@@ -226,9 +226,11 @@ fn print(session: &Session, entries: &[Value]) -> Outcome {
         ["ID", "KIND", "ROLE", "UNTIL", "PARTY", "GRANTS OR FINDING"].map(String::from).to_vec();
     let rows: Vec<_> = [heading].into_iter().chain(entries.iter().map(row)).collect();
     if entries.is_empty() {
-        note("Nothing here yet. `procura add FILE` puts a credential in.");
+        note("Nothing here yet. `procura join LINK` or `procura add FILE` puts a credential in.");
     } else if entries.iter().any(|entry| entry.get("status").is_none()) && !session.options.json {
-        note("A wallet does not know what has been revoked. `procura status ID` asks.");
+        note(
+            "A wallet does not know what has been revoked among its own credentials. `procura status ID` asks.",
+        );
     }
     session.show(json!(entries), || if entries.is_empty() { Ok(()) } else { output::table(&rows) })
 }

@@ -123,16 +123,18 @@ impl Init {
                 "Made a wallet in {folder}. Back its key up with `{procura} key export`."
             )),
         }
+        let served = self.url.as_ref().and_then(|it| Did::from_web_url(it.as_str()).ok());
         if let Some(log) = wallet.identity().did_log()? {
             note(format!("Its DID is {}", log.did()));
-            let served = self.url.as_ref().map(|it| Did::from_web_url(it.as_str()).ok());
-            if served.flatten() != Some(log.did().web_twin()?) {
+            if served != Some(log.did().web_twin()?) {
                 note(format!("Host this log at {}", log.did().log_url()?));
             }
             return output::raw(log.as_str()).map(|()| Exit::Yes);
         }
         if self.did_web.is_some() {
-            note(format!("Host this document at {}", wallet.did().web_url()?));
+            if served.as_ref() != Some(wallet.did()) {
+                note(format!("Host this document at {}", wallet.did().web_url()?));
+            }
             return output::document(&document.to_json()).map(|()| Exit::Yes);
         }
         session.show(

@@ -82,3 +82,16 @@ fn a_request_that_gets_no_answer_is_not_blamed_on_a_server_that_is_down() {
     sync(&host.url).says("may still have gone through");
     sync(&format!("http://127.0.0.1:{}", crate::world::free_port())).says("procura serve");
 }
+
+#[test]
+fn a_verdict_on_a_past_time_says_that_it_is_no_verdict_on_now() {
+    let coop = Cooperative::new();
+    coop.world.write(
+        "agent.json",
+        coop.member.delegate(&coop.world.wallet("agent"), MAY_READ).to_string(),
+    );
+    let warns = |at: &str| {
+        coop.member.run(&format!("verify agent.json {at}")).stderr.contains("without `--at` too")
+    };
+    assert_eq!([warns("--at 2020-01-31"), warns("")], [true, false]);
+}

@@ -102,6 +102,9 @@ impl Rotate {
             Some(log) => format!("{} must now serve this log.", log.did().log_url()?),
             None => format!("{} must now serve this document.", new.did().web_url()?),
         });
+        if authority.is_some() {
+            note("If that is the authority's own address, its server does so already.");
+        }
         note("Back the key file up again, with `procura key export`.");
         if new.online_key().is_some() {
             note("Copy identity.json to each replica, and give each witness the new log key.");

@@ -19,6 +19,7 @@ use super::copies::ListCopy;
 use super::{Given, Handed, Verify};
 use crate::failure::Outcome;
 use crate::input;
+use crate::output::note;
 use crate::session::Session;
 
 pub(crate) struct Sources<'a> {
@@ -44,6 +45,11 @@ pub(crate) struct Sources<'a> {
 impl Given {
     pub(crate) fn sources<'a>(&self, session: &'a Session) -> Outcome<Sources<'a>> {
         let at = input::as_of(self.at, session.now());
+        if at.is_some_and(|it| it < session.now()) && !session.options.json {
+            note(
+                "This is how things stood then. A finding may since have been revoked as a mistake or a forgery, so check without `--at` too.",
+            );
+        }
         let mut sources = Sources {
             session,
             resolver: session.resolver()?,

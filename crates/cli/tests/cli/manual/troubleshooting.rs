@@ -57,6 +57,22 @@ printf 'name,role\nCy,submitter\nDi,farmer\nCy,submitter\n,submitter\n' >rows.cs
 as authority $INVITE --from rows.csv
 printf 'nom\nCy\n' >columns.csv
 as authority $INVITE --from columns.csv
+procura --home authority db backup saved.db
+as authority db backup saved.db
+as authority revoke Ana
+printf 'name,Teléfono\nCy,1\n' >columns.csv
+as authority $INVITE --from columns.csv
+ORIGIN='--allow-origin http://127.0.0.1:8080'
+as nobody verify documents/finding.json --attachment terms.txt $ORIGIN
+as nobody verify documents/finding.json --issuer "$MEMBER" $ORIGIN
+sed s/land-use/soil/ documents/north-lab.json >altered.json
+as nobody verify altered.json $ORIGIN
+echo '%PDF-1.7' >report.pdf
+as nobody verify report.pdf
+as nobody verify terms.txt
+procura --home authority audit checkpoint >checkpoint.txt
+procura --home authority audit export >log.jsonl
+as nobody audit verify log.jsonl --checkpoint checkpoint.txt --signer "$MEMBER"
 echo '{"@context": ["https://www.w3.org/ns/credentials/v2", "https://words.example/v1"],
   "type": "VerifiableCredential", "credentialSubject": {"id": "urn:example:1"}}' >other.json
 as member sign other.json --suite eddsa-rdfc-2022 --offline
@@ -67,7 +83,8 @@ as member sign other.json --suite eddsa-rdfc-2022 --offline
 
 /// Messages that take a hardware token, a flood, a browser or a wrong clock are looked up here.
 fn source_lines() -> Vec<String> {
-    let mut folders = vec![repository().join("crates/server/wallet")];
+    let mut folders =
+        ["crates/server/wallet", "sdk/python/src"].map(|it| repository().join(it)).to_vec();
     for package in std::fs::read_dir(repository().join("crates")).unwrap() {
         folders.push(package.unwrap().path().join("src"));
     }
@@ -75,7 +92,7 @@ fn source_lines() -> Vec<String> {
     while let Some(path) = folders.pop() {
         if path.is_dir() {
             folders.extend(std::fs::read_dir(path).unwrap().map(|it| it.unwrap().path()));
-        } else if path.extension().is_some_and(|it| it == "rs" || it == "js") {
+        } else if path.extension().is_some_and(|it| it == "rs" || it == "js" || it == "py") {
             let text = std::fs::read_to_string(path).unwrap();
             let code = text.split("#[cfg(test)]").next().unwrap().lines().map(str::trim);
             lines.extend(code.filter(|it| !it.starts_with("//")).map(str::to_owned));

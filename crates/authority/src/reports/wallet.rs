@@ -1,5 +1,6 @@
 //! All that the browser wallet shows for one key, in one reply, since its connection may be weak.
 
+mod communities;
 mod roles;
 
 use std::collections::BTreeSet;
@@ -50,6 +51,7 @@ pub(crate) fn of(tx: &Transaction<'_>, did: &Did) -> Result<Map<String, Value>, 
         ("delegations".into(), delegations(tx, did, &papers)?.into()),
         ("requests".into(), requests::waiting_for(tx, did)?.into()),
         ("seats".into(), seats.collect()),
+        ("communities".into(), communities::of(tx, did)?.into()),
         ("keyCopies".into(), copies.collect()),
     ]);
     Ok(shown)

@@ -4,6 +4,7 @@ mod admins;
 mod community;
 mod devices;
 mod files;
+mod keepers;
 mod limits;
 mod members;
 mod phone;

@@ -67,6 +67,7 @@ fn files(url: &Audience, routes: &str, connect: &str) -> BTreeMap<String, String
         "app/trouble.js",
         "app/words.js",
         "pages/agents.js",
+        "pages/community.js",
         "pages/connecting.js",
         "pages/consent.js",
         "pages/delegating.js",

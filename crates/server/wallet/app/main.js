@@ -1,6 +1,7 @@
 // Starts the wallet, and shows the page that the address names.
 
 import {agent, agents} from '../pages/agents.js';
+import {community} from '../pages/community.js';
 import {connect} from '../pages/connecting.js';
 import {consent} from '../pages/consent.js';
 import {delegate} from '../pages/delegating.js';
@@ -31,7 +32,7 @@ import {frameworkTitle} from './words.js';
 const WITHOUT_A_KEY = new Map(Object.entries({connect, join, device, recover}));
 /** @type {Map<string, Page>} */
 const WITH_A_KEY = new Map(Object.entries({
-  agent, agents, cards, consent, delegate, devices, findings, identity, invitations, motion, motions, owned, people, person, request,
+  agent, agents, cards, community, consent, delegate, devices, findings, identity, invitations, motion, motions, owned, people, person, request,
   'add-role': addRole, invite: inviteOne, 'invite-list': inviteList, 'recovery-code': recoveryCode,
 }));
 

@@ -71,7 +71,7 @@ const seatsInWords = (next, present) => h('ul', 'seats',
   next.filter(did => present?.includes(did) ?? true).map(did => h('li', '', present ? [t('Stays: ', 'Sigue: '), party(did)] : whole(did))));
 
 /** Every member of a change, so that nothing is signed unseen. @param {Json} change @param {string[] | undefined} seated @returns {[Child, Child][]} */
-function rowsOf(change, seated) {
+export function rowsOf(change, seated) {
   /** @param {unknown} value @returns {value is string[]} */
   const areDids = value => Array.isArray(value) && value.every(it => String(it).startsWith('did:'));
   /** @param {string} name @param {any} value @returns {Child} */

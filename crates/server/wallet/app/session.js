@@ -76,7 +76,8 @@ async function sendCopies() {
 const recoveryTime = said => Date.parse(said.keyCopies.find(it => it.openedBy === 'recovery')?.created ?? '') || 0;
 
 /** A restored authority may have lost the code that the person has on paper. @returns {import('./types.js').Child} */
-export const lostRecovery = () => recoveryTime(shown()) < (stored().newestRecovery ?? 0) && shown().roles.length > 0 && notice('bad',
+export const lostRecovery = () => recoveryTime(shown()) < (stored().newestRecovery ?? 0)
+  && shown().roles.length + (shown().communities?.length ?? 0) > 0 && notice('bad',
   t('The authority has lost your latest recovery code, and an earlier one may work again. ',
     'La autoridad perdió su último código de recuperación, y puede que uno anterior sirva otra vez. '),
   h('a', {href: '#/recovery-code'}, t('Make a new one now.', 'Cree uno nuevo ahora.')));

@@ -99,6 +99,29 @@ export interface WaitingMotion {
   maySign: boolean;
 }
 
+/** A territory whose recognized community this key is. */
+export interface Community {
+  territory: string;
+  resource: string;
+  council: string[];
+  quorum: number;
+  representative: {subject: Json; validUntil: string; standing: string; isDelivered: boolean} | null;
+  /** Whether naming a new person takes the council. */
+  takesMotion: boolean;
+  issues: {
+    framework: string;
+    role: string;
+    kind: string;
+    tenant: string | null;
+    type: string | null;
+    term: string;
+    statusService: Json;
+    /** Each with the values that it may have, or none if it may have any. */
+    attributes: Record<string, string[]>;
+    hasPrivate: boolean;
+  };
+}
+
 /** The value of a private attribute. */
 export interface Salted {
   salt: string;
@@ -118,6 +141,7 @@ export interface Shown {
   requests: AgentRequest[];
   motions: WaitingMotion[];
   hasOwnData?: boolean;
+  communities?: Community[];
   seats: {territory: string | null; members: string[]; quorum: number}[];
   keyCopies: {locator: string; openedBy: string; created: string}[];
 }

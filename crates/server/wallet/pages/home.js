@@ -11,6 +11,7 @@ import {stored} from '../app/store.js';
 import {Explained, detail} from '../app/trouble.js';
 import {agentName, fieldTitle, roleTitle} from '../app/words.js';
 import {present} from '../signing/documents.js';
+import {communityRoute} from './community.js';
 import {consentPill} from './consent.js';
 
 /** @typedef {import('../app/types.js').Child} Child */
@@ -97,6 +98,7 @@ function places() {
   return menu(
     roles.map(({id, powers: {consent}}) => consent
       && entry(`consent/${encodeURIComponent(id)}`, t('Consent', 'Consentimiento'), theirs(consent.territory), consentPill(consent))),
+    shown().communities?.map(it => entry(communityRoute(it), t('My community', 'Mi comunidad'), theirs(it.territory))),
     admins.map(it => entry(`people/${encodeURIComponent(it.id)}`, t('People', 'Personas'),
       admins.length > 1 ? roleTitle(it.role, it.tenant) : t('Invite, renew and remove', 'Invitar, renovar y retirar'))),
     (delegations.length > 0 || roles.some(it => it.powers.delegable))
@@ -111,9 +113,9 @@ function places() {
 
 /** @returns {Child} */
 export function home() {
-  const {name, seats, keyCopies} = shown();
+  const {name, seats, keyCopies, communities = []} = shown();
   const roles = rolesToShow();
-  const isKnown = roles.length + seats.length + shown().waiting.length > 0;
+  const isKnown = roles.length + seats.length + communities.length + shown().waiting.length > 0;
   return [
     heading(name ? theirs(name) : t('Your wallet', 'Su billetera')),
     stored().isReplaced && notice('bad', t('This key has been replaced, and can do nothing now. If you did not ask for that, tell your admin at once.',
@@ -128,6 +130,8 @@ export function home() {
     waiting(),
     h('h2', '', t('Your roles', 'Sus roles')),
     roles.map(roleCard),
+    communities.map(it => card(h('h3', '', t('Keeper for ', 'Guardián de '), theirs(it.territory)),
+      muted(t('This wallet holds the community’s own key.', 'Esta billetera guarda la clave de la comunidad.')))),
     seats.map(({territory, members, quorum}) => card(
       h('h3', '', territory === null ? t('Member of the board', 'Miembro de la junta') : [t('Council of ', 'Consejo de '), theirs(territory)]),
       muted(t(`A motion takes ${quorum} of its ${members.length} members.`, `Una moción necesita ${quorum} de sus ${members.length} miembros.`)))),

@@ -11,6 +11,7 @@ import {stored} from '../app/store.js';
 import {Explained} from '../app/trouble.js';
 import {party, roleTitle} from '../app/words.js';
 import {isPlainMotion, sign} from '../signing/documents.js';
+import {appoint} from './community.js';
 import {invitationCards} from './inviting.js';
 
 /** @typedef {import('../app/types.js').Child} Child */
@@ -60,7 +61,7 @@ export const motions = () => [
 ];
 
 /** @param {WaitingMotion} waiting @returns {Child} */
-function carryOut({id, isCarried, proposer}) {
+function carryOut({id, isCarried, proposer, motion: {proposal}}) {
   const proposed = stored().proposed?.[id];
   if (!isCarried) return undefined;
   if (!proposed) {
@@ -69,6 +70,9 @@ function carryOut({id, isCarried, proposer}) {
       : t('It has its signatures. Whoever proposed it can carry it out.', 'Ya tiene sus firmas. Quien la propuso puede ejecutarla.'));
   }
   return button(t('Carry it out', 'Ejecutarla'), async () => {
+    if (proposed.operation.operation === 'status:entry') {
+      return appoint(shown().communities?.find(it => it.resource === proposal.resource), proposed.operation.credential.credentialSubject);
+    }
     // The role may have been renewed while the motion waited.
     const earlier = shown().roles.find(it => it.id === proposed.role);
     const role = [...rolesInForce().filter(it => it.id === earlier?.id), ...rolesInForce()].find(it => it.role === earlier?.role && it.tenant === earlier.tenant);

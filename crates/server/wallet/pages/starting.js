@@ -24,8 +24,8 @@ export const start = () => [
   menu(entry('recover', t('I already have a wallet', 'Ya tengo una billetera'),
     t('On another device, or on one that I lost', 'En otro dispositivo o en uno que perdí'))),
   card(h('h2', '', t('No invitation?', '¿Sin invitación?')),
-    muted(t('A member of a council or a board, or a community’s representative, starts here. You get an identifier to hand over.',
-      'Quien integra un consejo o una junta, o representa a una comunidad, empieza aquí. Recibirá un identificador para entregar.')),
+    muted(t('A member of a council or a board, or a community’s keeper or representative, starts here. You get an identifier to hand over.',
+      'Quien integra un consejo o una junta, o es guardián o representante de una comunidad, empieza aquí. Recibirá un identificador para entregar.')),
     button(t('Make a new wallet', 'Crear una billetera'), async () => {
       await keep(newSecret());
       go('identity');

@@ -114,6 +114,22 @@ export async function draftDelegation(parent, {to, grants, validFor, depth = 0, 
 }
 
 /**
+ * An outside issuer's role that still lacks its status entries and its proof.
+ * @param {string} issuer @param {{type: string | null, term: string, statusService: Json}} terms @param {Json} subject @param {Date} now
+ * @returns {Json}
+ */
+export const draftRole = (issuer, {type, term, statusService}, {id, framework, role, kind, tenant, attributes, grants}, now) => ({
+  '@context': CONTEXT,
+  id: newId(),
+  type: ['VerifiableCredential', 'RoleCredential', ...type ? [type] : []],
+  issuer,
+  validFrom: written(toSecond(now)),
+  validUntil: written(after(toSecond(now), term)),
+  credentialSubject: {id, framework, role, kind, tenant, attributes, grants},
+  statusService,
+});
+
+/**
  * A territory's consent, which lasts as long as its sovereign's role.
  * @param {Json} role @param {{territory: string, purposes: string[], terms?: string}} consent @param {Date} now
  * @returns {Json}

@@ -126,6 +126,8 @@ export function form(fields, words, work, style = 'primary') {
   const element = h('form', 'stack', fields, control);
   element.addEventListener('submit', event => {
     event.preventDefault();
+    // News of an earlier change would read as the result of this one.
+    document.querySelector('main > .notice.good')?.remove();
     run(control, () => work(new Answers(element)), !style.includes('reads'));
   });
   return element;

@@ -156,7 +156,7 @@ export async function change(operation, role) {
     const {id} = await send({operation: 'motion:send'}, {motion});
     store({proposed: {...stored().proposed, [id]: {operation, role: role?.id}}});
     await done(`motion/${encodeURIComponent(id)}`, t('The motion waits for its signers. Tell them to open their wallets.',
-      'La moción espera sus firmas. Avíseles que abran sus billeteras.'));
+      'La moción espera sus firmas. Pídales que abran sus billeteras.'));
     throw new Cancelled();
   }
 }

@@ -8,6 +8,9 @@ import {stored} from './store.js';
 /** @typedef {import('./types.js').Child} Child */
 /** @typedef {import('../signing/grants.js').Grant} Grant */
 
+/** That of an Ed25519 key. */
+const SHORTEST_DID_KEY = 56;
+
 const titles = () => stored().about?.titles[language()];
 
 /** @param {Record<string, string> | undefined} table @param {string} name @returns {string | undefined} */
@@ -40,8 +43,11 @@ export const party = (did, name) => [
 /** @param {string} did @returns {string} */
 export const agentName = did => plain(lookUp(stored().shown?.names, did) ?? `${t('Agent', 'Agente')} ${short(did)}`);
 
-/** A DID as it may come out of a message. @param {string} text @returns {string | undefined} */
-export const didIn = text => /did:[a-z0-9]+:[\w.%:-]*[\w%-]/.exec(text)?.[0];
+/** A DID as it may come out of a message, unless it is a wallet's that was cut short. @param {string} text @returns {string | undefined} */
+export function didIn(text) {
+  const did = /did:[a-z0-9]+:[\w.%:-]*[\w%-]/.exec(text)?.[0];
+  return did?.startsWith('did:key:') && did.length < SHORTEST_DID_KEY ? undefined : did;
+}
 
 /** @param {string} pattern @returns {string} */
 export function placeText(pattern) {

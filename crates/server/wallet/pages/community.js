@@ -49,7 +49,7 @@ export async function appoint(own, subject) {
   await review({
     title: t('Sign this role?', '¿Firmar este rol?'),
     words: [
-      h('p', '', t('This person will give and withhold the community’s consent.', 'Esta persona otorgará y negará el consentimiento de la comunidad.')),
+      h('p', '', t('This person will give and withhold the community’s consent.', 'Esta persona podrá otorgar o negar el consentimiento de la comunidad.')),
       facts([...rowsOf({sovereign: id, role, tenant: tenant ?? null, attributes, grants: grants ?? null}, undefined), [t('Until', 'Hasta'), day(draft.validUntil)]]),
       notice('doubt', outcome(own, id)),
     ],
@@ -88,7 +88,7 @@ function namingForm(own) {
     }),
   ], t('Continue', 'Continuar'), answers => {
     const id = didIn(answers.text('did'));
-    if (!id) throw new Explained(t('That is not an identifier. It starts with “did:”.', 'Eso no es un identificador. Empieza por «did:».'));
+    if (!id) throw new Explained(t('That is not an identifier. Copy all of it, from “did:” to its end.', 'Eso no es un identificador. Cópielo completo, desde «did:» hasta el final.'));
     const stated = needed.map(([name, allowed]) => [name, allowed.length === 1 ? allowed[0] : answers.text(`is-${name}`)]);
     return appoint(own, {id, framework, role, kind, tenant: tenant ?? undefined, attributes: Object.fromEntries(stated)});
   });

@@ -37,8 +37,8 @@ const routeOf = role => `consent/${encodeURIComponent(role.id)}`;
 /** @param {Role} role @param {Consent} present @returns {HTMLElement} */
 const grantForm = (role, {territory, purposes, terms, status}) => form([
   field(t('For which purposes?', '¿Para qué fines?'), 'purposes', {...VERBATIM, required: true, value: purposes?.join(', ')},
-    t('With commas between them, spelled as those who use the data state them. For example: eudr, research',
-      'Separados por comas, escritos como los declaran quienes usan los datos. Por ejemplo: eudr, investigacion')),
+    t('With commas between them, spelled as those who use the data state them. Capitals and accents count. For example: eudr, research',
+      'Separados por comas, escritos como los declaran quienes usan los datos. Las mayúsculas y las tildes cuentan. Por ejemplo: eudr, estudios')),
   longField(t('Terms (optional)', 'Condiciones (opcional)'), 'terms', terms ?? '',
     t('What the community gets in return. Validators must sign these first.', 'Lo que recibe la comunidad a cambio. Los validadores deben firmarlas primero.')),
 ], t('Continue', 'Continuar'), async answers => {

@@ -76,7 +76,7 @@ function choices(role, {actions, onOwnResources, resources, everything}, agent) 
   ], t('Continue', 'Continuar'), answers => {
     const to = agent || didIn(answers.text('agent'));
     if (!to || to === stored().did) {
-      throw new Explained(t('That is not an agent’s identifier. It starts with “did:”, and is not your own.', 'Ese no es el identificador de un agente. Empieza por «did:» y no es el suyo.'));
+      throw new Explained(t('That is not an agent’s identifier. It starts with “did:”, and is not your own. Copy all of it.', 'Ese no es el identificador de un agente. Empieza por «did:» y no es el suyo. Cópielo completo.'));
     }
     const chosen = answers.all('action');
     if (!chosen.length) throw new Explained(t('Choose what it may do.', 'Elija qué puede hacer.'));

@@ -35,8 +35,8 @@ async function leaveCopy(key, code, openedBy) {
   const copy = await seal(key, stored().did ?? '', secret, openedBy);
   await send({operation: 'key:keep', locator: await locatorOf(secret), copy}).catch(error => {
     if (!(error instanceof Refused && error.code === 'not_permitted')) throw error;
-    throw new Explained(t('The authority keeps nothing for this key until you have a role or a seat. Come back then.',
-      'La autoridad no guarda nada de esta clave hasta que usted tenga un rol o un puesto. Vuelva entonces.'));
+    throw new Explained(t('This code does not work yet. The authority keeps nothing for this key until you have a role or a seat. Come back then.',
+      'Este código todavía no sirve. La autoridad no guarda nada de esta clave hasta que usted tenga un rol o un puesto. Vuelva entonces.'));
   });
 }
 

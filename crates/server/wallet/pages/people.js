@@ -89,7 +89,7 @@ const moving = (desk, member) => folded(t('They lost their wallet', 'Perdió su 
     'Si no tiene código de recuperación, crea una billetera nueva y le muestra su identificador. Asegúrese de que es esa persona quien lo pide.')),
   form([field(t('Their new identifier', 'Su nuevo identificador'), 'did', {...VERBATIM, required: true, placeholder: 'did:key:…'})], t('Move their roles', 'Pasar sus roles'), answers => {
     const next = didIn(answers.text('did'));
-    if (!next) throw new Explained(t('An identifier starts with “did:”.', 'Un identificador empieza por «did:».'));
+    if (!next) throw new Explained(t('An identifier starts with “did:”. Copy all of it.', 'Un identificador empieza por «did:». Cópielo completo.'));
     return agreeAndRun(desk, member, {task: 'rebind', old: member.did, new: next}, [t('Move their roles', 'Pasar sus roles'),
       [t('Their roles and resources go to this key. The old key and its agents end for good.', 'Sus roles y recursos pasan a esta clave. La clave anterior y sus agentes terminan para siempre.'), h('code', 'whole', next)],
       t('Their roles are on the new key. They update their wallet to get them.', 'Sus roles están en la clave nueva. Debe actualizar su billetera para recibirlos.')], true);

@@ -62,8 +62,8 @@ async function useCode(typed) {
   const secret = secretOfCode(typed);
   if (!secret) throw new Explained(t('A code has 28 letters and digits, in 7 groups. Check it.', 'Un código tiene 28 letras y números, en 7 grupos. Revíselo.'));
   await settle(await fetchKey(secret, t(
-    'No wallet is kept under this code. Check it. A code for another device works once, within the hour, and a new recovery code ends the one before. So does a new key from your admin.',
-    'No hay una billetera con este código. Revíselo. Un código para otro dispositivo sirve una vez, durante una hora, y un código de recuperación nuevo anula el anterior. También lo anula un cambio de clave hecho por su administrador.')));
+    'No wallet is kept under this code. Check it. A recovery code works only if it was saved. A code for another device works once, within the hour, and a new recovery code ends the one before. So does a new key from your admin.',
+    'No hay una billetera con este código. Revíselo. Un código de recuperación solo sirve si se guardó. Un código para otro dispositivo sirve una vez, durante una hora, y un código de recuperación nuevo anula el anterior. También lo anula un cambio de clave hecho por su administrador.')));
 }
 
 /** @param {File | undefined} file */

@@ -45,6 +45,8 @@ fn a_wrong_identifier_names_nobody_and_a_send_that_stops_half_way_is_mended_by_r
     name(&keeper, "Ana");
     keeper.shows("That is not an identifier.");
     name(&keeper, &did[..did.len() - 3]);
+    keeper.shows("Copy all of it");
+    name(&keeper, &format!("{did}abc"));
     keeper.tap("Sign and send").shows("Nothing was changed.");
 
     name(&keeper, &format!("Here it is: {did}."));

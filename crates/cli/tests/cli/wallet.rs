@@ -67,7 +67,8 @@ fn an_altered_backup_is_refused_and_makes_no_home() {
     for (member, value, why) in [
         ("did", json!(other.did), "altered"),
         ("retiredKeys", json!([key]), "altered"),
-        ("format", json!(3), "upgrade"),
+        ("format", json!(3), "do not fit"),
+        ("format", json!(4), "upgrade"),
     ] {
         let mut altered = backup.clone();
         altered[member] = value;

@@ -30,6 +30,7 @@ macro_rules! codes {
     };
 }
 
+// A new code goes last, since a program may have cast a released one to its number.
 codes! {
     /// The input breaks its format.
     Malformed = "malformed", "Correct the input and try again.";
@@ -85,8 +86,6 @@ codes! {
     /// Others must approve first, by a motion or by the principal's yes to this request.
     ApprovalRequired = "approval_required",
         "Have the approvers run `procura motion sign`, then pass the motion with `--motion`.";
-    /// A freeze stops the action there, for an emergency.
-    Frozen = "frozen", "Wait until the freeze is lifted, or ask the operator.";
     /// A signer's DID document could not be had.
     DidUnresolved = "did_unresolved", "Mend what keeps the DID document from being had, or try again later, or ask its owner.";
     /// A context or schema is neither built in nor pinned.
@@ -95,6 +94,8 @@ codes! {
     Unsupported = "unsupported", "Ask its issuer for a supported format.";
     /// A rule needs the deciding authority's state, which is not at hand.
     StateUnavailable = "state_unavailable", "Ask the authority, or try again when it is back.";
+    /// A freeze stops the action there, for an emergency.
+    Frozen = "frozen", "Wait until the freeze is lifted, or ask the operator.";
 }
 
 /// The three kinds of no.

@@ -1,3 +1,5 @@
+//! What an auditor is handed: exports, evidence, checkpoints and proofs.
+
 use procura_audit::{Checkpoint, Entry, Export, Format, Inclusion, LogCheck};
 use procura_vc::text::is_disruptive;
 use procura_vc::{DidDocument, Digest, json};

@@ -1,3 +1,5 @@
+//! Presentations and other signed documents, read and then decided.
+
 use std::sync::LazyLock;
 
 use procura_policy::{Framework, Limits, Motion, Trust};

@@ -1,3 +1,5 @@
+//! Patterns, frameworks, overlays and routes files.
+
 use std::sync::LazyLock;
 
 use procura_policy::framework::Overlay;
